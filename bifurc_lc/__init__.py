@@ -1,0 +1,1 @@
+"""Equilibria, stability and bifurcation diagrams of liquid-crystal cells."""

@@ -1,0 +1,1 @@
+"""The cell, its file, its energy and its closed forms."""

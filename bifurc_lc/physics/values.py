@@ -1,0 +1,107 @@
+"""A cell at one parameter point, as plain numbers: SI and radians, or the bare numbers of a scaled cell."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from bifurc_lc._types import Array
+
+Shape = Literal["layer", "rectangle", "ellipse", "mesh"]
+# Maps positions x and y, each of shape (n,), to values of shape (n,) or directors of shape (n, 3).
+Pattern = Callable[[Array, Array], Array]
+
+
+@dataclass(frozen=True)
+class Material:
+    K1: float
+    K2: float
+    K3: float
+    K24: float = 0.0
+    t0: float = 0.0
+    eps0: float = 1.0
+    eps_perp: float = 1.0
+    eps_a: float = 0.0
+    e1: float = 0.0
+    e3: float = 0.0
+    mu0: float = 1.0
+    chi_a: float = 0.0
+    n_o: float | None = None
+    n_e: float | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class MeshData:
+    """An imported mesh in the file's own length unit, cleaned: no unused nodes, cells counter-clockwise."""
+
+    points: Array  # (vertices, 2)
+    cells: Array  # (cells, 3) or (cells, 4) vertex numbers
+    # (cells, 3 or 4, 2): the mid-side node from corner k to corner k + 1, in a second-order mesh
+    midsides: Array | None
+    boundaries: Mapping[str, Array]  # name -> (edges, 2) vertex numbers, all on the outline
+
+
+@dataclass(frozen=True)
+class Geometry:
+    """`thickness` and `width` are the extents along y and x; a layer's width equals its thickness."""
+
+    shape: Shape
+    thickness: float
+    width: float
+    periodic: bool = False
+    mesh: MeshData | None = None
+
+    @property
+    def has_plates(self) -> bool:
+        return self.shape in ("layer", "rectangle")
+
+
+@dataclass(frozen=True)
+class Field:
+    """`V` is None when the cell has no electric potential to solve for."""
+
+    V: float | None = None
+    B: tuple[float, float, float] = (0.0, 0.0, 0.0)
+    wavelength: float | None = None
+    polariser: float | None = None  # azimuths; both are set, or neither
+    analyser: float | None = None
+
+
+@dataclass(frozen=True)
+class Wall:
+    """`director` gives unit vectors, or is None on a wall that leaves the director free."""
+
+    director: Pattern | Literal["normal", "tangent"] | None = None
+    # Tilt and azimuth of a uniform director. The azimuth is as written, not reduced modulo 2π.
+    angles: tuple[float, float] | None = None
+    anchoring: tuple[float, float] | None = None  # polar and azimuthal strengths; None is strong
+    either_sign: bool = False
+    electrode: Pattern | None = None  # share of V; None is insulating
+
+
+@dataclass(frozen=True)
+class CellValues:
+    """`walls` names the sides of a layer or rectangle one by one, with the plates' electrodes filled in.
+
+    An ellipse has the one wall "wall". In a mesh, "wall" is all of the outline that no other entry names.
+    """
+
+    material: Material
+    geometry: Geometry
+    field: Field
+    walls: Mapping[str, Wall]
+
+
+def director_from_angles(tilt: Array | float, azimuth: Array | float) -> Array:
+    """n = (cos θ cos ψ, sin θ, −cos θ sin ψ), with the components along the last axis."""
+    tilt, azimuth = np.broadcast_arrays(tilt, azimuth)
+    return np.stack([np.cos(tilt) * np.cos(azimuth), np.sin(tilt), -np.cos(tilt) * np.sin(azimuth)], axis=-1)
+
+
+def tilt_of(director: Array) -> Array:
+    return np.arctan2(director[..., 1], np.hypot(director[..., 0], director[..., 2]))
+
+
+def azimuth_of(director: Array) -> Array:
+    return np.arctan2(-director[..., 2], director[..., 0])
