@@ -171,6 +171,8 @@ def cell_from_document(document: Mapping[str, Any], name: str, folder: Path) -> 
         raise InputError(f"The stored cell {name!r} is damaged: it is not a table of keys.")
     mistakes = Mistakes()
     entries = typed_entries(document, name, folder, mistakes)
+    if entries.pop(("extends",), None):
+        mistakes.add(name, ("extends",), "a stored cell must stand alone")
     return _make_cell(name, name, overlay({}, entries, mistakes), mistakes)
 
 

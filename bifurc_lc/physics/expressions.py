@@ -9,7 +9,7 @@ import numpy as np
 
 from bifurc_lc.errors import InputError
 from bifurc_lc.physics.tokens import tokenise
-from bifurc_lc.physics.units import ANGLE, ANGLE_UNITS, LENGTH, NUMBER, Dimension, look_up_unit
+from bifurc_lc.physics.units import ANGLE, ANGLE_UNITS, LENGTH, NUMBER, Dimension, look_up_unit, short_decimal
 
 MAX_DEPTH = 30
 MAX_TOKENS = 300
@@ -76,7 +76,7 @@ def _apply(operation: str, *operands: Formula) -> Formula:
     names = frozenset[str]().union(*(operand.names for operand in operands))
     tree = (operation, *(operand.tree for operand in operands))
     formula = Formula(tree, _dimension_of(operation, operands), names)
-    return formula if names else Formula(float(formula.evaluate({})), formula.dimension)
+    return formula if names else Formula(short_decimal(float(formula.evaluate({}))), formula.dimension)
 
 
 def _dimension_of(operation: str, operands: tuple[Formula, ...]) -> Dimension | None:

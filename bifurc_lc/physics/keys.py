@@ -183,7 +183,7 @@ def match_name(name: str, names: Iterable[str]) -> str | None:
 
 
 def suggestion(name: str, names: Iterable[str]) -> str:
-    """ "did you mean ..?", or else the list of names."""
+    """Asks whether a similar name was meant, or else lists the names."""
     by_folded = {other.casefold(): other for other in names}
     folded = _SYNONYMS.get(name.casefold(), name).casefold()[:100]
     close = [folded] if folded in by_folded else difflib.get_close_matches(folded, by_folded, n=3)

@@ -107,7 +107,7 @@ def zero_crossings(
                 middle = (low + high) / 2
                 low, high = (low, middle) if opposed(before[key], vectors(middle)[key]) else (middle, high)
             # A pitch may also change sign through infinity, which is only a nematic.
-            if math.hypot(*vectors(low)[key]) < 1e-9 * max(math.hypot(*before[key]), math.hypot(*after[key])):
+            if math.hypot(*vectors(low)[key]) < 1e-6 * min(math.hypot(*before[key]), math.hypot(*after[key])):
                 yield key, round(low / (stop - start), 9) * (stop - start) + 0.0
 
 

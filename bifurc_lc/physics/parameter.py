@@ -11,7 +11,7 @@ from bifurc_lc.physics.keys import KeyPath, Kind
 from bifurc_lc.physics.mistakes import AlreadyReported, Entries, Mistakes, quoted
 from bifurc_lc.physics.names import file_unit, find_key
 from bifurc_lc.physics.tokens import bare_number
-from bifurc_lc.physics.units import Dimension, pretty_unit
+from bifurc_lc.physics.units import Dimension, pretty_unit, short_decimal
 
 
 @dataclass(frozen=True)
@@ -40,7 +40,7 @@ class Parameter:
 
     def written(self, si_value: float) -> str | float:
         """The value as a file would give it."""
-        number = float(si_value) / self.factor
+        number = short_decimal(float(si_value) / self.factor)
         return f"{number!r} {self.unit}" if self.unit else number
 
     def _in_si(self, value: str | float) -> float:
@@ -48,7 +48,7 @@ class Parameter:
             raise TypeError
         number = bare_number(value)
         if number is not None and self.takes_bare_numbers:
-            number *= self.factor
+            number = short_decimal(number * self.factor)
         else:
             formula = parse_formula(value, self.physical)
             if formula.varies_in_space:

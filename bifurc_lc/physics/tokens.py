@@ -1,6 +1,7 @@
 """Splits a value into tokens, after undoing the many ways in which people type the same thing."""
 
 import re
+import sys
 import unicodedata
 
 from bifurc_lc.errors import InputError
@@ -58,7 +59,9 @@ def bare_number(value: object) -> float | None:
     if isinstance(value, str):
         text = tidy(value)
         return float(text) if re.fullmatch(rf"[-+]?{NUMERAL}", text) else None
-    return float(value) if isinstance(value, int | float) and not isinstance(value, bool) else None
+    if isinstance(value, bool) or not isinstance(value, int | float):
+        return None
+    return float(value) if abs(value) <= sys.float_info.max else None
 
 
 def literal_unit(value: object) -> str:

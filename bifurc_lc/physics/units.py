@@ -55,6 +55,12 @@ def look_up_unit(name: str, physical: bool) -> tuple[float, Dimension]:
     return unit
 
 
+def short_decimal(number: float) -> float:
+    """Undoes the rounding of a unit conversion, so that 5 µm is stored as 5e-06 and not 4.9999..e-06."""
+    short = float(f"{number:.12g}")
+    return short if abs(short - number) <= 2 * math.ulp(number) else number
+
+
 def pretty_unit(text: str) -> str:
     text = re.sub(r"\bum\b|\bmicrons?\b", "µm", text.strip())
     text = re.sub(r"(?i)\bdeg(rees?|s)?\b", "deg", text)

@@ -34,7 +34,7 @@ class _Hump:
     def __init__(self, material: Material, height: float, contrast: float) -> None:
         resolved = min(height, _SATURATED)
         contrast = max(contrast, material.K3 / material.K1, 1.0)
-        step = max(0.2 * math.asin(1 / math.sqrt(contrast)), 2e-3)
+        step = max(0.17 * math.asin(1 / math.sqrt(contrast)), 2e-3)
         v = np.arange(0.0, resolved + _TAIL, step)
         self.peak, self.peak_cosine = math.tanh(resolved) ** 2, 1 / math.cosh(resolved)
         sinh_squared = np.sinh(v) ** 2
