@@ -1,7 +1,9 @@
 """A cell at one parameter point, as plain numbers: SI and radians, or the bare numbers of a scaled cell."""
 
+import hashlib
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Literal
 
 import numpy as np
@@ -40,6 +42,19 @@ class MeshData:
     # (cells, 3 or 4, 2): the mid-side node from corner k to corner k + 1, in a second-order mesh
     midsides: Array | None
     boundaries: Mapping[str, Array]  # name -> (edges, 2) vertex numbers, all on the outline
+
+    # Compared by content, so that a worker recognises a mesh for which it has built spaces already.
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, MeshData) and self._digest == other._digest
+
+    def __hash__(self) -> int:
+        return hash(self._digest)
+
+    @cached_property
+    def _digest(self) -> bytes:
+        parts = [self.points, self.cells, self.midsides, *self.boundaries.values()]
+        content = b"".join(part.tobytes() for part in parts if part is not None)
+        return hashlib.sha256(content + repr(list(self.boundaries)).encode()).digest()
 
 
 @dataclass(frozen=True)

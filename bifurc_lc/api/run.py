@@ -1,0 +1,75 @@
+"""A run, as users see it."""
+
+import os
+from pathlib import Path
+from typing import TYPE_CHECKING, Literal
+
+import pandas as pd
+
+from bifurc_lc.physics.cell import Cell
+from bifurc_lc.report import summary
+from bifurc_lc.runs.results import Results
+from bifurc_lc.runs.states import State
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+class Run:
+    """The results of `sweep` or `solve`, or of `open_run`. Printing it gives the summary."""
+
+    def __init__(self, results: Results, is_temporary: bool = False) -> None:
+        self._results, self._is_temporary = results, is_temporary
+
+    def __repr__(self) -> str:
+        return summary.summary(self._results, with_folder=not self._is_temporary)
+
+    @property
+    def branches(self) -> pd.DataFrame:
+        """One row for each state, in order along each branch."""
+        return self._results.tables["branches"]
+
+    @property
+    def events(self) -> pd.DataFrame:
+        """One row for each bifurcation, fold, crossing or onset of stripes."""
+        return self._results.tables["events"]
+
+    @property
+    def levels(self) -> pd.DataFrame:
+        """One row for each state on each mesh, with the work that it took."""
+        return self._results.tables["levels"]
+
+    @property
+    def cell(self) -> Cell:
+        return self._results.cell
+
+    @property
+    def finished(self) -> bool:
+        return self._results.finished
+
+    @property
+    def failures(self) -> list[str]:
+        """What is missing from the tables, and why. Empty if nothing is."""
+        return summary.failures(self._results)
+
+    def state(self, state: int) -> State:
+        """The state with this id in `branches`."""
+        return self._results.state(state)
+
+    def plot(self, y: str | None = None, state: int | None = None) -> "Figure":
+        """The run's diagram or picture of states; or one column `y`; or the director of one `state`."""
+        from bifurc_lc.report.figures import draw
+
+        return draw(self._results, y, state)
+
+    def export(
+        self,
+        format: Literal["vtu", "vti", "npy"],
+        out: str | os.PathLike[str],
+        state: int | None = None,
+        branch: int | None = None,
+    ) -> list[Path]:
+        """Write every state, or one, or those of one branch, into the folder `out`; returns the files."""
+        from bifurc_lc.report.export import export
+
+        return export(self._results, format, Path(out), state, branch)

@@ -1,0 +1,12 @@
+"""The `bifurc-lc` command. Numerical libraries are loaded only by the commands that need them."""
+
+import os
+
+
+def main() -> None:
+    # Work is spread over processes; BLAS threads on top of them would only compete.
+    for name in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
+        os.environ.setdefault(name, "1")
+    from bifurc_lc.cli.commands import app
+
+    app(prog_name="bifurc-lc")

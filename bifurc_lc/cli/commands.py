@@ -1,0 +1,220 @@
+"""The commands and their flags."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+from typer import Argument, Option
+
+from bifurc_lc._version import __version__
+from bifurc_lc.cli.terminal import FAILED, progress_bar, reporting_errors, say
+from bifurc_lc.errors import InputError
+
+if TYPE_CHECKING:
+    from bifurc_lc.physics.cell import Cell
+    from bifurc_lc.runs.results import Results
+    from bifurc_lc.runs.study import Study
+
+app = typer.Typer(
+    add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None
+)
+
+CellName = Annotated[str, Argument(metavar="CELL", help="A gallery name, or a TOML file.")]
+RunFolder = Annotated[Path, Argument(metavar="DIR", help="A folder that sweep or solve wrote.")]
+Changes = Annotated[
+    list[str] | None,
+    Option("--set", metavar="NAME=VALUE", help="Override a key of the file; may be repeated."),
+]
+Mesh = Annotated[int | None, Option(metavar="N", help="Elements across the thickness.")]
+Jobs = Annotated[int | None, Option(metavar="J", help="Worker processes; all cores by default.")]
+Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Run on the Dask cluster at this address.")]
+Out = Annotated[
+    Path | None, Option(metavar="DIR", help="The run folder; a run that stopped there is carried on.")
+]
+Overwrite = Annotated[bool, Option("--overwrite", help="Replace the run in that folder.")]
+Quiet = Annotated[bool, Option("--quiet", help="Print only warnings and errors.")]
+OneState = Annotated[int | None, Option(metavar="ID", help="Only this state.")]
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        say(f"bifurc-lc {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _overview(
+    version: Annotated[bool, Option("--version", callback=_print_version, help="Print the version.")] = False,
+) -> None:
+    """Equilibria, stability and bifurcation diagrams of liquid-crystal cells.
+
+    Start with: bifurc-lc sweep freedericksz
+    """
+
+
+@app.command()
+def sweep(
+    cell: CellName,
+    param: Annotated[str | None, Option(metavar="NAME", help="What to vary, such as V or K2.")] = None,
+    start: Annotated[str | None, Option("--from", metavar="A", help="The first value.")] = None,
+    stop: Annotated[str | None, Option("--to", metavar="B", help="The last value.")] = None,
+    points: Annotated[int | None, Option(metavar="N", help="How many values, evenly spaced.")] = None,
+    values: Annotated[str | None, Option(metavar="A,B,..", help="The values, instead of a range.")] = None,
+    over: Annotated[str | None, Option(metavar="NAME=A:B:N", help="Repeat over a second parameter.")] = None,
+    changes: Changes = None,
+    mesh: Mesh = None,
+    jobs: Jobs = None,
+    scheduler: Scheduler = None,
+    out: Out = None,
+    overwrite: Overwrite = False,
+    quiet: Quiet = False,
+) -> None:
+    """Follow every branch of equilibria as a parameter varies."""
+
+    def plan() -> "Study":
+        from bifurc_lc.runs.study import plan_sweep
+
+        listed = None if values is None else values.split(",")
+        return plan_sweep(_load(cell, changes, mesh), param, listed, start, stop, points, over)
+
+    _run(plan, jobs, scheduler, out, overwrite, quiet)
+
+
+@app.command()
+def solve(
+    cell: CellName,
+    changes: Changes = None,
+    mesh: Mesh = None,
+    jobs: Jobs = None,
+    scheduler: Scheduler = None,
+    out: Out = None,
+    overwrite: Overwrite = False,
+    quiet: Quiet = False,
+) -> None:
+    """List every equilibrium at one parameter point."""
+
+    def plan() -> "Study":
+        from bifurc_lc.runs.study import Study
+
+        return Study(_load(cell, changes, mesh))
+
+    _run(plan, jobs, scheduler, out, overwrite, quiet)
+
+
+@app.command()
+def show(folder: RunFolder) -> None:
+    """Print the summary of a stored run."""
+    with reporting_errors():
+        from bifurc_lc.report.summary import summary
+        from bifurc_lc.runs.results import Results
+
+        say(summary(Results.open(folder)))
+
+
+@app.command()
+def plot(
+    folder: RunFolder,
+    y: Annotated[str | None, Option(metavar="COLUMN", help="Draw this column of branches.csv.")] = None,
+    state: Annotated[int | None, Option(metavar="ID", help="Draw the director of this state.")] = None,
+    out: Annotated[
+        Path | None, Option(metavar="FILE", help="A .png, .pdf or .svg file; in DIR by default.")
+    ] = None,
+) -> None:
+    """Draw the diagram of a stored run, one of its columns, or one of its states."""
+    with reporting_errors():
+        from bifurc_lc.report.figures import save
+
+        say(f"Wrote {save(_open(folder), out, y, state)}")
+
+
+@app.command()
+def export(
+    folder: RunFolder,
+    format: Annotated[str, Option(metavar="vtu|vti|npy", help="For ParaView, Nemaktis or dtmm.")] = "vtu",
+    state: OneState = None,
+    branch: Annotated[int | None, Option(metavar="ID", help="Only the states of this branch.")] = None,
+    out: Annotated[Path | None, Option(metavar="DIR", help="Where to write; DIR/export by default.")] = None,
+) -> None:
+    """Write the states of a stored run in a format that other tools read."""
+    with reporting_errors():
+        from bifurc_lc.report.export import export
+
+        files = export(_open(folder), format, out or folder / "export", state, branch)
+        say(f"Wrote {files[0]}" if len(files) == 1 else f"Wrote {len(files)} files in {files[0].parent}")
+
+
+@app.command()
+def gallery(
+    name: Annotated[str | None, Argument(metavar="[NAME]", help="The cell to print.")] = None,
+) -> None:
+    """List the built-in cells, or print one as a file to edit."""
+    with reporting_errors():
+        from bifurc_lc.physics.gallery import gallery_names, gallery_summary, gallery_text
+
+        listing = "\n".join(f"{each:21}{gallery_summary(each)}" for each in gallery_names())
+        say(listing if name is None else gallery_text(name).rstrip("\n"))
+
+
+def _load(source: str, changes: list[str] | None, mesh: int | None) -> "Cell":
+    from bifurc_lc.physics.cell import load_cell
+    from bifurc_lc.runs.study import with_mesh
+
+    pairs = [change.partition("=") for change in changes or []]
+    for name, equals, _ in pairs:
+        if not equals or not name.strip():
+            raise InputError(f"--set takes NAME=VALUE, such as K3=1.5, not {name!r}.")
+    return load_cell(source, with_mesh({name.strip(): value for name, _, value in pairs}, mesh))
+
+
+def _open(folder: Path) -> "Results":
+    from bifurc_lc.runs.results import Results
+
+    results = Results.open(folder)
+    if not results.finished:
+        say(
+            f"Warning: the run in {folder} is unfinished; this is only what it has stored so far.",
+            is_error=True,
+        )
+    return results
+
+
+def _save_figure(results: "Results") -> None:
+    from bifurc_lc.report.figures import save_default
+
+    save_default(results)
+
+
+def _run(
+    plan: Callable[[], "Study"],
+    jobs: int | None,
+    scheduler: str | None,
+    out: Path | None,
+    overwrite: bool,
+    quiet: bool,
+) -> None:
+    def how_to_resume() -> str:
+        kept = f" Finished work is kept in {out}." if out and out.exists() else ""
+        return (
+            f"Interrupted.{kept} To resume, run the same command again{' without --overwrite' * overwrite}."
+        )
+
+    with reporting_errors(how_to_resume):
+        study = plan()
+        from bifurc_lc.runs.execute import Execution, execute
+        from bifurc_lc.runs.folder import default_folder
+
+        stem = f"{study.cell.name}-{study.command}"
+        out = out or (Path(stem) if overwrite else default_folder(stem, study.describe()))
+        for warning in study.cell.warnings:
+            say(f"Warning: {warning}", is_error=True)
+        with progress_bar(quiet) as progress:
+            results = execute(study, Execution(out, jobs, scheduler, overwrite, progress, _save_figure))
+        from bifurc_lc.report.summary import cautions, failures, summary
+
+        if not quiet:
+            say(summary(results))
+        for text in [*cautions(results)[len(study.cell.warnings) :], *failures(results)] if quiet else []:
+            say(f"Warning: {text}", is_error=True)
+    if failures(results):
+        raise typer.Exit(FAILED)

@@ -1,0 +1,100 @@
+"""Newton's method with the parameter free, on a plane across the curve (Keller, 1977)."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from bifurc_lc._types import Array
+from bifurc_lc.continuation.curve import Metric
+from bifurc_lc.continuation.protocol import Family
+from bifurc_lc.solvers.direct import SingularError
+from bifurc_lc.solvers.linear import Border, Linearisation
+from bifurc_lc.solvers.metric import phase_conditions, unbalanced
+from bifurc_lc.solvers.newton import GOOD_CONTRACTION, Accuracy, is_rounding
+
+MOST_STEPS = 20
+MOST_JACOBIANS = 6
+LONGEST_CORRECTION = 0.5
+
+
+@dataclass(frozen=True)
+class Corrector:
+    family: Family
+    metric: Metric
+    accuracy: Accuracy
+    level: int = 0
+
+    def linearise(self, x: Array) -> Linearisation:
+        return Linearisation(self.family.at(x[-1], self.level), x[:-1])
+
+    def parameter_derivative(self, x: Array) -> Array:
+        """∂F/∂λ by a central difference, with whatever the parameter does to the walls."""
+        delta = 1e-6 * max(self.metric.span, abs(x[-1]))
+        up, down = (self.family.at(x[-1] + change, self.level) for change in (delta, -delta))
+        return (up.residual(up.admit(x[:-1])) - down.residual(down.admit(x[:-1]))) / (2 * delta)
+
+    def correct(self, guess: Array, normal: Array, pinned: Array | None = None) -> Array | None:
+        """The point of the curve on the plane through `guess`, or None.
+
+        At a branch point the plane does not single out a solution; `pinned` null vectors then do.
+        """
+        x, linearisation, previous, jacobians = guess.copy(), None, np.inf, 0
+        try:
+            for _ in range(MOST_STEPS):
+                problem = self.family.at(x[-1], self.level)
+                x[:-1] = problem.admit(x[:-1])
+                residual, held = problem.residual(x[:-1]), phase_conditions(problem, x[:-1])
+                held = held if pinned is None else np.vstack([held, pinned * problem.mass])
+                size = unbalanced(residual, held)
+                if size < self.accuracy.target(problem):
+                    return x
+                if linearisation is None or not size < GOOD_CONTRACTION * previous:
+                    if (jacobians := jacobians + 1) > MOST_JACOBIANS:
+                        return None
+                    linearisation, column = (
+                        Linearisation(problem, x[:-1].copy()),
+                        self.parameter_derivative(x),
+                    )
+                step = self._solve(
+                    linearisation, column, normal, held, -residual, 0.0, self.accuracy.forcing(size)
+                )
+                x, previous = x + step, size
+                if not self.metric.norm(x - guess) < LONGEST_CORRECTION:
+                    return None
+                if is_rounding(linearisation, step) and abs(step[-1]) < 1e-9 * self.metric.span:
+                    return np.append(self.family.at(x[-1], self.level).admit(x[:-1]), x[-1])
+        except SingularError:
+            pass
+        return None
+
+    def tangent(self, x: Array, linearisation: Linearisation, heading: Array) -> Array:
+        """The unit tangent on the side of `heading`."""
+        held = phase_conditions(linearisation.problem, x[:-1])
+        column = self.parameter_derivative(x)
+        return self.metric.unit(self._solve(linearisation, column, heading, held, 0 * column, 1.0, 1e-6))
+
+    def _solve(
+        self,
+        linearisation: Linearisation,
+        column: Array,
+        normal: Array,
+        held: Array,
+        rhs: Array,
+        along: float,
+        tolerance: float,
+    ) -> Array:
+        # The extra unknown is the parameter as a share of the range, which keeps the border well scaled.
+        span, row = self.metric.span, normal * self.metric.weights
+        corner = np.zeros((len(held) + 1,) * 2)
+        corner[0, 0] = row[-1] * span
+        border = Border(np.vstack([column * span, held]), np.vstack([row[:-1], held]), corner)
+        padded = border.pad(rhs)
+        padded[len(rhs)] = along
+        solution = linearisation.solve(padded, border, tolerance)[: len(rhs) + 1]
+        solution[-1] *= span
+        return solution
+
+
+def along_parameter(size: int) -> Array:
+    """The normal that holds the parameter fixed."""
+    return np.append(np.zeros(size - 1), 1.0)

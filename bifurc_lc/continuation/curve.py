@@ -1,0 +1,180 @@
+"""Traced curves. A point on one is a state with its parameter value appended."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from typing import Literal
+
+import numpy as np
+
+from bifurc_lc._types import Array
+
+Kind = Literal["pitchfork", "transcritical", "branch_point", "fold", "crossing", "stripes"]
+LEAVES_RANGE = "leaves the range"
+MEETS_BRANCH = "meets another branch"
+CLOSES = "closes on itself"
+
+
+@dataclass(frozen=True)
+class Stability:
+    index: int
+    striped: bool = False
+
+    @property
+    def stable(self) -> bool:
+        return not self.index and not self.striped
+
+
+@dataclass(frozen=True)
+class Event:
+    """What happens at a point.
+
+    `vectors` are the null vectors, or for a crossing the other state. `slope` is the rate at which the
+    quantity that vanishes here changes: by arclength for an eigenvalue, otherwise by the parameter.
+    """
+
+    kind: Kind
+    vectors: Array
+    slope: float
+    wave: tuple[float, float] | None = None
+
+    @property
+    def multiplicity(self) -> int:
+        return max(1, len(self.vectors))
+
+    @property
+    def is_branch_point(self) -> bool:
+        return self.kind in ("pitchfork", "transcritical", "branch_point")
+
+
+@dataclass(frozen=True)
+class Point:
+    """`t` is the unit tangent; `before` and `after` hold on either side of the point.
+
+    `site` numbers the event here among those of the whole diagram: branches that meet share it.
+    """
+
+    x: Array
+    t: Array
+    before: Stability
+    after: Stability
+    event: Event | None = None
+    site: int | None = None
+
+    @property
+    def u(self) -> Array:
+        return self.x[:-1]
+
+    @property
+    def value(self) -> float:
+        return float(self.x[-1])
+
+    def reversed(self) -> Point:
+        event = self.event
+        if event and event.kind != "stripes":
+            event = replace(event, slope=-event.slope)
+        return Point(self.x, -self.t, self.after, self.before, event)
+
+
+@dataclass(frozen=True)
+class Arc:
+    """The cubic through two points with their tangents, over 0 ≤ s ≤ 1."""
+
+    a: Point
+    b: Point
+    length: float
+
+    def at(self, s: float) -> Array:
+        return np.array([1, s, s**2, s**3]) @ self._coefficients(slice(None))
+
+    def direction(self, s: float) -> Array:
+        return np.array([0, 1, 2 * s, 3 * s**2]) @ self._coefficients(slice(None)) / self.length
+
+    def values(self) -> np.polynomial.Polynomial:
+        return np.polynomial.Polynomial(self._coefficients(slice(-1, None))[:, 0])
+
+    def where(self, value: float) -> float:
+        """The s at which the parameter has this value, which lies between those of the ends."""
+        c0, c1, c2, c3 = self._coefficients(slice(-1, None))[:, 0].tolist()
+        low, high, rising = 0.0, 1.0, self.b.value > self.a.value
+        for _ in range(50):
+            s = (low + high) / 2
+            low, high = (s, high) if (c0 - value + s * (c1 + s * (c2 + s * c3)) < 0) == rising else (low, s)
+        return s
+
+    def _coefficients(self, part: slice) -> Array:
+        start, chord = self.a.x[part], self.b.x[part] - self.a.x[part]
+        first, last = self.length * self.a.t[part], self.length * self.b.t[part]
+        return np.array([start, first, 3 * chord - 2 * first - last, first + last - 2 * chord])
+
+
+@dataclass(frozen=True)
+class Metric:
+    """Lengths along a curve: the state in its mass, and the parameter as a share of the range."""
+
+    weights: Array
+    low: float
+    high: float
+
+    @classmethod
+    def over(cls, mass: Array, low: float, high: float) -> Metric:
+        return cls(np.append(mass, (high - low) ** -2), low, high)
+
+    @property
+    def span(self) -> float:
+        return self.high - self.low
+
+    def dot(self, a: Array, b: Array) -> float:
+        return float(a * self.weights @ b)
+
+    def norm(self, a: Array) -> float:
+        return self.dot(a, a) ** 0.5
+
+    def unit(self, a: Array) -> Array:
+        return a / self.norm(a)
+
+    def arc(self, a: Point, b: Point) -> Arc:
+        return Arc(a, b, max(self.norm(b.x - a.x), 1e-300))
+
+
+@dataclass(frozen=True)
+class Curve:
+    """`ends` says why it stops at each end. `source` is the curve and symmetry of which it is the image."""
+
+    points: list[Point]
+    ends: tuple[str, str]
+    source: tuple[int, int] | None = None
+
+    def arcs(self, metric: Metric) -> Iterator[Arc]:
+        return map(metric.arc, self.points[:-1], self.points[1:])
+
+    def passing(self, metric: Metric, value: float) -> Iterator[tuple[Arc, Array]]:
+        """Each arc that passes this value, with its interpolated state there."""
+        for a, b in zip(self.points[:-1], self.points[1:], strict=True):
+            if (a.value - value) * (b.value - value) <= 0:
+                arc = metric.arc(a, b)
+                yield arc, arc.at(arc.where(value))[:-1]
+
+
+def find_root(
+    function: Callable[[float], float], low: tuple[float, float], high: tuple[float, float], tolerance: float
+) -> float | None:
+    """A place where |function| < tolerance, between two (place, value) pairs of opposite sign.
+
+    Anderson-Björck false position: it stops on the value, since each evaluation is a solve.
+    """
+    (a, fa), (b, fb) = low, high
+    for _ in range(25):
+        c = (a * fb - b * fa) / (fb - fa)
+        fc = function(c)
+        if abs(fc) < tolerance:
+            return c
+        if not np.isfinite(fc):
+            return None
+        if fc * fb < 0:
+            a, fa = b, fb
+        else:
+            fa *= 1 - fc / fb if fc / fb < 1 else 0.5
+        b, fb = c, fc
+    return None

@@ -1,0 +1,139 @@
+"""Locating an event again on each finer mesh."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from itertools import count
+
+import numpy as np
+
+from bifurc_lc._types import Array
+from bifurc_lc.continuation.corrector import Corrector
+from bifurc_lc.continuation.curve import Metric, Point
+from bifurc_lc.continuation.nested import LostState, extrapolated_error
+from bifurc_lc.continuation.protocol import Family, Options
+from bifurc_lc.continuation.stripes import wave_eigenvalue
+from bifurc_lc.solvers.direct import SingularError
+from bifurc_lc.solvers.newton import newton
+from bifurc_lc.solvers.spectrum import improve_modes
+
+MOST_SECANT_STEPS = 12
+FARTHEST = 0.25  # arclength, or share of the range, by which an event may move from one mesh to the next
+
+
+@dataclass(frozen=True)
+class FineEvent:
+    """`values` holds the parameter on each level; `u` is on the last. A `failure` stopped it short."""
+
+    values: list[float]
+    u: Array
+    error: float
+    failure: str | None = None
+
+    @property
+    def level(self) -> int:
+        return len(self.values) - 1
+
+    @property
+    def value(self) -> float:
+        return self.values[-1]
+
+
+def refine_event(family: Family, metric: Metric, options: Options, point: Point) -> FineEvent:
+    assert point.event is not None
+    ladder = _by_parameter if point.event.kind in ("crossing", "stripes") else _by_arclength
+    values: list[float] = []
+    states, failure = [], None
+    try:
+        for level, (value, u) in enumerate(ladder(family, metric, options, point)):
+            values.append(value)
+            states.append(u)
+            error = extrapolated_error(family, level, values)
+            is_precise = error <= options.mesh_tolerance * max(abs(value), 0.01 * metric.span)
+            if level >= max(family.final_level, 1) and (is_precise or level >= family.deepest_level):
+                break
+    except (LostState, SingularError):
+        failure = f"it could not be located on mesh {family.resolution(len(values))}"
+    if not values:
+        return FineEvent([point.value], point.u, np.nan, failure)
+    error, last = (
+        extrapolated_error(family, len(values) - 1, values),
+        min(len(values) - 1, family.deepest_level),
+    )
+    return FineEvent(values[: last + 1], states[last], error + abs(values[-1] - values[last]), failure)
+
+
+def _secant(function: Callable[[float], float], slope: float, tolerance: float) -> tuple[float, float]:
+    """The root near 0 and the slope there, given a guess of that slope. The function is called last at the root."""
+    place, value = 0.0, function(0.0)
+    for _ in range(MOST_SECANT_STEPS):
+        step = -value / slope
+        if abs(step) < tolerance:
+            return place, slope
+        if not abs(place + step) < FARTHEST:
+            break
+        place, previous, value = place + step, value, function(place + step)
+        if abs(step) > 100 * tolerance and value != previous:
+            slope = (value - previous) / step
+        elif abs(value) > 0.5 * abs(previous):
+            return place, slope  # rounding has the last word
+    raise LostState
+
+
+def _by_arclength(
+    family: Family, metric: Metric, options: Options, point: Point
+) -> Iterator[tuple[float, Array]]:
+    """Move along the curve until the critical eigenvalue vanishes."""
+    assert point.event is not None
+    x, t, vectors, slope = point.x, point.t, point.event.vectors, point.event.slope
+    is_branch_point = point.event.is_branch_point
+    # At a fold the parameter is stationary, so its error is the square of the error in arclength.
+    tolerance = 1e-8 * max(abs(point.value) / metric.span, 0.01) if is_branch_point else 1e-6
+    for level in count():
+        if level:
+            x, t = (np.append(family.lift(v[:-1], level), v[-1]) for v in (x, t))
+            vectors = np.array([family.lift(vector, level) for vector in vectors])
+        problem = family.at(x[-1], level)
+        vectors = vectors.copy()
+        vectors[:, problem.layout.fixed_entries] = 0
+        corrector = Corrector(
+            family, Metric.over(problem.mass, metric.low, metric.high), options.accuracy, level
+        )
+        reached = 0.0
+
+        def eigenvalue(s: float, corrector: Corrector = corrector, t: Array = t) -> float:
+            nonlocal x, vectors, reached
+            corrected = corrector.correct(x + (s - reached) * t, t, vectors if is_branch_point else None)
+            if corrected is None:
+                raise LostState
+            x, reached = corrected, s
+            value, vectors = improve_modes(corrector.linearise(x), vectors)
+            return value
+
+        _, slope = _secant(eigenvalue, slope, tolerance)
+        yield float(x[-1]), x[:-1]
+
+
+def _by_parameter(
+    family: Family, metric: Metric, options: Options, point: Point
+) -> Iterator[tuple[float, Array]]:
+    """Move the parameter until two energies are equal, or the eigenvalue of a wave vanishes."""
+    assert point.event is not None
+    states, value, slope = [point.u, *point.event.vectors], point.value, point.event.slope * metric.span
+    wave = point.event.wave
+    for level in count():
+        states = [family.lift(u, level) if level else u for u in states]
+
+        def measure(s: float, level: int = level, start: float = value) -> float:
+            nonlocal states
+            problem = family.at(start + s * metric.span, level)
+            solved = [newton(problem, u, options.accuracy) for u in states]
+            if any(u is None for u in solved):
+                raise LostState
+            states = [u for u in solved if u is not None]
+            if wave:
+                return wave_eigenvalue(problem, states[0], wave)
+            return problem.energy(states[0]) - problem.energy(states[1])
+
+        share, slope = _secant(measure, slope, 1e-9 * max(abs(value) / metric.span, 0.01))
+        value += share * metric.span
+        yield value, states[0]

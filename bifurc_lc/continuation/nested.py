@@ -1,0 +1,200 @@
+"""Nested iteration: carrying one state from the coarse mesh up to the reported one."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from bifurc_lc._types import Array
+from bifurc_lc.continuation.protocol import Family, Options
+from bifurc_lc.continuation.stripes import softest_wave
+from bifurc_lc.solvers.linear import ROUNDING_SHIFT, Linearisation, Work
+from bifurc_lc.solvers.metric import distances
+from bifurc_lc.solvers.newton import newton
+from bifurc_lc.solvers.spectrum import Spectrum
+
+ORDER = 4  # of the energy's convergence
+SMOOTH = 1e-3  # a roughness below this is no singularity, however slowly it falls
+
+
+class LostState(Exception):
+    """The state did not survive a refinement."""
+
+
+@dataclass(frozen=True)
+class Rung:
+    """A state on one level. `drift` is how far Newton moved it from the level below."""
+
+    level: int
+    energy: float
+    roughness: float
+    drift: float
+    work: Work
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """`softest` is the eigenvalue nearest zero."""
+
+    index: int
+    eigenvalue: float
+    softest: float
+    striped: bool
+
+
+@dataclass(frozen=True)
+class Refined:
+    """A state on the level that is reported. `rungs` may go one level further, as a check."""
+
+    u: Array
+    level: int
+    rungs: list[Rung]
+    residual: float
+    error: float
+    defect: bool
+    verdict: Verdict
+    coarse: Array = field(repr=False)  # the finest state, injected on level 0 for comparisons
+
+    @property
+    def energy(self) -> float:
+        return next(rung.energy for rung in self.rungs if rung.level == self.level)
+
+
+def climb(
+    family: Family,
+    options: Options,
+    value: float,
+    u: Array,
+    shifts: Sequence[float] = (),
+    farthest: float = np.inf,
+    first_work: Work | None = None,
+) -> Refined:
+    """Solve on each level in turn, or raise `LostState`.
+
+    Near an event, level k is solved at `value + shifts[k]`, which is as far from that level's event as
+    `value` is from the fine one. A state that drifts by more than `farthest` has fallen off its branch.
+    """
+    states: list[Array] = []
+    rungs: list[Rung] = []
+    while not _is_done(family, options, rungs):
+        level = len(rungs)
+        problem = family.at(value + (shifts[level] if level < len(shifts) else 0.0), level)
+        guess, work = (
+            family.lift(u, level) if level else u,
+            first_work if first_work and not level else Work(),
+        )
+        solution = newton(problem, guess, options.accuracy, work)
+        if solution is None:
+            raise LostState(f"Newton's method did not converge on mesh {family.resolution(level)}")
+        u, drift = solution, float(distances(problem, solution, [guess])[0])
+        if drift > farthest:
+            raise LostState(f"it left its branch on mesh {family.resolution(level)}")
+        exact = family.at(value, level) if level < len(shifts) and shifts[level] else problem
+        rungs.append(Rung(level, exact.energy(exact.admit(u)), problem.roughness(u), drift, work))
+        states.append(u)
+    return summarise(family, options, value, states, rungs, shifts)
+
+
+def summarise(
+    family: Family,
+    options: Options,
+    value: float,
+    states: list[Array],
+    rungs: list[Rung],
+    shifts: Sequence[float] = (),
+) -> Refined:
+    """Judge a state from its solutions on successive levels."""
+    last, first = rungs[-1].level, rungs[0].level
+    level = min(last, family.deepest_level)
+    tested = family.stability_level(level)
+    coarser = [states[0]]
+    for k in range(first, 0, -1):
+        coarser.insert(0, family.inject(coarser[0], k))
+    by_level = [*coarser[:-1], *states]
+    verdict = judge(
+        family, options, value + (shifts[tested] if tested < len(shifts) else 0.0), tested, by_level[tested]
+    )
+    coarse = states[-1]
+    for k in range(last, 0, -1):
+        coarse = family.inject(coarse, k)
+    error, defect = energy_error(family, rungs), _is_defect(rungs)
+    if level < last and not defect:
+        error += abs(rungs[-1].energy - rungs[-2].energy)
+    residual = float(np.linalg.norm(family.at(value, level).residual(by_level[level])))
+    return Refined(by_level[level], level, rungs, residual, error, defect, verdict, coarse)
+
+
+def judge(family: Family, options: Options, value: float, level: int, u: Array) -> Verdict:
+    problem = family.at(value, level)
+    spectrum = Spectrum(Linearisation(problem, problem.admit(u)))
+    near = spectrum.nearest(1, 1).values
+    lowest = near[0] if spectrum.index <= 1 else spectrum.lowest(1).values[0]
+    striped = False
+    if options.stripes and not spectrum.index:
+        for k in range(level, 0, -1):
+            u = family.inject(u, k)
+        striped = softest_wave(family.at(value), u)[0] < 0
+    return Verdict(spectrum.index, float(lowest), float(near[np.abs(near).argmin()]), striped)
+
+
+def confirmed_index(family: Family, options: Options, value: float, u: Array) -> int | None:
+    """The Morse index of a coarse state, if the next mesh bears out both the state and its softest mode."""
+    finer = newton(family.at(value, 1), family.lift(u, 1), options.accuracy)
+    if finer is None:
+        return None
+    coarse = judge(family, options, value, 0, u)
+    if family.stability_level(1) == 0:
+        return coarse.index
+    fine = judge(family, options, value, 1, finer)
+    agrees = coarse.index == fine.index and abs(coarse.softest - fine.softest) < 0.5 * abs(coarse.softest)
+    return fine.index if agrees and abs(fine.softest) > 100 * ROUNDING_SHIFT else None
+
+
+def mirrored(family: Family, options: Options, value: float, state: Refined, symmetry: int) -> Refined:
+    """The image of a state under a symmetry, checked against the equations."""
+    problem, work = family.at(value, state.level), Work()
+    u = problem.image(state.u, symmetry)
+    residual = float(np.linalg.norm(problem.residual(u)))
+    if residual > max(2 * state.residual, options.accuracy.residual):
+        if (solution := newton(problem, u, options.accuracy, work)) is None:
+            raise LostState("its mirror image is no solution on the fine mesh")
+        u, residual = solution, float(np.linalg.norm(problem.residual(solution)))
+    rungs = [replace(rung, work=work if rung.level == state.level else Work()) for rung in state.rungs]
+    return replace(
+        state, u=u, rungs=rungs, residual=residual, coarse=family.at(value).image(state.coarse, symmetry)
+    )
+
+
+def extrapolated_error(family: Family, level: int, values: Sequence[float]) -> float:
+    """Of the last of these values, which is on `level`: by Richardson, at the observed rate if that is slower."""
+    if len(values) < 2:
+        return np.nan
+    change, factor = (
+        values[-1] - values[-2],
+        (family.resolution(level - 1) / family.resolution(level)) ** ORDER,
+    )
+    if len(values) > 2 and abs(change) > 1e-10 * (1 + abs(values[-1])):
+        factor = max(factor, min(0.5, abs(change) / max(abs(values[-2] - values[-3]), 1e-300)))
+    return abs(change) * factor / (1 - factor)
+
+
+def energy_error(family: Family, rungs: list[Rung]) -> float:
+    """For a defect, which has no limit, the growth in the last refinement."""
+    if _is_defect(rungs):
+        return rungs[-1].energy - rungs[-2].energy
+    return extrapolated_error(family, rungs[-1].level, [rung.energy for rung in rungs])
+
+
+def _is_defect(rungs: list[Rung]) -> bool:
+    """A singularity looks the same on every mesh, and each refinement adds to its energy."""
+    if len(rungs) < 2 or rungs[-1].energy <= rungs[-2].energy:
+        return False
+    return rungs[-1].roughness > max(SMOOTH, 0.7 * rungs[-2].roughness)
+
+
+def _is_done(family: Family, options: Options, rungs: list[Rung]) -> bool:
+    if len(rungs) <= max(family.final_level, 1):
+        return False
+    if len(rungs) > family.deepest_level:
+        return True
+    return energy_error(family, rungs) <= options.mesh_tolerance * max(1.0, abs(rungs[-1].energy))

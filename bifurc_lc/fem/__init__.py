@@ -1,0 +1,1 @@
+"""Meshes, spaces, assembly and transfer: the cell as a discrete problem."""

@@ -1,0 +1,156 @@
+"""Integrals of a kernel over cells or walls, contracted with the basis in batched products."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+from scipy import sparse
+
+from bifurc_lc._types import Array
+from bifurc_lc.fem import elements
+from bifurc_lc.fem.grid import Grid
+from bifurc_lc.fem.kernel import Kernel, Table
+
+CHUNK_POINTS = 1536  # quadrature points handled at once: few enough to stay in cache
+
+
+@dataclass(frozen=True, eq=False)
+class Patch:
+    """Cells, or sides on a wall. Where all are alike, `basis` and `weights` hold just one."""
+
+    nodes: Array  # (members, nodes)
+    basis: Array  # (members or 1, points, 1 + axes, nodes): values, then derivatives
+    weights: Array  # (members or 1, points)
+    _scatters: dict[int, tuple[slice, sparse.csc_array]] = field(default_factory=dict, repr=False)
+
+    def chunks(self) -> Iterator[tuple[slice, Array, Array]]:
+        size = CHUNK_POINTS // self.weights.shape[1]
+        for start in range(0, len(self.nodes), size):
+            members = slice(start, start + size)
+            own = members if len(self.basis) > 1 else slice(None)
+            yield members, self.basis[own], self.weights[own]
+
+    def scatter(self, members: slice, blocks: Array) -> tuple[slice, sparse.csc_array]:
+        """The range of matrix blocks that a chunk touches, and the matrix that sums into it."""
+        if members.start not in self._scatters:
+            targets = blocks[members].ravel()
+            low, high = int(targets.min()), int(targets.max()) + 1
+            self._scatters[members.start] = slice(low, high), summation(targets - low, high - low)
+        return self._scatters[members.start]
+
+
+_ONES, _COUNT = np.ones(CHUNK_POINTS * 16), np.arange(CHUNK_POINTS * 16 + 1, dtype=np.int32)
+
+
+def summation(targets: Array, size: int) -> sparse.csc_array:
+    """The matrix that adds row i of an array to row `targets[i]` of the result."""
+    n = len(targets)
+    ones, starts = (_ONES[:n], _COUNT[: n + 1]) if n <= len(_ONES) else (np.ones(n), np.arange(n + 1))
+    matrix = sparse.csc_array((size, n))
+    # Set directly, since the constructor would copy the shared arrays for each chunk.
+    matrix.data, matrix.indices, matrix.indptr = (
+        ones,
+        targets.astype(np.int32),
+        starts.astype(np.int32, copy=False),
+    )
+    return matrix
+
+
+def cell_patch(grid: Grid) -> Patch:
+    reference = grid.reference
+    points, weights = reference.quadrature
+    positions = (grid.cell_points[:1] if grid.lattice else grid.cell_points)[..., -reference.dimension :]
+    gradients = reference.gradients(points)
+    jacobians = gradients @ positions[:, None]
+    derivatives = np.linalg.inv(jacobians) @ gradients
+    values = np.broadcast_to(
+        reference.values(points)[:, None], (*derivatives.shape[:2], 1, len(reference.nodes))
+    )
+    return Patch(
+        grid.cells, np.concatenate([values, derivatives], axis=2), np.abs(np.linalg.det(jacobians)) * weights
+    )
+
+
+def side_patch(nodes: Array, positions: Array) -> Patch:
+    if nodes.shape[1] == 1:
+        return Patch(nodes, np.ones((1, 1, 1, 1)), np.ones((1, 1)))
+    points, weights = elements.line().quadrature
+    speed = np.linalg.norm(elements.line().gradients(points)[:, 0] @ positions, axis=-1)
+    values = np.broadcast_to(elements.line().values(points)[:, None], (len(nodes), len(points), 1, 3))
+    return Patch(nodes, values, speed * weights)
+
+
+class Form:
+    """A kernel with its constants on a patch. `given` holds (quantities, members, points) of wall data."""
+
+    def __init__(
+        self, patch: Patch, kernel: Kernel, constants: Mapping[str, float], given: Array | None = None
+    ) -> None:
+        self.patch, self._kernel, self._constants, self._given = patch, kernel, constants, given
+        self._coefficients: dict[Table, Array] = {}
+
+    def integrals(self, nodal: Array, multipliers: Array) -> Array:
+        chunks = self._evaluate(self._kernel.value, nodal, multipliers)
+        return np.concatenate([density.sum(axis=(1, 2)) for _, _, density in chunks])
+
+    def integral(self, nodal: Array, multipliers: Array) -> float:
+        return float(self.integrals(nodal, multipliers).sum())
+
+    def gradient(self, nodal: Array, multipliers: Array) -> tuple[Array, Array]:
+        """Each member's share of the residual, (members, nodes, fields), and its constraint."""
+        shares = np.empty((*self.patch.nodes.shape, nodal.shape[1]))
+        constraints = np.empty(len(shares))
+        for members, basis, outputs in self._evaluate(self._kernel.gradient, nodal, multipliers):
+            tests = basis.reshape(len(basis), -1, basis.shape[-1]).transpose(0, 2, 1)
+            shares[members] = tests @ outputs[..., :-1].reshape(len(outputs), -1, nodal.shape[1])
+            constraints[members] = outputs[..., -1].sum(axis=1)
+        return shares, constraints
+
+    def pointwise_hessians(self, nodal: Array, multipliers: Array) -> Iterator[tuple[slice, Array, Array]]:
+        """For each chunk: its members, their basis, and weighted second derivatives at each point."""
+        return self._evaluate(self._kernel.hessian, nodal, multipliers)
+
+    def add_hessian(self, nodal: Array, multipliers: Array, blocks: Array, data: Array) -> None:
+        """Add into `data`, of shape (matrix blocks, fields²); `blocks` places each member's node pairs."""
+        pairs = None
+        for members, basis, hessians in self.pointwise_hessians(nodal, multipliers):
+            if pairs is None or len(self.patch.basis) > 1:
+                pairs = basis_pairs(basis)
+            matrices = pairs @ hessians.reshape(len(hessians), -1, data.shape[1])
+            touched, add_up = self.patch.scatter(members, blocks)
+            data[touched] += add_up @ matrices.reshape(-1, data.shape[1])
+
+    def constraint_rows(self, nodal: Array) -> Array:
+        """The derivative of each member's constraint by its directors: (members, nodes, 3)."""
+        values = self.patch.basis[:, :, 0]
+        masses = values.transpose(0, 2, 1) @ (values * self.patch.weights[..., None])
+        return (self._constants["measure"] * masses) @ nodal[self.patch.nodes, :3]
+
+    def _evaluate(
+        self, table: Table, nodal: Array, multipliers: Array
+    ) -> Iterator[tuple[slice, Array, Array]]:
+        if table not in self._coefficients:
+            self._coefficients[table] = table.coefficients(self._constants)
+        for members, basis, weights in self.patch.chunks():
+            local = nodal.take(self.patch.nodes[members], axis=0)
+            count, points = len(local), weights.shape[1]
+            unknowns = (basis.reshape(len(basis), -1, basis.shape[-1]) @ local).reshape(count, points, -1)
+            given = 0 if self._given is None else len(self._given)
+            slots = unknowns.shape[-1]
+            variables = np.empty((slots + 2 + given, count, points))
+            variables[0] = 1.0
+            variables[1 : slots + 1] = unknowns.transpose(2, 0, 1)
+            variables[slots + 1] = multipliers[members, None]
+            if self._given is not None:
+                variables[slots + 2 :] = self._given[:, members]
+            monomials = table.monomials(variables)
+            monomials *= weights
+            outputs = monomials.reshape(len(monomials), -1).T @ self._coefficients[table]
+            yield members, basis, outputs.reshape(count, points, -1)
+
+
+def basis_pairs(basis: Array) -> Array:
+    """Products of two basis functions, ordered (member, node × node, point × derivative × derivative)."""
+    by_node = np.ascontiguousarray(basis.transpose(0, 3, 1, 2))
+    pairs = by_node[:, :, None, :, :, None] * by_node[:, None, :, :, None, :]
+    return pairs.reshape(len(basis), basis.shape[-1] ** 2, -1)

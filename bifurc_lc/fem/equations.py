@@ -1,0 +1,117 @@
+"""The discrete Lagrangian of a cell on one mesh at one parameter point, with its derivatives."""
+
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from bifurc_lc._types import Array
+from bifurc_lc.fem.assembly import Form
+from bifurc_lc.fem.hierarchy import Hierarchy
+from bifurc_lc.fem.kernel import Density, kernel_for
+from bifurc_lc.fem.outline import unit
+from bifurc_lc.fem.walls import Walls
+from bifurc_lc.physics import energy
+from bifurc_lc.physics.values import CellValues
+
+
+class Equations:
+    """Everything here is dimensionless; `scales` leads back to the cell's units."""
+
+    def __init__(self, hierarchy: Hierarchy, level: int, values: CellValues) -> None:
+        self.hierarchy, self.level, self.values = hierarchy, level, values
+        self.layout = hierarchy.space(level)
+        self.scales = energy.scales(values)
+        self.stretch = values.geometry.width / values.geometry.thickness / hierarchy.plan.aspect
+        self.constants = {
+            **energy.scaled_constants(values),
+            "measure": self.stretch,
+            "squeeze": 1 / self.stretch,
+        }
+        self.walls = Walls(self.layout, values, self.scales, self.stretch)
+
+    @cached_property
+    def mass(self) -> Array:
+        return self.layout.mass * self.stretch
+
+    def admit(self, u: Array) -> Array:
+        """A copy of `u` with the values that the walls impose."""
+        u = u.copy()
+        self.walls.impose(self.layout.nodal(u))
+        return u
+
+    def energy(self, u: Array) -> float:
+        """The Lagrangian: the free energy at an equilibrium, and second-order accurate near one."""
+        return sum(form.integral(self.layout.nodal(u), part) for form, part in self._parts(u))
+
+    def residual(self, u: Array) -> Array:
+        space, nodal = self.layout, self.layout.nodal(u)
+        (in_cells, constraints), *on_sides = (form.gradient(nodal, part) for form, part in self._parts(u))
+        forces = space.sum_over_cells @ in_cells.reshape(-1, space.block)
+        for shares, _ in on_sides:
+            np.add.at(forces, space.loose_nodes, shares)
+        residual = np.concatenate([forces.ravel(), constraints, *(lengths for _, lengths in on_sides)])
+        residual[space.fixed_entries] = 0
+        return residual
+
+    def jacobian(self, u: Array) -> tuple[sparse.bsr_array, sparse.csr_array]:
+        """The blocks A and B of the symmetric matrix [[A, Bᵀ], [B, 0]]."""
+        space, nodal, data = self.layout, self.layout.nodal(u), self.layout.zero_blocks()
+        placements = (space.sparsity.cell_blocks, space.sparsity.side_blocks)
+        for (form, part), blocks in zip(self._parts(u), placements, strict=False):
+            form.add_hessian(nodal, part, blocks, data)
+        return space.matrix(data), space.constraint_matrix(
+            [form.constraint_rows(nodal) for form in self._forms]
+        )
+
+    def settle(self, u: Array) -> Array:
+        """Make a guess of `u`: unit directors, the walls' values, and multipliers to match."""
+        space, u = self.layout, u.copy()
+        nodal = space.nodal(u)
+        nodal[:, :3] = unit(nodal[:, :3])
+        self.walls.impose(nodal)
+        u[space.primal_size :] = 0
+        centres = space.grid.cells[:, -1]
+        along = (space.nodal(self.residual(u))[centres, :3] * nodal[centres, :3]).sum(axis=1)
+        space.multipliers(u)[0][:] = -along / (space.node_areas[centres] * self.stretch)
+        return u
+
+    def roughness(self, u: Array) -> float:
+        """The largest error in the director's length: 1 at the core of a defect, near 0 where resolved."""
+        return float(np.abs(self._lengths(u) - 1).max())
+
+    def is_sane(self, u: Array) -> bool:
+        """The paper's failure criterion: the director's mean length stays below three."""
+        return bool(self._lengths(u).mean() <= 3)
+
+    def full_metric(self, u: Array) -> Array:
+        """The Gram matrix of the paper's U-norm, applied to `u`."""
+        space, form = self.layout, self.form(energy.paper_norm)
+        shares, _ = form.gradient(space.nodal(u), np.zeros(len(space.grid.cells)))
+        result = np.zeros_like(u)
+        space.nodal(result)[:] = space.sum_over_cells @ shares.reshape(-1, space.block)
+        space.multipliers(result)[0][:] = (
+            space.multipliers(u)[0] * space.cells.weights.sum(axis=1) * self.stretch
+        )
+        return result
+
+    def form(self, density: Density) -> Form:
+        """A density over the cells."""
+        kernel = kernel_for(density, self.layout.grid.axes, self.layout.block, self.constants)
+        return Form(self.layout.cells, kernel, self.constants)
+
+    @cached_property
+    def wall_form(self) -> Form:
+        patch, given = self.walls.loose_patch()
+        return Form(patch, kernel_for(energy.anchoring, "", self.layout.block, {}), {"measure": 1.0}, given)
+
+    @cached_property
+    def _forms(self) -> list[Form]:
+        return [self.form(energy.bulk), *([self.wall_form] if len(self.layout.loose_nodes) else [])]
+
+    def _parts(self, u: Array) -> list[tuple[Form, Array]]:
+        return list(zip(self._forms, self.layout.multipliers(u), strict=False))
+
+    def _lengths(self, u: Array) -> Array:
+        director = self.layout.nodal(u)[:, :3]
+        return np.sqrt(np.einsum("nc,nc->n", director, director))

@@ -1,0 +1,84 @@
+"""Discrete symmetries: reflections and turns that may map the states of a cell onto each other."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import product
+
+import numpy as np
+
+from bifurc_lc._types import Array
+from bifurc_lc.fem.equations import Equations
+
+NEARLY_KEPT = 0.7  # how far a map may move a wall's director and still give a useful guess
+
+
+@dataclass(frozen=True)
+class Mirror:
+    """An orthogonal map of the plane, what it does to the director, and whether the field reverses."""
+
+    plane: tuple[float, float, float, float]
+    director: tuple[float, ...]
+    reverses_field: bool
+
+    def image(self, equations: Equations, u: Array) -> Array:
+        """The mapped state, with the overall sign that suits the walls; their values are not imposed."""
+        stays = self.plane == (1, 0, 0, 1)
+        image = u.copy() if stays else equations.hierarchy.moved(equations.level, self.plane)(u)
+        space, walls, nodal = equations.layout, equations.walls, equations.layout.nodal(image)
+        nodal[:, :3] = nodal[:, :3] @ np.reshape(self.director, (3, 3)).T
+        if walls.alignment(nodal, walls.sign_setters) < 0:
+            nodal[:, :3] *= -1
+        if self.reverses_field and space.block > 3:
+            shares = walls.electrodes[1]
+            nodal[:, 3] = walls.voltage * (shares.min() + shares.max()) - nodal[:, 3]
+        return image
+
+
+def candidate_mirrors(equations: Equations) -> Iterator[Mirror]:
+    geometry, walls = equations.values.geometry, equations.values.walls
+    is_layer = geometry.shape == "layer"
+    frames = [np.eye(3)]
+    azimuths = [wall.angles[1] for wall in walls.values() if wall.angles]
+    if is_layer and azimuths and abs(np.sin(2 * np.mean(azimuths))) > 1e-9:
+        c, s = np.cos(np.mean(azimuths)), np.sin(np.mean(azimuths))
+        frames.append(np.array([[c, 0, s], [0, 1, 0], [-s, 0, c]]))
+    swaps = [np.eye(3)]
+    if not is_layer and not geometry.periodic and abs(equations.hierarchy.plan.aspect - 1) < 1e-3:
+        swaps.append(np.eye(3)[[1, 0, 2]])
+    polarities = (False, True) if equations.layout.block > 3 else (False,)
+    for frame, swap, signs, reverses in product(frames, swaps, product((1, -1), repeat=3), polarities):
+        matrix = swap @ frame @ np.diag(signs) @ frame.T
+        if not np.allclose(matrix, np.eye(3)):
+            plane = np.diag([1.0, signs[1]]) if is_layer else matrix[:2, :2]
+            a, b, c, d = plane.ravel().tolist()
+            yield Mirror((a, b, c, d), tuple(matrix.ravel().tolist()), reverses)
+
+
+def generic_state(equations: Equations) -> Array:
+    """A state with no symmetry of its own, on which to try those of the cell."""
+    return equations.admit(np.random.default_rng(0).uniform(-1, 1, equations.layout.size))
+
+
+def keeps_energy(equations: Equations, u: Array, image: Array) -> bool:
+    if np.abs(equations.admit(image) - image).max() > 1e-9:
+        return False
+    return abs(equations.energy(image) - equations.energy(u)) < 1e-12 * abs(equations.energy(u)) + 1e-11
+
+
+def sort_mirrors(samples: list[Equations]) -> tuple[tuple[Mirror, ...], tuple[Mirror, ...]]:
+    """The maps that are exact symmetries at every sample, and others that nearly keep the walls."""
+    states = [generic_state(equations) for equations in samples]
+    exact, near = [], []
+    for mirror in candidate_mirrors(samples[0]):
+        images = [mirror.image(equations, u) for equations, u in zip(samples, states, strict=True)]
+        if all(map(keeps_energy, samples, states, images)):
+            exact.append(mirror)
+        elif any(map(_nearly_keeps_walls, samples, images)):
+            near.append(mirror)
+    return tuple(exact), tuple(near)
+
+
+def _nearly_keeps_walls(equations: Equations, image: Array) -> bool:
+    change = np.abs(equations.layout.nodal(equations.admit(image) - image))
+    keeps_field = change[:, 3:].max(initial=0) <= 0.1 * abs(equations.walls.voltage)
+    return bool(np.linalg.norm(change[:, :3], axis=1).max() < NEARLY_KEPT and keeps_field)

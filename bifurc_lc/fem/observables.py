@@ -1,0 +1,125 @@
+"""What is measured on a state, in the cell's own units."""
+
+import numpy as np
+from scipy.sparse.linalg import spsolve
+
+from bifurc_lc._types import Array
+from bifurc_lc.fem.equations import Equations
+from bifurc_lc.physics import energy, optics
+from bifurc_lc.physics.values import tilt_of
+
+NO_TILT = 1e-9
+EQUAL_TILTS = 1e-6
+OUTSIDE = 0.02  # of a cell: a curved outline lies this close to the elements that follow it
+OPTICAL_SLICES = 1024
+
+
+def sample(equations: Equations, u: Array, x: Array, y: Array) -> Array:
+    """The fields at points given in the cell's units, with NaN outside the cell."""
+    grid, length = equations.layout.grid, equations.scales.length
+    x, y = np.broadcast_arrays(x, y)
+    points = np.column_stack([x.ravel() / (length * equations.stretch), y.ravel() / length])
+    is_finite = np.isfinite(points.sum(axis=1))
+    cell, local = grid.locate(np.where(is_finite[:, None], points, 0.0))
+    fields = grid.sampler(cell, local) @ equations.layout.nodal(u)
+    fields[~is_finite | (grid.reference.overshoot(local) > (1e-6 if grid.lattice else OUTSIDE))] = np.nan
+    return fields.reshape(*x.shape, -1)
+
+
+def bounds(equations: Equations) -> tuple[Array, Array]:
+    """The lower left and upper right corners of the cell's bounding box."""
+    points = equations.layout.outline.points.reshape(-1, 2) * [equations.stretch, 1] * equations.scales.length
+    return points.min(axis=0), points.max(axis=0)
+
+
+def survey(equations: Equations, u: Array) -> tuple[Array, Array, Array]:
+    """x, y and the director on a regular grid that is fine enough to tell what kind of state this is."""
+    (left, bottom), (right, top) = bounds(equations)
+    shape = equations.values.geometry.shape
+    columns, rows = {"layer": (1, 129), "rectangle": (7, 65)}.get(shape, (17, 17))
+    x, y = np.meshgrid(np.linspace(left, right, columns), np.linspace(bottom, top, rows), indexing="ij")
+    return x, y, sample(equations, u, x, y)[..., :3]
+
+
+def largest_tilt(equations: Equations, u: Array) -> float:
+    """The tilt of largest size over the finite-element function; of equal ones, the lowest in the cell."""
+    director = equations.layout.nodal(u)[:, :3]
+    tilts = tilt_of(director)
+    if np.abs(tilts).max() < NO_TILT:
+        return 0.0
+    signs = [sign for sign in (1, -1) if (sign * tilts).max() > 0.8 * np.abs(tilts).max()]
+    peaks = [_peak(equations, director, sign * tilts, sign) for sign in signs]
+    largest = max(abs(tilt) for _, tilt in peaks)
+    return min(peak for peak in peaks if abs(peak[1]) > largest - EQUAL_TILTS)[1]
+
+
+def _peak(equations: Equations, director: Array, heights: Array, sign: int) -> tuple[float, float]:
+    """Zoom in on the extreme of one sign, in each cell round the highest node: its y and its tilt."""
+    grid, reference = equations.layout.grid, equations.layout.grid.reference
+    top = np.argmax(heights >= heights.max() - 1e-9)
+    values = director[grid.cells[np.flatnonzero(grid.cells == top) // grid.cells.shape[1]]]
+    steps = np.linspace(-0.5, 0.5, 33 if reference.dimension == 1 else 9)
+    offsets = np.stack(np.meshgrid(*[steps] * reference.dimension), axis=-1).reshape(-1, reference.dimension)
+    centres, members = np.full((len(values), 1, reference.dimension), 0.5), np.arange(len(values))
+    for zoom in range(4):
+        points = centres + offsets * (2 * (steps[1] - steps[0])) ** zoom
+        basis = reference.values(points.reshape(-1, reference.dimension)).reshape(*points.shape[:2], -1)
+        found = np.where(reference.overshoot(points) <= 1e-12, sign * tilt_of(basis @ values), -np.inf)
+        centres = points[members, found.argmax(axis=1)][:, None]
+    return float(grid.points[top, 1]), sign * float(max(found.max(), heights[top]))
+
+
+def capacitance(equations: Equations, u: Array) -> float | None:
+    """Charge per volt with the director held still: what a bridge measures at a high frequency."""
+    space, material, walls = equations.layout, equations.values.material, equations.walls
+    if space.block == 3 or np.ptp(walls.electrodes[1]) == 0:
+        return None
+    form, nodal = equations.form(energy.dielectric), space.nodal(u).copy()
+    no_multipliers = np.zeros(len(space.grid.cells))
+    if abs(walls.voltage) > 1e-3 and not (material.e1 or material.e3):
+        nodal[:, 3] /= walls.voltage
+    else:
+        data = space.zero_blocks()
+        form.add_hessian(nodal, no_multipliers, space.sparsity.cell_blocks, data)
+        matrix, free = space.matrix(data, hold=False).tocsr()[3::4, 3::4], ~space.fixed[:, 3]
+        nodal[:, 3] = 0
+        nodal[walls.electrodes[0], 3] = walls.electrodes[1]
+        nodal[free, 3] = spsolve(
+            matrix[free][:, free].tocsc(), -(matrix @ nodal[:, 3])[free], "MMD_AT_PLUS_A"
+        )
+    span = float(np.ptp(walls.electrodes[1]))
+    return -2 * form.integral(nodal, no_multipliers) / span**2 * equations.scales.capacitance
+
+
+def optical_response(equations: Equations, u: Array) -> dict[str, float]:
+    """Retardation and transmission at normal incidence, averaged along the plates."""
+    material, geometry, field = equations.values.material, equations.values.geometry, equations.values.field
+    if material.n_o is None or material.n_e is None or not geometry.has_plates:
+        return {}
+    columns = 1 if geometry.shape == "layer" else 32
+    slices = max(OPTICAL_SLICES, 2 * equations.hierarchy.plan.rows_at(equations.level))
+    x, y = ((np.arange(n) + 0.5) / n for n in (columns, slices))
+    director = sample(equations, u, x[:, None] * geometry.width, y * geometry.thickness)[..., :3]
+    response = {"retardation": optics.retardation(material, geometry.thickness, director)}
+    if field.polariser is not None and field.wavelength is not None:
+        response["transmission"] = optics.transmission(material, field, geometry.thickness, director)
+    return response
+
+
+def observe(equations: Equations, u: Array) -> dict[str, float]:
+    centre = tilt_of(sample(equations, u, *np.mean(bounds(equations), axis=0)))
+    measured = {
+        "theta_m": largest_tilt(equations, u),
+        "theta_mid": 0.0 if abs(centre) < NO_TILT else float(centre),
+        "capacitance": capacitance(equations, u),
+    }
+    return {name: value for name, value in measured.items() if value is not None} | optical_response(
+        equations, u
+    )
+
+
+def energy_density(equations: Equations, u: Array) -> Array:
+    """The mean bulk energy density of each cell."""
+    space = equations.layout
+    energies = equations.form(energy.bulk).integrals(space.nodal(u), np.zeros(len(space.grid.cells)))
+    return energies / (space.cells.weights.sum(axis=1) * equations.stretch) * equations.scales.eigenvalue

@@ -1,0 +1,174 @@
+"""Continuous symmetries: motions along which a state slides at no cost in energy.
+
+Each gives the direction of that motion at a state (`velocity`, None if the state stays put), and moves
+other directors to where they lie nearest a given one (`align`).
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from bifurc_lc._types import Array
+from bifurc_lc.fem.equations import Equations
+from bifurc_lc.fem.mirrors import generic_state, keeps_energy
+
+AT_REST = 1e-6
+TURN_STEPS = 256
+
+
+def _size(equations: Equations, director: Array) -> float:
+    return float(np.sqrt(equations.layout.node_areas @ (director**2).sum(axis=-1)))
+
+
+def _rows(equations: Equations, director: Array) -> Array:
+    """Directors of a periodic lattice by row and column."""
+    assert equations.layout.grid.lattice is not None
+    return director.reshape(*director.shape[:-2], -1, 2 * equations.layout.grid.lattice[0], 3)
+
+
+def _variation_along_x(equations: Equations, director: Array) -> float:
+    rows = _rows(equations, director)
+    return _size(equations, (rows - rows.mean(axis=1, keepdims=True)).reshape(-1, 3))
+
+
+@dataclass(frozen=True)
+class Shift:
+    """Translation along a periodic x. The mesh keeps it only roughly."""
+
+    def velocity(self, equations: Equations, director: Array) -> Array | None:
+        if _variation_along_x(equations, director) < AT_REST:
+            return None
+        waves = np.fft.rfft(_rows(equations, director), axis=1)
+        numbers = np.arange(waves.shape[1])[:, None]
+        return np.fft.irfft(1j * numbers * waves, axis=1).reshape(-1, 3)
+
+    def blur(self, equations: Equations, director: Array) -> float:
+        """How much the mesh may change a state that is moved."""
+        return 0.1 * _variation_along_x(equations, director)
+
+    def align(self, equations: Equations, director: Array, others: Array) -> Array:
+        if _variation_along_x(equations, director) < AT_REST:
+            return others
+        target, waves = (np.fft.rfft(_rows(equations, d), axis=-2) for d in (director, others))
+        overlap = np.einsum("rkc,mrkc->mk", target.conj(), waves)
+        numbers, samples = np.arange(overlap.shape[1]), 64 * overlap.shape[1]
+        phase = 2 * np.pi / samples * np.fft.irfft(overlap, samples).argmax(axis=1)
+        moved = waves * np.exp(1j * phase[:, None] * numbers)[:, None, :, None]
+        return np.fft.irfft(moved, axis=-2).reshape(others.shape)
+
+
+@dataclass(frozen=True)
+class Spin:
+    """Rotation of every director about one axis; in a rectangle, perhaps only of states uniform along x."""
+
+    axis: tuple[float, ...]
+    only_if_uniform: bool = False
+
+    def velocity(self, equations: Equations, director: Array) -> Array | None:
+        velocity = np.cross(self.axis, director)
+        return (
+            velocity if self._applies(equations, director) and _size(equations, velocity) > AT_REST else None
+        )
+
+    def blur(self, equations: Equations, director: Array) -> float:
+        return 0.0
+
+    def align(self, equations: Equations, director: Array, others: Array) -> Array:
+        if not self._applies(equations, director):
+            return others
+        weighted = director * equations.layout.node_areas[:, None]
+        ahead = np.cross(self.axis, others)
+        sine, cosine = (
+            np.einsum("nc,mnc->m", weighted, part) for part in (ahead, np.cross(ahead, self.axis))
+        )
+        return self.rotated(others, np.arctan2(sine, cosine)[:, None, None])
+
+    def rotated(self, director: Array, angle: Array | float) -> Array:
+        ahead = np.cross(self.axis, director)
+        return director + np.sin(angle) * ahead + (np.cos(angle) - 1) * np.cross(ahead, self.axis)
+
+    def _applies(self, equations: Equations, director: Array) -> bool:
+        return not self.only_if_uniform or _variation_along_x(equations, director) < AT_REST
+
+
+@dataclass(frozen=True)
+class Turn:
+    """Rotation of a whole disc about z. The mesh keeps it only roughly."""
+
+    def velocity(self, equations: Equations, director: Array) -> Array | None:
+        velocity = self._velocity(equations, director)
+        return velocity if _size(equations, velocity) > 0.02 else None
+
+    def blur(self, equations: Equations, director: Array) -> float:
+        return 0.1 * _size(equations, self._velocity(equations, director))
+
+    def align(self, equations: Equations, director: Array, others: Array) -> Array:
+        velocity = self.velocity(equations, director)
+        if velocity is None:
+            return others
+        areas = equations.layout.node_areas[:, None]
+        coarse = np.arange(0, TURN_STEPS, 8)
+        turned_back = np.array([self._turned(equations, director, -step) * areas for step in coarse.tolist()])
+        overlap = np.einsum("snc,mnc->ms", turned_back, others)
+        steps = np.fft.irfft(np.fft.rfft(overlap), TURN_STEPS).argmax(axis=1)
+        moved = np.array([self._turned(equations, d, step) for d, step in zip(others, steps, strict=True)])
+        rest = np.einsum("nc,mnc->m", velocity * areas, director - moved) / _size(equations, velocity) ** 2
+        return moved + np.clip(rest, -0.03, 0.03)[:, None, None] * velocity
+
+    def _velocity(self, equations: Equations, director: Array) -> Array:
+        change = self._turned(equations, director, 1) - self._turned(equations, director, -1)
+        return change * TURN_STEPS / (4 * np.pi)
+
+    def _turned(self, equations: Equations, director: Array, steps: int) -> Array:
+        angle = 2 * np.pi * (steps % TURN_STEPS) / TURN_STEPS
+        c, s = float(np.cos(angle)), float(np.sin(angle))
+        moved = equations.hierarchy.moved(equations.level, (c, -s, s, c)).nodal(director)
+        return moved @ np.array([[c, s, 0], [-s, c, 0], [0, 0, 1]])
+
+
+Motion = Shift | Spin | Turn
+
+
+def find_motions(samples: list[Equations]) -> tuple[Motion, ...]:
+    """The continuous symmetries that a cell has at every sample."""
+    slides = all(map(_slides_along_x, samples))
+    motions: list[Motion] = [Shift()] if slides else []
+    easy = samples[0].walls.easy[samples[0].walls.anchored.argmax(), -1]
+    for axis in [*np.eye(3), *([easy] if np.abs(easy).max() < 1 - 1e-9 else [])]:
+        spins = (Spin(tuple(axis.tolist()), uniform) for uniform in (False, True)[: 1 + slides])
+        motions += [spin for spin in spins if all(_allows(spin, equations) for equations in samples)][:1]
+    return (*motions, Turn()) if all(map(_is_round, samples)) else tuple(motions)
+
+
+def _slides_along_x(equations: Equations) -> bool:
+    if not equations.values.geometry.periodic or equations.values.geometry.shape != "rectangle":
+        return False
+    walls, pieces = equations.walls, equations.layout.outline.pieces
+    data = np.concatenate([walls.easy, walls.potential[..., None]], axis=-1)
+    return all(np.ptp(data[pieces == piece], axis=(0, 1)).max() < 1e-12 for piece in np.unique(pieces))
+
+
+def _allows(spin: Spin, equations: Equations) -> bool:
+    space, u = equations.layout, generic_state(equations)
+    if spin.only_if_uniform:
+        assert space.grid.lattice is not None
+        rows = space.nodal(u).reshape(-1, 2 * space.grid.lattice[0], space.block)
+        rows[:] = rows[:, :1]
+    image = u.copy()
+    space.nodal(image)[:, :3] = spin.rotated(space.nodal(u)[:, :3], 0.7)
+    return keeps_energy(equations, u, image)
+
+
+def _is_round(equations: Equations) -> bool:
+    """A disc whose walls and fields look the same from every side."""
+    values, walls = equations.values, equations.walls
+    if values.geometry.has_plates or any(values.field.B[:2]) or np.ptp(walls.potential) > 0:
+        return False
+    points = equations.layout.outline.points[:, 0] * [equations.stretch, 1]
+    centre = np.linalg.lstsq(np.column_stack([2 * points, np.ones(len(points))]), (points**2).sum(axis=1))[0]
+    radial = (points - centre[:2]) @ [1, 1j]
+    easy = walls.easy[:, 0]
+    in_polar_frame = np.column_stack([easy[:, :2] @ [1, 1j] * abs(radial) / radial, easy[:, 2]])
+    is_uniform = np.abs(in_polar_frame - in_polar_frame[0]).max() < 0.05
+    one_wall = len({wall.anchoring for wall in values.walls.values()}) == 1
+    return bool(np.ptp(abs(radial)) < 1e-4 and is_uniform and one_wall)

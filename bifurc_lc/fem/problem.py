@@ -1,0 +1,140 @@
+"""A cell as the solvers see it: its equations, with their symmetries and their coarser level."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Literal
+
+import numpy as np
+from scipy import sparse
+
+from bifurc_lc._types import Array
+from bifurc_lc.fem.equations import Equations
+from bifurc_lc.fem.hierarchy import Hierarchy
+from bifurc_lc.fem.mirrors import Mirror
+from bifurc_lc.fem.orbits import Motion
+from bifurc_lc.fem.outline import unit
+from bifurc_lc.fem.waves import wave_terms
+from bifurc_lc.physics.energy import wavenumbers
+from bifurc_lc.physics.values import CellValues
+
+LARGEST_BLUR = 0.06
+
+
+@dataclass(frozen=True)
+class Symmetries:
+    exact: tuple[Mirror, ...] = ()
+    near: tuple[Mirror, ...] = ()
+    motions: tuple[Motion, ...] = ()
+
+
+@dataclass(frozen=True)
+class CoarserLevel:
+    problem: "CellProblem"
+    inject: Callable[[Array], Array]
+    prolong: Callable[[Array], Array]
+    restrict: Callable[[Array], Array]
+
+
+class CellProblem(Equations):
+    def __init__(self, hierarchy: Hierarchy, level: int, values: CellValues, symmetries: Symmetries) -> None:
+        super().__init__(hierarchy, level, values)
+        self._symmetries = symmetries
+
+    @property
+    def method(self) -> Literal["direct", "geometric", "algebraic"]:
+        if not self.level or self.values.geometry.shape == "layer":
+            return "direct"
+        return "algebraic" if self.hierarchy.plan.has_stand_in else "geometric"
+
+    @cached_property
+    def coarser(self) -> CoarserLevel:
+        transfer = self.hierarchy.transfer(self.level - 1, self.level)
+        problem = CellProblem(self.hierarchy, self.level - 1, self.values, self._symmetries)
+        hierarchy, level = self.hierarchy, self.level
+        return CoarserLevel(
+            problem,
+            lambda u: problem.admit(hierarchy.inject(u, level)),
+            transfer.correction,
+            transfer.transposed,
+        )
+
+    def tangent_spaces(self, u: Array) -> list[tuple[sparse.bsr_array, Array]]:
+        """For each field: a nodal basis of the changes that keep the constraint, and its smooth vectors."""
+        space, director = self.layout, unit(self.layout.nodal(u)[:, :3])
+        helper = np.eye(3)[np.abs(director).argmin(axis=1)]
+        first = unit(np.cross(director, helper))
+        frames = np.zeros((len(director), space.block, 2))
+        frames[:, :3] = np.stack([first, np.cross(director, first)], axis=-1)
+        frames[~director.any(axis=1), :2] = np.eye(2)
+        bases = [(frames, slice(3))]
+        if space.block > 3:
+            bases.append((np.tile(np.eye(4)[:, 3:], (len(director), 1, 1)), slice(3, 4)))
+        spaces = []
+        for frame, fields in bases:
+            free = np.flatnonzero(~space.fixed[:, fields.start or 0])
+            starts = np.searchsorted(free, np.arange(len(director) + 1))
+            shape = (space.primal_size, len(free) * frame.shape[2])
+            basis = sparse.bsr_array((frame[free], np.arange(len(free)), starts), shape=shape)
+            spaces.append((basis, frame[free, fields].transpose(0, 2, 1).reshape(shape[1], -1)))
+        return spaces
+
+    def neutral_modes(self, u: Array) -> Array:
+        director = self.layout.nodal(u)[:, :3]
+        velocities = (motion.velocity(self, director) for motion in self._symmetries.motions)
+        moving = [velocity for velocity in velocities if velocity is not None]
+        modes = np.zeros((len(moving), len(u)))
+        self.layout.nodal(modes)[..., :3] = np.reshape(moving, (len(moving), len(director), 3))
+        return modes
+
+    def nearest_copies(self, u: Array, others: Array) -> Array:
+        if not self._symmetries.motions and not self.walls.sign_is_free:
+            return others
+        director, copies = self.layout.nodal(u)[:, :3], []
+        for sign in (1, -1)[: 1 + self.walls.sign_is_free]:
+            moved = sign * self.layout.nodal(others)[..., :3]
+            for motion in self._symmetries.motions:
+                moved = motion.align(self, director, moved)
+            copies.append(others.copy())
+            self.layout.nodal(copies[-1])[..., :3] = moved
+        if len(copies) == 1:
+            return copies[0]
+        same, opposite = ((copy - u) ** 2 @ self.mass for copy in copies)
+        return np.where((same <= opposite)[:, None], *copies)
+
+    def blur(self, u: Array) -> float:
+        director = self.layout.nodal(u)[:, :3]
+        return min(LARGEST_BLUR, sum(motion.blur(self, director) for motion in self._symmetries.motions))
+
+    @property
+    def symmetry_count(self) -> int:
+        return len(self._symmetries.exact)
+
+    def image(self, u: Array, symmetry: int) -> Array:
+        return self.admit(self._symmetries.exact[symmetry].image(self, u))
+
+    def near_images(self, u: Array) -> list[Array]:
+        return [self.admit(mirror.image(self, u)) for mirror in self._symmetries.near]
+
+    def winding(self, u: Array) -> float:
+        """|∫ n × ∂n/∂y dy| from plate to plate, where that is least."""
+        lattice = self.layout.grid.lattice
+        if lattice is None or self.layout.held_sides[self.layout.outline.pieces > 1].any():
+            return 0.0
+        rows = self.layout.nodal(u)[:, :3].reshape(2 * lattice[1] + 1, -1, 3)
+        return float(np.linalg.norm(np.cross(rows[:-1], rows[1:]).sum(axis=0), axis=-1).min())
+
+    @property
+    def wavenumber(self) -> float:
+        return float(np.hypot(*wavenumbers(self.values)))
+
+    def wave_terms(self, u: Array) -> dict[tuple[int, int], sparse.bsr_array]:
+        return wave_terms(self, u)
+
+    def maximised_shapes(self, count: int) -> Array:
+        """The smoothest changes of a layer's potential."""
+        shapes = np.zeros((count if self.layout.block > 3 else 0, self.layout.size))
+        if len(shapes):
+            y = self.layout.grid.points[:, 1]
+            self.layout.nodal(shapes)[..., 3] = np.sin(np.pi * np.outer(np.arange(1, count + 1), y))
+        return shapes

@@ -1,0 +1,159 @@
+"""The unknowns on one mesh, and the sparsity of their matrices.
+
+A state is one vector: the fields interleaved by node (the director, then the potential if there is
+one), a multiplier for each cell, and one for each side whose director is not held. Without the last,
+the length of the director would give way at a weak or free wall and cost two orders of convergence.
+"""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from bifurc_lc._types import Array
+from bifurc_lc.fem.assembly import Patch, cell_patch, summation
+from bifurc_lc.fem.grid import Grid
+from bifurc_lc.fem.outline import Outline
+from bifurc_lc.physics.values import CellValues
+
+
+@dataclass(frozen=True)
+class WallRoles:
+    """What the walls do, which stays the same throughout a sweep."""
+
+    named: frozenset[str]
+    held: frozenset[str]
+    electrodes: frozenset[str]
+    electric: bool
+
+    @classmethod
+    def of(cls, values: CellValues) -> "WallRoles":
+        walls, electric = values.walls, values.field.V is not None
+        held = (name for name, wall in walls.items() if wall.director is not None and wall.anchoring is None)
+        electrodes = (name for name, wall in walls.items() if electric and wall.electrode is not None)
+        return cls(frozenset(walls), frozenset(held), frozenset(electrodes), electric)
+
+
+class Sparsity(NamedTuple):
+    indices: Array
+    indptr: Array
+    cell_blocks: Array
+    side_blocks: Array
+    diagonal: Array
+    fixed_blocks: Array  # those in a row or column with a fixed unknown
+    fixed_keep: Array
+    fixed_identity: Array
+
+
+class Space:
+    def __init__(self, grid: Grid, outline: Outline, roles: WallRoles) -> None:
+        self.grid, self.outline = grid, outline
+        self.block = 4 if roles.electric else 3
+        self.wall_names = np.where(_among(outline.names, roles.named), outline.names, "wall")
+        self.held_sides = _among(self.wall_names, roles.held)
+        self.electrode_sides = _among(self.wall_names, roles.electrodes)
+        self.loose_nodes = outline.nodes[~self.held_sides]
+        self.fixed = np.zeros((len(grid.points), self.block), dtype=bool)
+        self.fixed[outline.nodes[self.held_sides], :3] = True
+        self.fixed[outline.nodes[self.electrode_sides], 3:] = True
+        self.primal_size = self.fixed.size
+        self.anchors = np.concatenate([grid.cells[:, -1], self.loose_nodes[:, -1]])
+        self.size = self.primal_size + len(self.anchors)
+        self.fixed_entries = np.flatnonzero(self.fixed)
+        self.maximised = int((~self.fixed[:, 3:]).sum()) + len(self.anchors)
+
+    def nodal(self, u: Array) -> Array:
+        """A view of a state, or of a stack of states, by node and field."""
+        return u[..., : self.primal_size].reshape(*u.shape[:-1], len(self.fixed), self.block)
+
+    def multipliers(self, u: Array) -> tuple[Array, Array]:
+        """Views of the multipliers of the cells and of the loose sides."""
+        split = self.primal_size + len(self.grid.cells)
+        return u[self.primal_size : split], u[split:]
+
+    @cached_property
+    def cells(self) -> Patch:
+        return cell_patch(self.grid)
+
+    @cached_property
+    def sum_over_cells(self) -> sparse.csc_array:
+        return summation(self.grid.cells.ravel(), len(self.grid.points))
+
+    @cached_property
+    def node_areas(self) -> Array:
+        shares = (self.cells.basis[:, :, 0] * self.cells.weights[..., None]).sum(axis=1)
+        return self.sum_over_cells @ np.broadcast_to(shares, self.grid.cells.shape).ravel()
+
+    @cached_property
+    def mass(self) -> Array:
+        """The lumped mass of the free directors: fourth-order accurate for eigenvalues, and diagonal."""
+        mass = np.zeros(self.size)
+        self.nodal(mass)[:, :3] = self.node_areas[:, None]
+        mass[self.fixed_entries] = 0
+        return mass
+
+    @cached_property
+    def sparsity(self) -> Sparsity:
+        count = len(self.grid.points)
+        members = self.sum_over_cells.indices
+        starts = np.arange(len(self.grid.cells) + 1, dtype=np.int32) * self.grid.cells.shape[1]
+        incidence = sparse.csr_array((np.ones(len(members), dtype=bool), members, starts))
+        graph = incidence.T.tocsr() @ incidence
+        graph.sort_indices()
+        rows = np.repeat(np.arange(count), np.diff(graph.indptr))
+        keys = rows * count + graph.indices
+
+        def blocks(nodes: Array) -> Array:
+            pairs = nodes[:, :, None].astype(np.int64) * count + nodes[:, None, :]
+            return np.searchsorted(keys, pairs).reshape(len(nodes), nodes.shape[1] ** 2).astype(np.int32)
+
+        touched = self.fixed.sum(axis=1) > 0
+        edge = np.flatnonzero(touched[rows] | touched[graph.indices])
+        row_fixed, column_fixed = self.fixed[rows[edge], :, None], self.fixed[graph.indices[edge], None, :]
+        identity = (
+            (rows[edge] == graph.indices[edge])[:, None, None] & row_fixed & np.eye(self.block, dtype=bool)
+        )
+        return Sparsity(
+            graph.indices.astype(np.int32),
+            graph.indptr.astype(np.int32),
+            blocks(self.grid.cells),
+            blocks(self.loose_nodes),
+            blocks(np.arange(count)[:, None])[:, 0],
+            edge,
+            ~(row_fixed | column_fixed),
+            identity,
+        )
+
+    def matrix(self, data: Array, hold: bool = True) -> sparse.bsr_array:
+        """Summed blocks as a matrix; with `hold`, fixed unknowns get the rows of the identity."""
+        layout, blocks = self.sparsity, data.reshape(-1, self.block, self.block)
+        if hold:
+            blocks[layout.fixed_blocks] = (
+                blocks[layout.fixed_blocks] * layout.fixed_keep + layout.fixed_identity
+            )
+        return sparse.bsr_array((blocks, layout.indices, layout.indptr), shape=(self.primal_size,) * 2)
+
+    def zero_blocks(self, dtype: type = float) -> Array:
+        return np.zeros((len(self.sparsity.indices), self.block**2), dtype=dtype)
+
+    def constraint_matrix(self, rows: list[Array]) -> sparse.csr_array:
+        columns, starts, free = self._constraint_layout
+        data = np.concatenate([part.ravel() for part in rows]) * free
+        return sparse.csr_array((data, columns, starts), shape=(len(self.anchors), self.primal_size))
+
+    @cached_property
+    def _constraint_layout(self) -> tuple[Array, Array, Array]:
+        patches = (self.grid.cells, self.loose_nodes)
+        columns = np.concatenate(
+            [(nodes[..., None] * self.block + np.arange(3)).ravel() for nodes in patches]
+        )
+        widths = np.concatenate([[0], *(np.full(len(nodes), 3 * nodes.shape[1]) for nodes in patches)])
+        return columns.astype(np.int32), np.cumsum(widths).astype(np.int32), ~self.fixed.ravel()[columns]
+
+
+def _among(names: Array, chosen: Iterable[str]) -> Array:
+    wanted = set(chosen)
+    return np.array([name in wanted for name in names], dtype=bool)

@@ -1,0 +1,126 @@
+"""What the walls impose on one mesh at one parameter point."""
+
+from functools import cached_property
+
+import numpy as np
+
+from bifurc_lc._types import Array
+from bifurc_lc.fem.assembly import Patch, side_patch
+from bifurc_lc.fem.outline import unit
+from bifurc_lc.fem.space import Space
+from bifurc_lc.physics.energy import Scales
+from bifurc_lc.physics.values import CellValues, Wall
+
+
+class Walls:
+    """Easy axes, strengths and potentials at the nodes of each side of the outline.
+
+    A wall that may take either sign takes the one that a state already has there, so states of
+    every choice of signs share one problem.
+    """
+
+    def __init__(self, space: Space, values: CellValues, scales: Scales, stretch: float) -> None:
+        self._space, self._stretch = space, np.array([stretch, 1.0])
+        outline = space.outline
+        self._positions = outline.points * self._stretch
+        self.easy = np.zeros((*outline.nodes.shape, 3))
+        self.potential = np.zeros(outline.nodes.shape)
+        self._strengths = np.zeros((len(outline.nodes), 2))
+        self.reversible: list[Array] = []  # the sides of each piece that may take either sign
+        for name, wall in values.walls.items():
+            sides = np.flatnonzero(space.wall_names == name)
+            x, y = self._positions[sides].reshape(-1, 2).T * scales.length
+            if wall.director is not None:
+                self.easy[sides] = self._easy_axes(wall, sides, x, y).reshape(self.easy[sides].shape)
+            if wall.anchoring is not None:
+                self._strengths[sides] = np.divide(wall.anchoring, scales.anchoring)
+            if wall.electrode is not None and values.field.V is not None:
+                self.potential[sides] = wall.electrode(x, y).reshape(self.potential[sides].shape)
+            if wall.either_sign and wall.director is not None:
+                pieces = outline.pieces[sides]
+                self.reversible += [sides[pieces == piece] for piece in np.unique(pieces)]
+        self.voltage = (values.field.V or 0.0) / scales.potential
+        self.anchored = np.abs(self.easy[:, -1]).sum(axis=1) > 0
+        self._held: dict[tuple[bool, ...], tuple[Array, Array]] = {}
+
+    @cached_property
+    def sign_is_free(self) -> bool:
+        """Whether −n meets the walls whenever n does."""
+        return not self._signed.any()
+
+    @cached_property
+    def sign_setters(self) -> Array:
+        """The sides that decide between n and −n: those held with a sign, or else the first anchored piece."""
+        if not self.sign_is_free:
+            return np.flatnonzero(self._signed)
+        first = self.anchored.argmax()
+        same_piece = self._space.outline.pieces == self._space.outline.pieces[first]
+        return np.flatnonzero(same_piece & (self._space.wall_names == self._space.wall_names[first]))
+
+    @cached_property
+    def _signed(self) -> Array:
+        signed = self._space.held_sides.copy()
+        for sides in self.reversible:
+            signed[sides] = False
+        return signed
+
+    def alignment(self, nodal: Array, sides: Array) -> float:
+        return float((nodal[self._space.outline.nodes[sides, -1], :3] * self.easy[sides, -1]).sum())
+
+    def directors(self, signs: tuple[bool, ...], sides: Array) -> tuple[Array, Array]:
+        """The nodes of these sides and their directors. Where walls meet, the normalised mean holds."""
+        easy = self.easy.copy()
+        for piece, is_reversed in zip(self.reversible, signs, strict=True):
+            easy[piece] *= -1 if is_reversed else 1
+        nodes, mean, first = self._merge(easy, sides)
+        mean = unit(mean)
+        return nodes, np.where(mean.any(axis=1, keepdims=True), mean, first)
+
+    @cached_property
+    def electrodes(self) -> tuple[Array, Array]:
+        """The nodes on electrodes, and their shares of the voltage."""
+        nodes, mean, _ = self._merge(self.potential[..., None], self._space.electrode_sides)
+        return nodes, mean[:, 0]
+
+    def impose(self, nodal: Array) -> None:
+        signs = tuple(self.alignment(nodal, sides) < 0 for sides in self.reversible)
+        if signs not in self._held:
+            self._held[signs] = self.directors(signs, self._space.held_sides)
+        nodes, directors = self._held[signs]
+        nodal[nodes, :3] = directors
+        if self._space.block > 3:
+            nodal[self.electrodes[0], 3] = self.voltage * self.electrodes[1]
+
+    def loose_patch(self) -> tuple[Patch, Array]:
+        """The sides that are not held, with the two vectors of the anchoring density at their points."""
+        loose = ~self._space.held_sides
+        patch = side_patch(self._space.loose_nodes, self._positions[loose])
+        values = patch.basis[:, :, 0]
+        easy, normal = unit(values @ self.easy[loose]), unit(values @ self._in_space("normal", loose))
+        across = unit(np.cross(normal, easy))
+        # An easy axis along the normal has no azimuth: both ways off it are polar.
+        upright = ~across.any(axis=-1, keepdims=True)
+        across = np.where(upright, np.cross(easy, [0.0, 0.0, 1.0]), across)
+        polar, azimuthal = np.sqrt(np.abs(self._strengths[loose])).T[..., None, None]
+        vectors = [polar * np.cross(easy, across), np.where(upright, polar, azimuthal) * across]
+        return patch, np.concatenate(vectors, axis=-1).transpose(2, 0, 1)
+
+    def _easy_axes(self, wall: Wall, sides: Array, x: Array, y: Array) -> Array:
+        assert wall.director is not None
+        return self._in_space(wall.director, sides) if isinstance(wall.director, str) else wall.director(x, y)
+
+    def _in_space(self, direction: str, sides: Array) -> Array:
+        outline = self._space.outline
+        is_normal = direction == "normal"
+        flat = (
+            outline.normals[sides] / self._stretch if is_normal else outline.tangents[sides] * self._stretch
+        )
+        return np.concatenate([unit(flat), np.zeros_like(flat[..., :1])], axis=-1)
+
+    def _merge(self, values: Array, sides: Array) -> tuple[Array, Array, Array]:
+        """By node: its number, the mean of the values that its sides give it, and the first of them."""
+        listed = values[sides].reshape(-1, values.shape[-1])
+        nodes, first, owner, count = np.unique(self._space.outline.nodes[sides], True, True, True)
+        total = np.zeros((len(nodes), values.shape[-1]))
+        np.add.at(total, owner.ravel(), listed)
+        return nodes, total / count[:, None], listed[first]

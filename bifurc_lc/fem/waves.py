@@ -1,0 +1,45 @@
+"""The Jacobian of a layer for perturbations that vary in its plane as exp(i (kx x + kz z))."""
+
+from itertools import product
+
+import numpy as np
+from scipy import sparse
+
+from bifurc_lc._types import Array
+from bifurc_lc.fem.assembly import Form, Patch, basis_pairs
+from bifurc_lc.fem.equations import Equations
+from bifurc_lc.fem.kernel import kernel_for
+from bifurc_lc.physics import energy
+
+# The powers of (kx, kz) that the slots (value, ∂x, ∂y, ∂z) bring.
+SLOT_POWERS = np.array([(0, 0), (1, 0), (0, 0), (0, 1)])
+
+
+def wave_terms(equations: Equations, u: Array) -> dict[tuple[int, int], sparse.bsr_array]:
+    """The Hermitian matrices that multiply kxᵃ kzᵇ, by (a, b). The plain Jacobian is the rest."""
+    space, cells = equations.layout, equations.layout.cells
+    basis = cells.basis[:, :, [0, 0, 1, 0]]
+    uniform = Patch(cells.nodes, basis * np.array([1, 0, 1, 0])[:, None], cells.weights)
+    form = Form(
+        uniform, kernel_for(energy.bulk, "xyz", space.block, equations.constants), equations.constants
+    )
+    chunks = form.pointwise_hessians(space.nodal(u), space.multipliers(u)[0])
+    hessians = np.concatenate([part for _, _, part in chunks]).reshape(
+        len(cells.nodes), -1, 4, 4, space.block**2
+    )
+    factors: dict[tuple[int, int], Array] = {}
+    for test, trial in product(range(4), repeat=2):
+        along_x, along_z = SLOT_POWERS[test] + SLOT_POWERS[trial]
+        phase = (-1j) ** SLOT_POWERS[test].sum() * 1j ** SLOT_POWERS[trial].sum()
+        factors.setdefault((int(along_x), int(along_z)), np.zeros((4, 4, 1), dtype=complex))[test, trial] = (
+            phase
+        )
+    del factors[0, 0]
+    terms, layout = {}, space.sparsity
+    for powers, factor in factors.items():
+        data = space.zero_blocks(complex)
+        local = basis_pairs(basis) @ (hessians * factor).reshape(len(hessians), -1, space.block**2)
+        np.add.at(data, layout.cell_blocks, local)
+        data[layout.fixed_blocks] *= layout.fixed_keep.reshape(len(layout.fixed_blocks), space.block**2)
+        terms[powers] = space.matrix(data, hold=False)
+    return terms

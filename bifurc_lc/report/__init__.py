@@ -1,0 +1,1 @@
+"""Summaries, diagrams, director pictures and exports."""

@@ -1,0 +1,201 @@
+"""The plain-text summary of a run."""
+
+from collections import Counter
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bifurc_lc.runs.results import AxisLabel, Results
+
+MOST_LINES = 12
+MOST_STATES = 40
+LARGE_MESH_ERROR = 1e-4
+_DOUBTS = {
+    "index": "have another Morse index on the finer mesh than their branch has, so an event may be missing; raise coarse_mesh",
+    "undecided": "have an eigenvalue within the mesh's error of zero, so their index is uncertain; a sweep through this point resolves it",
+    "last_resort": "needed LU, because the Krylov solver did not converge",
+}
+_SET_ASIDE = {
+    "wound": "states with extra whole turns were met and left out; effort = 2 includes them",
+    "pinned": "defects pinned at nodes of the mesh were met and left out",
+    "unconfirmed": "states whose stability a finer mesh did not bear out were left out; raise coarse_mesh to follow them",
+}
+
+
+def summary(results: Results, with_folder: bool = True) -> str:
+    lines = [_headline(results)]
+    if not results.finished:
+        lines.append(
+            "UNFINISHED: these are only the states stored so far. Run the same command again to carry on."
+        )
+    lines += _states(results) if results.parameter is None else [*_branches(results), *_events(results)]
+    lines += _accuracy(results)
+    lines += _scope(results) if results.finished else []
+    lines += _limited([f"Note: {text}" for text in _notes(results, "info")])
+    lines += _limited([f"Warning: {text}" for text in cautions(results)])
+    lines += _limited([f"FAILED: {text}" for text in failures(results)])
+    if with_folder:
+        names = ("branches.csv", "events.csv", "levels.csv", "diagram.png", "states.png")
+        lines.append(
+            f"Files in {results.folder}: {', '.join(n for n in names if (results.folder / n).exists()) or 'states/'}"
+        )
+    return "\n".join(lines)
+
+
+def failures(results: Results) -> list[str]:
+    return list(_notes(results, "failure"))
+
+
+def cautions(results: Results) -> list[str]:
+    """Whatever makes a number doubtful."""
+    texts = [*results.manifest.get("cell_warnings", []), *_notes(results, "warning")]
+    texts += [
+        f"states {_some(states)} {_DOUBTS[doubt]}"
+        for doubt, states in results.manifest.get("doubts", {}).items()
+    ]
+    table = results.tables["branches"]
+    relative = (table["mesh_error"] / np.maximum(table["energy"].abs(), results.manifest["energy_unit"]))[
+        ~table["defect"]
+    ]
+    if (relative > LARGE_MESH_ERROR).any():
+        states = _some(table.loc[relative.index[relative > LARGE_MESH_ERROR], "state"].tolist())
+        texts.append(
+            f"mesh_error is up to {relative.max():.1e} of the energy in states {states}; raise --mesh"
+        )
+    if table["defect"].any():
+        states = _some(table.loc[table["defect"], "state"].tolist())
+        texts.append(
+            f"states {states} hold a defect or a singular corner: their energy grows with every refinement"
+        )
+    return texts
+
+
+def _some(numbers: list[int]) -> str:
+    more = f" and {len(numbers) - 6} more" if len(numbers) > 6 else ""
+    return ", ".join(map(str, numbers[:6])) + more
+
+
+def _limited(lines: list[str], most: int = MOST_LINES) -> list[str]:
+    return lines if len(lines) <= most else [*lines[: most - 1], f"  .. and {len(lines) - most + 1} more"]
+
+
+def _amount(axis: AxisLabel, value: float, digits: int = 8) -> str:
+    return f"{value / axis.factor:.{digits}g} {axis.unit}".strip()
+
+
+def _place(results: Results, value: float | None, over: float | None) -> str:
+    pairs = ((results.parameter, value), (results.over, over))
+    return ", ".join(f"{axis.name} = {_amount(axis, at)}" for axis, at in pairs if axis and at is not None)
+
+
+def _count(number: int, noun: str, plural: str = "") -> str:
+    return f"{number} {noun if number == 1 else plural or noun + 's'}"
+
+
+def _headline(results: Results) -> str:
+    table, parts = results.tables["branches"], []
+    for axis in filter(None, (results.parameter, results.over)):
+        spread = f"from {_amount(axis, axis.values[0], 6)} to {_amount(axis, axis.values[-1], 6)} in {len(axis.values)} points"
+        parts.append(
+            f"{axis.name} {spread if len(axis.values) > 1 else '= ' + _amount(axis, axis.values[0])}"
+        )
+    if len(table):
+        low, high = table["mesh"].min(), table["mesh"].max()
+        parts.append(f"mesh {low}" + (f" to {high}" if high > low else ""))
+    parts.append(f"{_count(len(table), 'state')}, {table['stable'].sum()} stable")
+    return f"{results.name}: {'; '.join(parts)}"
+
+
+def _states(results: Results) -> list[str]:
+    unit = f" ({results.unit('energy')})" if results.unit("energy") else ""
+    lines = [f"  {'state':>5}  {'energy' + unit:>15}  {'index':>5}  {'θm (rad)':>9}"]
+    for row in results.tables["branches"].to_dict("records"):
+        words = [word for word in ("stable", "ground_state", "defect") if row[word]]
+        words += ["unstable to stripes"] if not row["stable"] and not row["morse_index"] else []
+        numbers = f"{row['state']:5d}  {row['energy']:15.8g}  {row['morse_index']:5d}  {row['theta_m']:9.5f}"
+        lines.append(f"  {numbers}  {', '.join(words).replace('_', ' ')}".rstrip())
+    return _limited(lines, MOST_STATES)
+
+
+def _branches(results: Results) -> list[str]:
+    axis, curves, ends = results.parameter, results.tables["curves"], results.manifest.get("branch_ends", [])
+    assert axis is not None
+    if results.over:
+        return [_count(curves["branch"].nunique(), "branch", "branches")]
+    lines = []
+    for entry in ends:
+        curve = curves[curves["branch"] == entry["branch"]]
+        low, high = np.clip([curve[axis.name].min(), curve[axis.name].max()], axis.values[0], axis.values[-1])
+        indices = curve["morse_index"][curve["morse_index"].diff() != 0].tolist()
+        path = " → ".join(map(str, indices if len(indices) <= 6 else [*indices[:3], "..", indices[-1]]))
+        reasons = " and ".join(dict.fromkeys(entry["ends"]))
+        lines.append(
+            f"  branch {entry['branch']}: {_amount(axis, low, 6)} to {_amount(axis, high, 6)}, index {path}; it {reasons}"
+        )
+    return [f"{_count(len(ends), 'branch', 'branches')}:", *_limited(lines)] if ends else []
+
+
+def _events(results: Results) -> list[str]:
+    axis, events = results.parameter, results.tables["events"]
+    assert axis is not None
+    loops = results.manifest.get("hysteresis", [])
+    windows = dict.fromkeys(
+        f"Hysteresis from {_amount(axis, loop['down']['from']['value'], 7)} to {_amount(axis, loop['up']['from']['value'], 7)}"
+        + (f" at {_place(results, None, loop['over'])}" if results.over else "")
+        for loop in loops
+    )
+    if results.over or events.empty:
+        kinds = ", ".join(f"{count} {kind}" for kind, count in Counter(events["kind"]).items())
+        return [f"Events: {kinds or 'none'}", *_limited(list(windows), 4)]
+    lines = [_event(results, axis, event) for event in events.to_dict("records")]
+    return [f"{_count(len(events), 'event')}:", *_limited(lines), *windows]
+
+
+def _event(results: Results, axis: AxisLabel, event: dict[Any, Any]) -> str:
+    text = f"  {event['kind']} at {_place(results, event[axis.name], None)} on branch {event['branch']}"
+    text += f", multiplicity {event['multiplicity']}" if event["multiplicity"] > 1 else ""
+    text += (
+        f", wavenumber {event['wavenumber']:.4g} {results.unit('wavenumber')}".rstrip()
+        if event["kind"] == "stripes"
+        else ""
+    )
+    return text + (f" (exact {_amount(axis, event['exact'])})" if pd.notna(event["exact"]) else "")
+
+
+def _accuracy(results: Results) -> list[str]:
+    table = results.tables["branches"].dropna(subset="energy_exact")
+    if table.empty:
+        return ["No closed form describes these states."]
+    scale = np.maximum(table["energy_exact"].abs(), results.manifest["energy_unit"])
+    tilt = f"θm {table['theta_m_error'].max():.1e} rad, " if table["theta_m_error"].notna().any() else ""
+    errors = f"{tilt}energy {(table['energy_error'] / scale).max():.1e} (relative)"
+    return [f"Largest error against the closed forms, over {_count(len(table), 'state')}: {errors}"]
+
+
+def _scope(results: Results) -> Iterator[str]:
+    """What was looked for, and what was not."""
+    search, settings = results.manifest["search"], results.manifest["settings"]
+    if settings["strategy"] == "paper":
+        yield "The search was the paper's: deflation from fixed guesses."
+    elif search["ran_dry"]:
+        yield f"The search ran dry at effort {settings['effort']:g}."
+    else:
+        yield f"The search ran out of budget at effort {settings['effort']:g}; --set effort={2 * settings['effort'] or 1:g} may find more."
+    yield from (f"Note: {_SET_ASIDE[kind]}" for kind in search["set_aside"])
+    if search["unswitched"]:
+        points = _count(search["unswitched"], "branch point")
+        yield f"Note: the unstable branches from {points} were not followed; raise max_index (now {settings['max_index']}) to see them"
+    if results.manifest["shape"] == "layer" and not results.manifest["study"]["cell"].get("sweep"):
+        yield "Stability is against uniform perturbations only; --set stripes=true also tests patterns in the plane."
+
+
+def _notes(results: Results, severity: str) -> Iterator[str]:
+    for note in results.manifest.get("notes", []):
+        if note["severity"] == severity:
+            place = _place(results, note["value"], note["over"])
+            where = ", ".join(
+                filter(None, [place, "" if note["branch"] is None else f"branch {note['branch']}"])
+            )
+            yield f"at {where}: {note['text']}" if where else note["text"]

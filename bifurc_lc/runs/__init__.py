@@ -1,0 +1,1 @@
+"""Running a study over workers; the run folder; the tables."""

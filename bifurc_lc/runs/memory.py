@@ -1,0 +1,57 @@
+"""How much memory a run needs, and how many workers fit."""
+
+import sys
+from contextlib import suppress
+from math import log2
+from pathlib import Path
+
+import psutil
+
+from bifurc_lc.errors import InputError
+from bifurc_lc.fem.hierarchy import MeshPlan
+
+GB = 1e9
+PROCESS = 0.15 * GB  # an interpreter with its libraries
+# Measured peaks: bytes for each unknown of a Krylov solve, by the number of fields.
+PER_UNKNOWN = {3: 1350, 4: 1450}
+PER_CURVED_UNKNOWN = 300
+CGROUP_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
+
+
+def task_bytes(plan: MeshPlan) -> float:
+    """The peak of one worker, on the finest mesh or in factorising the coarse one."""
+    finest, coarse = plan.unknowns_at(max(1, len(plan.rows) - 1)), plan.unknowns_at(0)
+    per_unknown = PER_UNKNOWN[3 + plan.roles.electric] + PER_CURVED_UNKNOWN * (
+        plan.shape in ("ellipse", "mesh")
+    )
+    factors = 0 if plan.shape == "layer" else 500 * coarse * log2(coarse)
+    return PROCESS + finest * per_unknown + factors
+
+
+def available_bytes() -> float:
+    limits = [float(psutil.virtual_memory().available)]
+    for path in CGROUP_LIMITS:
+        with suppress(OSError, ValueError):
+            limits.append(float(Path(path).read_text()))
+    return min(limits)
+
+
+def _process_limit() -> float:
+    if sys.platform == "win32":
+        return float("inf")
+    import resource
+
+    limit = resource.getrlimit(resource.RLIMIT_AS)[0]
+    return float("inf") if limit == resource.RLIM_INFINITY else limit
+
+
+def workers_that_fit(plan: MeshPlan, wanted: int) -> int:
+    """Raises InputError if not even one does."""
+    need, available = task_bytes(plan), available_bytes()
+    if need > (room := min(available, _process_limit())):
+        unknowns = plan.unknowns_at(len(plan.rows) - 1)
+        raise InputError(
+            f"Mesh {plan.rows[-1]} has about {unknowns:,} unknowns and needs about {need / GB:,.1f} GB of memory, "
+            f"but {room / GB:.1f} GB is available. Lower --mesh: half as fine needs a quarter as much."
+        )
+    return max(1, min(wanted, int((available - PROCESS) // need)))

@@ -1,0 +1,83 @@
+"""Reading a run folder, finished or not."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from bifurc_lc.errors import InputError
+from bifurc_lc.physics.cell import Cell, cell_from_document
+from bifurc_lc.runs import codec
+from bifurc_lc.runs.folder import OUTLINE, read_manifest, state_path, stored_files
+from bifurc_lc.runs.states import State, read_state
+from bifurc_lc.runs.tables import build_tables, read_tables
+
+
+@dataclass(frozen=True)
+class AxisLabel:
+    """A swept parameter: its column, the unit that the user wrote, that unit in SI, and its values in SI."""
+
+    name: str
+    unit: str
+    factor: float
+    values: list[float]
+
+
+class Results:
+    """`tables` holds "branches", "events", "levels" and "curves"."""
+
+    def __init__(self, folder: Path, manifest: dict[str, Any], tables: dict[str, pd.DataFrame]) -> None:
+        self.folder, self.manifest, self.tables = folder, manifest, tables
+        study = manifest["study"]
+        self.name: str = manifest["name"]
+        self.finished: bool = manifest["finished"]
+        self.parameter, self.over = (
+            axis and AxisLabel(axis["name"], axis["unit"], axis["factor"], axis["values"])
+            for axis in (study["parameter"], study["over"])
+        )
+
+    @classmethod
+    def open(cls, folder: Path) -> "Results":
+        manifest = read_manifest(folder)
+        try:
+            tables = (
+                read_tables(folder, manifest) if manifest["finished"] else _tables_so_far(folder, manifest)
+            )
+            return cls(folder, manifest, tables)
+        except (KeyError, TypeError, AttributeError):
+            raise InputError(
+                f"{folder / 'run.json'} is damaged. Restore it, or run again in a new folder."
+            ) from None
+
+    @cached_property
+    def cell(self) -> Cell:
+        return cell_from_document(self.manifest["study"]["cell"], self.name, self.folder)
+
+    def unit(self, column: str) -> str:
+        """The unit of a column in the tables; empty for a scaled cell or a pure number."""
+        return self.manifest["units"].get(column, "")
+
+    def state(self, number: int) -> State:
+        numbers = self.tables["branches"]["state"]
+        if number not in numbers.to_numpy():
+            known = (
+                f"Its states are in branches.csv, from {numbers.min()} to {numbers.max()}"
+                if len(numbers)
+                else "It has none yet"
+            )
+            raise InputError(f"This run has no state {number}. {known}.")
+        path = state_path(self.folder, int(number))
+        if (data := read_state(path)) is None:
+            raise InputError(f"{path} is missing or damaged. Run the same command again to compute it anew.")
+        return State(self.cell, data)
+
+
+def _tables_so_far(folder: Path, manifest: dict[str, Any]) -> dict[str, pd.DataFrame]:
+    states = [data.about for path in stored_files(folder, "states") if (data := read_state(path))]
+    try:
+        outline = codec.read(folder / OUTLINE)
+    except codec.DAMAGE:
+        outline = {"events": [], "curves": []}
+    return build_tables(manifest["study"], states, outline["events"], outline["curves"])

@@ -1,0 +1,161 @@
+"""What was asked for, checked in full before any work starts."""
+
+import hashlib
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from itertools import islice, product
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+
+from bifurc_lc.errors import InputError
+from bifurc_lc.physics.cell import Cell, Parameter
+from bifurc_lc.runs.columns import RESERVED
+
+MOST_POINTS = 100_000
+MOST_MAP_POINTS = 1_000_000
+MOST_SLICES = 1000
+FINEST_MESH = 16_384
+DEFAULT_POINTS = 41
+MESH_COPY = "mesh.msh"
+Value = str | float
+
+
+@dataclass(frozen=True)
+class Axis:
+    parameter: Parameter
+    values: tuple[float, ...]  # in SI, rising
+
+    def describe(self) -> dict[str, Any]:
+        p = self.parameter
+        units = {"unit": p.unit, "si_unit": p.si_unit, "factor": p.factor}
+        return {"name": p.name, "key": p.key, **units, "values": list(self.values)}
+
+
+@dataclass(frozen=True)
+class Study:
+    """A sweep along `axis`, repeated for each value of `over`; with neither, a solve at one point."""
+
+    cell: Cell
+    axis: Axis | None = None
+    over: Axis | None = None
+
+    def __post_init__(self) -> None:
+        for name in ("mesh", "coarse_mesh"):
+            if (size := getattr(self.cell.settings, name) or 0) > FINEST_MESH:
+                raise InputError(
+                    f"{name} = {size} is beyond the limit of {FINEST_MESH} elements across. Lower it."
+                )
+
+    @property
+    def command(self) -> str:
+        return "sweep" if self.axis else "solve"
+
+    def describe(self) -> dict[str, Any]:
+        """Everything that decides the results. Two runs are the same study if this is equal."""
+        document, digest = self.cell.document, None
+        document.pop("sweep", None)
+        if self.cell.sweep.stripes:
+            document["sweep"] = {"stripes": True}
+        if self.cell.mesh_path is not None:
+            document["geometry"]["file"] = MESH_COPY
+            digest = hashlib.sha256(self.cell.mesh_path.read_bytes()).hexdigest()
+        axes = {
+            name: axis and axis.describe() for name, axis in (("parameter", self.axis), ("over", self.over))
+        }
+        return {"command": self.command, "cell": document, "mesh_sha256": digest, **axes}
+
+
+def plan_sweep(
+    cell: Cell,
+    param: str | None,
+    values: Iterable[Value] | None,
+    start: Value | None,
+    stop: Value | None,
+    points: int | None,
+    over: str | tuple[str, Iterable[Value]] | None,
+) -> Study:
+    """Arguments override the file's [sweep], whose range holds only for its own parameter."""
+    table, name = cell.sweep, param or cell.sweep.param
+    if not name:
+        raise InputError(f"{cell.name} does not say what to sweep. Give --param NAME with --from A --to B.")
+    parameter = cell.parameter(name)
+    if values is not None and (start, stop, points) != (None, None, None):
+        raise InputError("Give either --values or --from, --to and --points, not both.")
+    if values is None and table.param and cell.parameter(table.param).key == parameter.key:
+        values = table.values if (start, stop, points) == (None, None, None) else None
+        start, stop = table.start if start is None else start, table.stop if stop is None else stop
+        points = table.points if points is None else points
+    axis = _axis(
+        parameter, _spread(parameter, start, stop, points) if values is None else _listed(parameter, values)
+    )
+    second = _second_axis(cell, over or table.over)
+    if second and second.parameter.key == parameter.key:
+        raise InputError(
+            f"--over needs a second parameter, but {second.parameter.name} is the one being swept."
+        )
+    if second and len(axis.values) * len(second.values) > MOST_MAP_POINTS:
+        raise InputError(
+            f"A map may have at most {MOST_MAP_POINTS:,} points. Use fewer along either parameter."
+        )
+    for each in filter(None, (axis, second)):
+        cell = cell.including(each.parameter, each.values[-1])
+        cell.check_range(each.parameter.key, each.values[0], each.values[-1])
+    if second:
+        for end, other in product((axis.values[0], axis.values[-1]), second.values):
+            cell.check({parameter.key: end, second.parameter.key: other})
+    return Study(cell, axis, second)
+
+
+def _spread(parameter: Parameter, start: Value | None, stop: Value | None, points: int | None) -> list[float]:
+    if start is None or stop is None:
+        raise InputError(f"There is no range for {parameter.name}. Give --from A --to B, or --values A,B,..")
+    points = DEFAULT_POINTS if points is None else points
+    if not isinstance(points, Integral) or not 1 <= points <= MOST_POINTS:
+        raise InputError(
+            f"The number of points must be a whole number from 1 to {MOST_POINTS:,}, not {points}."
+        )
+    ends = [parameter.parse(start), parameter.parse(stop)]
+    spread = ends[:1] if points == 1 else np.linspace(min(ends), max(ends), points).tolist()
+    # Rounding gives 0.775 rather than 0.7750000000000001, and 0 rather than 1e-16.
+    tiny = 1e-14 * max(map(abs, ends))
+    return [0.0 if abs(value) < tiny else float(f"{value:.14g}") for value in spread]
+
+
+def _listed(parameter: Parameter, values: Iterable[Value]) -> list[float]:
+    if isinstance(values, str | float | int):
+        values = [values]
+    listed = list(islice(values, MOST_POINTS + 1))
+    if not 1 <= len(listed) <= MOST_POINTS:
+        raise InputError(f"Give from 1 to {MOST_POINTS:,} values of {parameter.name}.")
+    return [parameter.parse(value) for value in listed]
+
+
+def _axis(parameter: Parameter, numbers: list[float]) -> Axis:
+    if parameter.name in RESERVED:
+        raise InputError(f"{parameter.name} is also the name of a column. Call it {parameter.key} instead.")
+    return Axis(parameter, tuple(sorted(set(numbers))))
+
+
+def _second_axis(cell: Cell, over: str | tuple[str, Iterable[Value]] | None) -> Axis | None:
+    if over is None:
+        return None
+    if isinstance(over, str):
+        name, _, spread = over.partition("=")
+        parts = spread.split(":")
+        if len(parts) != 3 or not parts[2].strip().isdecimal() or len(parts[2]) > 20:
+            raise InputError(f"--over takes NAME=A:B:N, such as K2=0.5:1:6, not {over!r}.")
+        parameter = cell.parameter(name.strip())
+        axis = _axis(parameter, _spread(parameter, parts[0], parts[1], int(parts[2])))
+    else:
+        parameter = cell.parameter(over[0])
+        axis = _axis(parameter, _listed(parameter, over[1]))
+    if len(axis.values) > MOST_SLICES:
+        raise InputError(f"--over may have at most {MOST_SLICES:,} values, not {len(axis.values):,}.")
+    return axis
+
+
+def with_mesh(changes: Mapping[str, object] | None, mesh: int | None) -> dict[str, object]:
+    """The keys to set, with the mesh among them if it was given."""
+    return {**(changes or {}), **({} if mesh is None else {"solver.mesh": mesh})}

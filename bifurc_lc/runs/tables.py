@@ -1,0 +1,96 @@
+"""The tables, as pandas frames and as CSV files."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bifurc_lc.errors import InputError
+from bifurc_lc.runs.columns import AXES, FLAGS, MEASURED, TABLES, WHOLE_NUMBERS
+from bifurc_lc.runs.folder import atomic
+from bifurc_lc.runs.states import Record
+
+EQUAL_ENERGY = 1e-11
+FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+
+
+def axis_names(study: dict[str, Any]) -> dict[str, str]:
+    """The user's names for the records' `value` and `over`."""
+    axes = zip(AXES, (study["parameter"], study["over"]), strict=True)
+    return {column: axis["name"] for column, axis in axes if axis}
+
+
+def build_tables(
+    study: dict[str, Any], states: list[Record], events: list[Record], curves: list[Record]
+) -> dict[str, pd.DataFrame]:
+    records = {
+        "branches": [about["row"] for about in states],
+        "events": events,
+        "levels": [level for about in states for level in about["levels"]],
+        "curves": curves,
+    }
+    tables = {
+        name: _typed(pd.DataFrame(records[name], columns=list(columns))) for name, columns in TABLES.items()
+    }
+    branches = tables["branches"]
+    for column in ("theta_m", "energy"):
+        branches[f"{column}_error"] = (branches[column] - branches[f"{column}_exact"]).abs()
+    branches["ground_state"] = _ground_states(branches, np.array([about["energy_unit"] for about in states]))
+    names = axis_names(study)
+    unused = [
+        column
+        for column in MEASURED
+        if all(table[column].isna().all() for table in (branches, tables["curves"]))
+    ]
+    unused += [column for column in AXES if column not in names]
+    return {
+        name: table.drop(columns=unused, errors="ignore").rename(columns=names)
+        for name, table in tables.items()
+    }
+
+
+def _typed(table: pd.DataFrame) -> pd.DataFrame:
+    kinds = {"kind": str, **dict.fromkeys(WHOLE_NUMBERS, "int64"), **dict.fromkeys(FLAGS, bool)}
+    return table.astype({column: kinds.get(column, float) for column in table.columns})
+
+
+def _ground_states(branches: pd.DataFrame, energy_unit: np.ndarray) -> pd.Series:
+    """Lowest at its point, to within the errors; where that leaves a tie, instability breaks it."""
+    points = [branches[column].fillna(0.0) for column in AXES]
+    error = branches["mesh_error"].where(~branches["defect"], 0.0).fillna(0.0)
+    slack = np.minimum(error, 1e-7 * branches["energy"].abs()) + EQUAL_ENERGY * (
+        branches["energy"].abs() + energy_unit
+    )
+    lowest = branches["energy"] - slack <= (branches["energy"] + slack).groupby(points).transform("min")
+    index = branches["morse_index"].where(lowest)
+    return index == index.groupby(points).transform("min")
+
+
+def _as_text(name: str) -> str:
+    """A spreadsheet would take some names for formulas."""
+    return f"'{name}" if name.startswith(FORMULA_STARTS) else name
+
+
+def write_tables(folder: Path, tables: dict[str, pd.DataFrame]) -> None:
+    for name, table in tables.items():
+        with atomic(folder / f"{name}.csv", durable=True) as file:
+            table.rename(columns=_as_text).to_csv(file, index=False, lineterminator="\n")
+
+
+def read_tables(folder: Path, manifest: dict[str, Any]) -> dict[str, pd.DataFrame]:
+    names = {_as_text(name): name for name in axis_names(manifest["study"]).values()}
+    tables = {}
+    for name, columns in TABLES.items():
+        try:
+            table = pd.read_csv(folder / f"{name}.csv", float_precision="round_trip").rename(columns=names)
+            tables[name] = _typed(table)
+            missing = {*columns} - {*AXES, *MEASURED, *table.columns}
+            is_whole = not missing and len(table) == manifest["rows"][name]
+        except (OSError, ValueError, KeyError):
+            is_whole = False
+        if not is_whole:
+            raise InputError(
+                f"{folder / name}.csv is missing or damaged. Run the same command again to rebuild it."
+            )
+    return tables

@@ -1,0 +1,172 @@
+"""Running tasks through joblib: here, on local processes or on a Dask cluster."""
+
+import os
+import signal
+import threading
+import time
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack
+from dataclasses import dataclass
+from functools import cache
+from typing import Any
+
+import joblib
+import numpy as np
+from joblib.externals.loky import BrokenProcessPool, get_reusable_executor
+from threadpoolctl import ThreadpoolController
+
+from bifurc_lc._version import __version__
+from bifurc_lc.errors import InputError, RunError
+
+WORTH_WORKERS = 1.5  # seconds of work ahead that repay starting processes
+TRIES = 3
+CONNECT_SECONDS = 5
+WAIT_FOR_WORKERS_SECONDS = 3600  # a batch queue may take this long to start the first
+Call = tuple[Callable[..., Any], tuple]
+
+
+@dataclass(frozen=True)
+class Failure:
+    cause: str
+
+
+@cache
+def _thread_pools() -> ThreadpoolController:
+    import scipy.sparse.linalg  # noqa: F401  (SciPy brings a BLAS of its own, which must be seen too)
+
+    return ThreadpoolController()
+
+
+def quiet_numerics() -> ExitStack:
+    """One BLAS thread, so that results are the same everywhere; and no warnings from steps that diverge."""
+    stack = ExitStack()
+    stack.enter_context(_thread_pools().limit(limits=1))
+    stack.enter_context(np.errstate(all="ignore"))
+    return stack
+
+
+def _perform(position: int, call: Call, version: str = __version__) -> tuple[int, Any]:
+    if version != __version__:
+        return position, Failure(f"a worker has bifurc-lc {__version__}; install {version} there")
+    try:
+        with quiet_numerics():
+            return position, call[0](*call[1])
+    except MemoryError:
+        return position, Failure("memory ran out; lower --mesh or --jobs")
+    except Exception as error:  # one bad point must not end the run; it is reported
+        return position, Failure(f"{type(error).__name__}: {error}")
+
+
+def _start_worker(parent: int) -> None:
+    """Leave Ctrl-C to the parent, and never outlive it."""
+
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(0.2)
+        os._exit(1)
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=watch, daemon=True).start()
+
+
+def _load_libraries() -> None:
+    import bifurc_lc.runs.tasks
+    import bifurc_lc.solvers.algebraic  # noqa: F401
+
+
+class Workers:
+    """Processes start only once there is enough work for them, so that a small job is not slowed."""
+
+    def __init__(self, jobs: int, scheduler: str | None = None) -> None:
+        self.jobs = jobs
+        self._stack = ExitStack()
+        self._parallel: joblib.Parallel | None = None
+        self._warming: Iterator[Any] = iter(())
+        self._spent = 0.0
+        self._deaths: tuple[type[BaseException], ...] = (BrokenProcessPool,)
+        self._is_cluster = scheduler is not None
+        if scheduler is not None:
+            self._connect(scheduler)
+
+    def close(self) -> None:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # joblib warns of tasks that an interruption cancels
+            self._warming = iter(())
+            self._stack.close()
+
+    def start(self) -> None:
+        """Start the processes now; they load their libraries while the caller goes on."""
+        if self._parallel is None and self.jobs > 1:
+            options = {"initializer": _start_worker, "initargs": (os.getpid(),), "max_nbytes": None}
+            self._stack.callback(lambda: get_reusable_executor(reuse=True).shutdown(kill_workers=True))
+            self._parallel = self._open(self.jobs, backend="loky", **options)
+            self._warming = self._parallel(joblib.delayed(_load_libraries)() for _ in range(self.jobs))
+
+    def run(self, calls: Sequence[Call]) -> Iterator[tuple[int, Any]]:
+        """Each call's position and its result or `Failure`, as they finish."""
+        pending = dict(enumerate(calls))
+        while pending and not self._is_cluster and (self._parallel is None or len(pending) == 1):
+            position, started = next(iter(pending)), time.perf_counter()
+            yield _perform(position, pending.pop(position))
+            elapsed = time.perf_counter() - started
+            self._spent += elapsed
+            if len(pending) > 1 and min(self._spent, 1.0) / 2 + elapsed * len(pending) > WORTH_WORKERS:
+                self.start()
+        yield from self._spread(pending)
+
+    def _spread(self, pending: dict[int, Call]) -> Iterator[tuple[int, Any]]:
+        """Try again when a worker dies. If nothing gets done, go one by one to find the task that kills."""
+        stalls = 0
+        while pending:
+            batch = dict(list(pending.items())[:1]) if stalls > 1 else dict(pending)
+            try:
+                for position, result in self._submit(batch):
+                    del pending[position]
+                    stalls = 0
+                    yield position, result
+            except self._deaths:
+                if (stalls := stalls + 1) > TRIES + 1:
+                    position, stalls = next(iter(batch)), 0
+                    del pending[position]
+                    yield (
+                        position,
+                        Failure("its worker died each time it was tried, perhaps for lack of memory"),
+                    )
+
+    def _submit(self, batch: dict[int, Call]) -> Iterator[tuple[int, Any]]:
+        assert self._parallel is not None
+        warming, self._warming = self._warming, iter(())
+        list(warming)
+        return self._parallel(joblib.delayed(_perform)(*entry, __version__) for entry in batch.items())
+
+    def _open(self, jobs: int, **options: Any) -> joblib.Parallel:
+        parallel = joblib.Parallel(jobs, return_as="generator_unordered", batch_size=1, **options)
+        return self._stack.enter_context(parallel)
+
+    def _connect(self, address: str) -> None:
+        try:
+            from distributed import Client, KilledWorker
+        except ImportError:
+            raise InputError(
+                '--scheduler needs Dask. In the project, run: pip install ".[cluster]"'
+            ) from None
+        try:
+            client = self._stack.enter_context(Client(address, timeout=CONNECT_SECONDS))
+        except (OSError, ValueError):
+            raise InputError(
+                f"No Dask scheduler answers at {address}. Start one with `dask scheduler`, "
+                "and give its address as tcp://HOST:PORT."
+            ) from None
+        config = joblib.parallel_config(
+            "dask", client=client, wait_for_workers_timeout=WAIT_FOR_WORKERS_SECONDS
+        )
+        self._stack.enter_context(config)
+        self._parallel, self._deaths = self._open(-1, pre_dispatch="all"), (KilledWorker,)
+        self.jobs = max(2, sum(client.nthreads().values()))
+
+
+def require(result: Any, doing: str) -> Any:
+    if isinstance(result, Failure):
+        raise RunError(f"The run stopped while {doing}: {result.cause}. Stored work is kept.")
+    return result

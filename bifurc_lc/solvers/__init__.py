@@ -1,0 +1,1 @@
+"""Newton, deflation, linear solvers and eigenvalues, for any problem that meets the protocol."""

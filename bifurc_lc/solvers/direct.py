@@ -1,0 +1,82 @@
+"""Symmetric LU without pivoting, whose pivots also count the negative eigenvalues."""
+
+from functools import cached_property
+from typing import NamedTuple
+from weakref import WeakKeyDictionary
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import splu
+
+from bifurc_lc._types import Array
+from bifurc_lc.solvers.protocol import Layout
+
+SYMMETRIC = {"diag_pivot_thresh": 0.0, "options": {"SymmetricMode": True, "Equil": False}}
+
+
+class SingularError(ArithmeticError):
+    """A linear system could not be solved."""
+
+
+class _Ordering(NamedTuple):
+    unknowns: Array
+    sources: Array  # where each entry of the reordered matrix stands in [A.data, B.data]
+    indices: Array
+    indptr: Array
+    diagonal: Array  # entries on the diagonal, and the unknown of each
+    diagonal_unknowns: Array
+
+
+_ORDERINGS: WeakKeyDictionary[Layout, _Ordering] = WeakKeyDictionary()
+
+
+def _ordering(layout: Layout, a: sparse.bsr_array, b: sparse.csr_array) -> _Ordering:
+    """Minimum degree on the nodes. Each multiplier follows its anchor, so no pivot is zero."""
+    nodes = len(a.indptr) - 1
+    graph = sparse.csc_array((np.ones(len(a.indices)), a.indices, a.indptr)) + nodes * sparse.eye_array(nodes)
+    rank = splu(graph.tocsc(), "MMD_AT_PLUS_A", **SYMMETRIC).perm_c
+    unknowns = np.argsort(
+        np.concatenate([np.repeat(rank, a.blocksize[0]), rank[layout.anchors] + 0.5]), stable=True
+    )
+    unknowns = unknowns[~np.isin(unknowns, layout.fixed_entries)]
+    numbers = np.arange(1, a.data.size + b.data.size + 1)
+    a_numbers = sparse.bsr_array((numbers[: a.data.size].reshape(a.data.shape), a.indices, a.indptr), a.shape)
+    b_numbers = sparse.csr_array((numbers[a.data.size :], b.indices, b.indptr), b.shape)
+    whole = sparse.block_array([[a_numbers, b_numbers.T], [b_numbers, None]], format="csr")
+    ordered = whole[unknowns][:, unknowns].tocsc()
+    ordered.sort_indices()
+    columns = np.repeat(np.arange(len(unknowns)), np.diff(ordered.indptr))
+    diagonal = np.flatnonzero(ordered.indices == columns)
+    structure = (ordered.indices.astype(np.int32), ordered.indptr.astype(np.int32))
+    return _Ordering(unknowns, ordered.data - 1, *structure, diagonal, unknowns[columns[diagonal]])
+
+
+class Factorisation:
+    """Of [[A, Bᵀ], [B, 0]] plus a diagonal, on the free unknowns."""
+
+    def __init__(self, layout: Layout, a: sparse.bsr_array, b: sparse.csr_array, diagonal: Array) -> None:
+        if layout not in _ORDERINGS:
+            _ORDERINGS[layout] = _ordering(layout, a, b)
+        order = _ORDERINGS[layout]
+        data = np.concatenate([a.data.ravel(), b.data])[order.sources]
+        data[order.diagonal] += diagonal[order.diagonal_unknowns]
+        if not np.isfinite(data).all():
+            raise SingularError("the Jacobian is not finite")
+        matrix = sparse.csc_array((data, order.indices.copy(), order.indptr.copy()))
+        matrix.eliminate_zeros()  # states in a plane of symmetry decouple into much cheaper parts
+        try:
+            self._lu = splu(matrix, "NATURAL", relax=1, panel_size=4, **SYMMETRIC)
+        except RuntimeError as error:
+            raise SingularError("the Jacobian is singular") from error
+        self._unknowns, self._maximised, self._dtype = order.unknowns, layout.maximised, data.dtype
+
+    def __call__(self, rhs: Array) -> Array:
+        """Solve for one right-hand side, or for one in each row."""
+        solution = np.zeros(rhs.shape, dtype=self._dtype)
+        solution[..., self._unknowns] = self._lu.solve(rhs[..., self._unknowns].T).T
+        return solution
+
+    @cached_property
+    def unstable(self) -> int:
+        """Negative pivots, less those of the multipliers and of the fields that maximise the energy."""
+        return int((self._lu.U.diagonal().real < 0).sum()) - self._maximised

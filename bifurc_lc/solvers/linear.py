@@ -1,0 +1,139 @@
+"""The Jacobian at a state, ready to solve with, alone or with a few more rows and columns."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.sparse.linalg import LinearOperator
+
+from bifurc_lc._types import Array
+from bifurc_lc.solvers.direct import Factorisation, SingularError
+from bifurc_lc.solvers.protocol import Problem
+
+# Added to every eigenvalue in a factorisation. It keeps exact symmetries from making the matrix
+# singular, and eigenvalues that are zero to rounding from counting as instabilities.
+ROUNDING_SHIFT = 1e-6
+RESTART, RESTARTS = 24, 5
+LARGEST_LAST_RESORT = 300_000  # unknowns
+
+
+@dataclass
+class Work:
+    newton_steps: int = 0
+    krylov_solves: int = 0
+    krylov_iterations: int = 0
+    last_resorts: int = 0  # Krylov solves that failed and were done by LU
+
+
+class Linearisation:
+    def __init__(self, problem: Problem, u: Array, work: Work | None = None) -> None:
+        self.problem, self.u, self.work = problem, u, work or Work()
+        self.a, self.b = problem.jacobian(u)
+        self.is_direct = problem.method == "direct"
+
+    def multiply(self, x: Array) -> Array:
+        if self.is_direct:
+            primal = x[: self.a.shape[0]]
+            return np.concatenate([self.a @ primal + x[len(primal) :] @ self.b, self.b @ primal])
+        return self._iterative[0].matvec(x)
+
+    def shifted(self, shift: float) -> Factorisation:
+        """The factorisation of J + shift × mass."""
+        return Factorisation(self.problem.layout, self.a, self.b, shift * self.problem.mass)
+
+    @cached_property
+    def factorisation(self) -> Factorisation:
+        return self.shifted(ROUNDING_SHIFT)
+
+    def solve(self, rhs: Array, border: Border, tolerance: float, insist: bool = True) -> Array:
+        """Solve the bordered system; `rhs` and the result have an entry for each row of the border too.
+
+        Unless `insist`, a Krylov solve that falls short is returned as it is.
+        """
+        if not self.is_direct:
+            solution, converged = self._krylov(rhs, border, tolerance, RESTARTS if insist else 2)
+            if converged or not insist:
+                return solution
+            if len(rhs) > LARGEST_LAST_RESORT:
+                raise SingularError("the Krylov solver did not converge")
+            self.work.last_resorts += 1
+            self.is_direct = True
+        return border.inverse(self.factorisation)(rhs)
+
+    @cached_property
+    def _iterative(self) -> tuple[LinearOperator, Callable[[Array], Array]]:
+        # pyamg is slow to import, and layers never need it.
+        from bifurc_lc.solvers.algebraic import algebraic_cycle
+        from bifurc_lc.solvers.multigrid import geometric_cycle
+        from bifurc_lc.solvers.saddle import SaddleMatrix
+
+        matrix = SaddleMatrix(self.a, self.b)
+        if self.problem.method == "algebraic":
+            return matrix, algebraic_cycle(self.problem, self.u, matrix)
+        return matrix, geometric_cycle(self.problem, self.u, matrix, ROUNDING_SHIFT)
+
+    def _krylov(self, rhs: Array, border: Border, tolerance: float, restarts: int) -> tuple[Array, bool]:
+        from pyamg.krylov import fgmres
+
+        matrix, cycle = self._iterative
+        inverse = border.inverse(lambda r: cycle(r) if r.ndim == 1 else np.reshape([*map(cycle, r)], r.shape))
+
+        def precondition(residual: Array) -> Array:
+            self.work.krylov_iterations += 1
+            if not np.isfinite(result := inverse(residual)).all():
+                raise SingularError("the preconditioner broke down")
+            return result
+
+        shape = (len(rhs), len(rhs))
+        operator = LinearOperator(shape, lambda x: border.multiply(matrix.matvec, x), dtype=float)
+        self.work.krylov_solves += 1
+        options = {"tol": tolerance, "restart": min(RESTART, len(rhs)), "maxiter": restarts}
+        solution, _ = fgmres(operator, rhs, M=LinearOperator(shape, precondition, dtype=float), **options)
+        return solution, bool(
+            np.linalg.norm(rhs - operator @ solution) <= 2 * tolerance * np.linalg.norm(rhs)
+        )
+
+
+@dataclass(frozen=True)
+class Border:
+    """The extra columns C, rows R and corner D of [[J, Cᵀ], [R, D]]."""
+
+    columns: Array
+    rows: Array
+    corner: Array
+
+    @classmethod
+    def holding(cls, rows: Array) -> Border:
+        """Keeps the solution orthogonal to these rows, which take up the force that this needs."""
+        return cls(rows, rows, np.zeros((len(rows), len(rows))))
+
+    def pad(self, rhs: Array) -> Array:
+        return np.concatenate([rhs, np.zeros((*rhs.shape[:-1], len(self.rows)))], axis=-1)
+
+    def multiply(self, product: Callable[[Array], Array], x: Array) -> Array:
+        if not len(self.rows):
+            return product(x)
+        inner, extra = x[: -len(self.rows)], x[-len(self.rows) :]
+        return np.concatenate(
+            [product(inner) + extra @ self.columns, self.rows @ inner + self.corner @ extra]
+        )
+
+    def inverse(self, solve: Callable[[Array], Array]) -> Callable[[Array], Array]:
+        """Block elimination, given a solver for J that may be only approximate."""
+        if not len(self.rows):
+            return solve
+        responses = solve(self.columns)
+        try:
+            schur_inverse = np.linalg.inv(self.corner - self.rows @ responses.T)
+        except np.linalg.LinAlgError as error:
+            raise SingularError("the bordered Jacobian is singular") from error
+
+        def eliminate(rhs: Array) -> Array:
+            inner = solve(rhs[..., : -len(self.rows)])
+            extra = (rhs[..., -len(self.rows) :] - inner @ self.rows.T) @ schur_inverse.T
+            return np.concatenate([inner - extra @ responses, extra], axis=-1)
+
+        return eliminate

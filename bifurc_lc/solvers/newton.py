@@ -1,0 +1,106 @@
+"""Newton's method: plain, for a good guess, and deflated, for a search."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from bifurc_lc._types import Array
+from bifurc_lc.solvers.deflation import Deflation, deflated_step
+from bifurc_lc.solvers.direct import SingularError
+from bifurc_lc.solvers.linear import Border, Linearisation, Work
+from bifurc_lc.solvers.metric import largest, phase_conditions, unbalanced
+from bifurc_lc.solvers.protocol import Problem
+
+LONGEST_STEP = 0.35
+GOOD_CONTRACTION = 0.1  # a Jacobian is kept for as long as each step gains this much
+ROUNDING_STEP = 1e-9  # on fine meshes rounding puts a floor under the residual; then the step decides
+TIGHTEST_KRYLOV = 1e-6
+
+
+@dataclass(frozen=True)
+class Accuracy:
+    """`residual` bounds the Euclidean norm. Without `linear`, Krylov goes as far as Newton needs."""
+
+    residual: float = 1e-8
+    linear: float | None = None
+
+    def target(self, problem: Problem) -> float:
+        # One more step with a factorisation at hand costs next to nothing.
+        return self.residual / 100 if problem.method == "direct" else self.residual
+
+    def forcing(self, size: float) -> float:
+        return self.linear or float(
+            np.clip(max(0.5 * self.residual / size, 0.01 * size), TIGHTEST_KRYLOV, 0.1)
+        )
+
+
+def is_rounding(linearisation: Linearisation, step: Array) -> bool:
+    return bool(np.abs(step[: linearisation.a.shape[0]]).max() < ROUNDING_STEP)
+
+
+def capped(problem: Problem, step: Array) -> Array:
+    return step * min(1.0, LONGEST_STEP / max(largest(problem, step), 1e-300))
+
+
+def newton(
+    problem: Problem, u: Array, accuracy: Accuracy, work: Work | None = None, most_steps: int = 30
+) -> Array | None:
+    """The solution near `u`, or None."""
+    u, work = problem.admit(u), work or Work()
+    linearisation, previous = None, np.inf
+    try:
+        for _ in range(most_steps):
+            residual, held = problem.residual(u), phase_conditions(problem, u)
+            size = unbalanced(residual, held)
+            if size < accuracy.target(problem):
+                return u
+            if not np.isfinite(size) or not problem.is_sane(u):
+                return None
+            if linearisation is None or size > GOOD_CONTRACTION * previous or size > 0.01:
+                linearisation = None  # free the old matrices before building the new
+                linearisation = Linearisation(problem, u, work)
+            border = Border.holding(held)
+            step = linearisation.solve(border.pad(-residual), border, accuracy.forcing(size))[: len(u)]
+            u, previous = u + capped(problem, step), size
+            work.newton_steps += 1
+            if is_rounding(linearisation, step):
+                return u
+    except SingularError:
+        pass
+    return None
+
+
+@dataclass(frozen=True)
+class Stepping:
+    """With `damping`, each step is that share of Newton's; without, it is cut to `LONGEST_STEP`."""
+
+    most_steps: int
+    tolerance: float
+    damping: float | None = None
+    linear: float = TIGHTEST_KRYLOV
+
+
+def deflated_newton(
+    problem: Problem, u: Array, deflation: Deflation, stepping: Stepping, work: Work
+) -> Array | None:
+    """A state that meets the stepping's tolerance, to be polished by `newton`, or None."""
+    u = problem.admit(u)
+    try:
+        for _ in range(stepping.most_steps):
+            residual, held = problem.residual(u), phase_conditions(problem, u)
+            eta, log_gradient = deflation.evaluate(problem, u)
+            size = max(eta, 1.0) * unbalanced(residual, held)
+            if size < stepping.tolerance:
+                return u
+            if not np.isfinite(size) or not problem.is_sane(u):
+                return None
+            border = Border.holding(held)
+            step = Linearisation(problem, u, work).solve(
+                border.pad(-residual), border, stepping.linear, insist=False
+            )
+            step = deflated_step(step[: len(u)], log_gradient)
+            u = u + (capped(problem, step) if stepping.damping is None else stepping.damping * step)
+            work.newton_steps += 1
+    except SingularError:
+        pass
+    return None

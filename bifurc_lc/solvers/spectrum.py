@@ -1,0 +1,125 @@
+"""Stability: eigenvalues of the whole Jacobian, with a mass on the minimised unknowns alone.
+
+Zero modes of continuous symmetries are held out, so they count neither as stable nor as unstable.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from bifurc_lc._types import Array
+from bifurc_lc.solvers.direct import Factorisation
+from bifurc_lc.solvers.linear import ROUNDING_SHIFT, Border, Linearisation
+from bifurc_lc.solvers.metric import orthonormal, phase_conditions
+
+RITZ_TOLERANCE = 1e-4  # eigenvalues are good to about its square
+MOST_BLOCKS = 25
+FEW = 3
+
+
+@dataclass(frozen=True)
+class Modes:
+    """Eigenvalues in rising order, with a row of unit mass for each; `first` counts those left out below."""
+
+    values: Array
+    vectors: Array
+    first: int
+
+
+def count_unstable(factorisation: Factorisation, held: Array) -> int:
+    if not len(held):
+        return factorisation.unstable
+    return factorisation.unstable - int((np.linalg.eigvalsh(held @ factorisation(held).T) < 0).sum())
+
+
+class Spectrum:
+    """Eigenvalues near −`shift`. `index` counts those below it."""
+
+    def __init__(
+        self, linearisation: Linearisation, shift: float = ROUNDING_SHIFT, held: Array | None = None
+    ) -> None:
+        self._linearisation, self._shift = linearisation, shift
+        self._held = phase_conditions(linearisation.problem, linearisation.u) if held is None else held
+        self._factorisation = (
+            linearisation.factorisation if shift == ROUNDING_SHIFT else linearisation.shifted(shift)
+        )
+
+    @cached_property
+    def index(self) -> int:
+        return count_unstable(self._factorisation, self._held)
+
+    def nearest(self, below: int, above: int) -> Modes:
+        """That many eigenpairs on each side of −`shift`."""
+        border, below = Border.holding(self._held), max(0, min(below, self.index))
+        inverse, mass = border.inverse(self._factorisation), self._linearisation.problem.mass
+        ritz, vectors = _block_lanczos(
+            lambda rhs: inverse(border.pad(rhs))[:, : len(mass)], mass, below, above
+        )
+        values = 1 / ritz - self._shift
+        order = np.argsort(values)
+        return Modes(values[order], vectors[order], self.index - below)
+
+    def lowest(self, count: int) -> Modes:
+        """Where many eigenvalues are negative, bisect on the index for a shift near the lowest."""
+        spectrum, small, large = self, self._shift, np.inf
+        while spectrum.index > count + FEW and small < 0.99 * large:
+            shift = (
+                (small + large) / 2
+                if large < np.inf
+                else max(2 * small, self._linearisation.problem.wavenumber**2, 1)
+            )
+            trial = Spectrum(self._linearisation, shift, self._held)
+            spectrum, small, large = (trial, shift, large) if trial.index else (spectrum, small, shift)
+        modes = spectrum.nearest(spectrum.index, max(0, count - spectrum.index))
+        return Modes(modes.values[:count], modes.vectors[:count], 0)
+
+
+def _block_lanczos(
+    solve: Callable[[Array], Array], mass: Array, below: int, above: int
+) -> tuple[Array, Array]:
+    """The most negative and most positive eigenpairs of J⁻¹ M. Unlike ARPACK, a block sees multiples."""
+    root = np.sqrt(mass)
+    block = np.random.default_rng(0).standard_normal((below + above + 1, len(mass)))
+    block = _new_directions(solve(block * mass) * root, np.zeros((0, len(mass))))
+    basis, images = np.zeros((0, len(mass))), np.zeros((0, len(mass)))
+    for _ in range(MOST_BLOCKS):
+        latest = solve(block * root)
+        basis, images = np.vstack([basis, block]), np.vstack([images, latest])
+        values, mixes = np.linalg.eigh((basis * root) @ images.T)
+        wanted = np.unique(
+            np.clip([*range(below), *range(len(values) - above, len(values))], 0, len(values) - 1)
+        )
+        ritz, vectors = values[wanted], mixes[:, wanted].T @ images / values[wanted, None]
+        misfit = np.linalg.norm(vectors * root - mixes[:, wanted].T @ basis, axis=1)
+        if misfit.max() < RITZ_TOLERANCE or not len(block := _new_directions(latest * root, basis)):
+            break
+    vectors /= np.sqrt(vectors**2 @ mass)[:, None]
+    # Of equal entries the first decides the sign, so that rounding does not.
+    sizes = np.abs(vectors) * (mass > 0)
+    leading = (sizes > 0.9 * sizes.max(axis=1, keepdims=True)).argmax(axis=1)
+    return ritz, vectors * np.sign(vectors[np.arange(len(vectors)), leading])[:, None]
+
+
+def _new_directions(block: Array, basis: Array) -> Array:
+    block = block / np.linalg.norm(block, axis=1, keepdims=True)
+    directions, triangle = np.linalg.qr((block - block @ basis.T @ basis).T)
+    directions = directions.T[np.abs(np.diagonal(triangle)) > 1e-13]
+    return np.linalg.qr((directions - directions @ basis.T @ basis).T)[0].T
+
+
+def improve_modes(linearisation: Linearisation, vectors: Array) -> tuple[float, Array]:
+    """From rough null vectors, better ones and their mean eigenvalue, by solves that any level can do.
+
+    The vectors are exact where the Jacobian is singular (Griewank and Reddien, 1984).
+    """
+    problem = linearisation.problem
+    vectors = orthonormal(problem, vectors)
+    border = Border.holding(np.vstack([vectors * problem.mass, phase_conditions(problem, linearisation.u)]))
+    for vector in vectors:
+        vector += linearisation.solve(border.pad(-linearisation.multiply(vector)), border, 1e-4)[
+            : len(vector)
+        ]
+    vectors = orthonormal(problem, vectors)
+    return float(np.mean([vector @ linearisation.multiply(vector) for vector in vectors])), vectors
