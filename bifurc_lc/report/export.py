@@ -1,0 +1,126 @@
+"""States in the formats of other tools: VTU for ParaView, VTI for Nemaktis, NPY for dtmm."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bifurc_lc._types import Array
+from bifurc_lc.errors import InputError
+from bifurc_lc.fem.grid import Grid
+from bifurc_lc.fem.observables import energy_density
+from bifurc_lc.fem.outline import unit
+from bifurc_lc.report import vtk_xml
+from bifurc_lc.report.voxels import Voxels, voxels_of
+from bifurc_lc.runs.folder import atomic
+from bifurc_lc.runs.results import Results
+from bifurc_lc.runs.states import discretised
+
+Row = dict[Any, Any]
+
+
+def export(
+    results: Results, format: str, out: Path, state: int | None = None, branch: int | None = None
+) -> list[Path]:
+    """Write every state, or one, or those of one branch, into the folder `out`; returns the files."""
+    writers = {"vtu": _write_vtu, "vti": _write_vti, "npy": _write_npy}
+    suffix = format.lower()
+    if suffix not in writers:
+        raise InputError(f"There is no format {format!r}. Use vtu (ParaView), vti (Nemaktis) or npy (dtmm).")
+    if out.exists() and not out.is_dir():
+        raise InputError(f"{out} is a file. Give a folder to write into.")
+    table = _chosen(results, state, branch)
+    files = []
+    for row in table.to_dict("records"):
+        files += writers[suffix](results, row, out / f"state-{row['state']:06d}.{suffix}")
+    if suffix == "vtu" and state is None:
+        files += _write_collections(results, table.assign(file=files), out)
+    return files
+
+
+def _chosen(results: Results, state: int | None, branch: int | None) -> pd.DataFrame:
+    table = results.tables["branches"]
+    if table.empty:
+        raise InputError("This run has no states to export.")
+    if branch is not None:
+        known = table["branch"].unique().tolist()
+        if branch not in known:
+            listed = ", ".join(map(str, known[:20])) + (", .." if len(known) > 20 else "")
+            raise InputError(f"This run has no state on branch {branch}. Its branches are {listed}.")
+        table = table[table["branch"] == branch]
+    if state is not None:
+        results.state(state)  # refuses an unknown id
+        table = table[table["state"] == state]
+        if table.empty:
+            raise InputError(f"State {state} is not on branch {branch}. Give --state or --branch alone.")
+    return table
+
+
+def _write_collections(results: Results, table: pd.DataFrame, out: Path) -> list[Path]:
+    """One for each branch of a sweep, or one for all the states of a solve."""
+    if results.parameter:
+        members = {out / f"branch-{number}.pvd": rows for number, rows in table.groupby("branch")}
+    else:
+        members = {out / "states.pvd": table} if len(table) > 1 else {}
+    for path, rows in members.items():
+        vtk_xml.write_collection(path, rows["file"])
+    return list(members)
+
+
+def _about(results: Results, row: Row) -> dict[str, float]:
+    """What tells this state from the others, in the units of the tables."""
+    axes = [axis.name for axis in (results.parameter, results.over) if axis]
+    return {name: row[name] for name in ("state", "branch", *axes, "energy", "morse_index")}
+
+
+def _field_data(results: Results, row: Row) -> dict[str, Array]:
+    return {name: np.array([value]) for name, value in _about(results, row).items()}
+
+
+def _unrolled(grid: Grid) -> tuple[Array, Array, Array]:
+    """Points, cells, and each point's node: a node on a periodic seam becomes a point on either side."""
+    is_across = np.abs(grid.cell_points[..., 0] - grid.points[grid.cells, 0]) > 1e-9
+    _, first, cells = np.unique((2 * grid.cells + is_across).ravel(), return_index=True, return_inverse=True)
+    return grid.cell_points.reshape(-1, 2)[first], cells.reshape(grid.cells.shape), grid.cells.ravel()[first]
+
+
+def _write_vtu(results: Results, row: Row, path: Path) -> list[Path]:
+    equations, u = discretised(results.state(row["state"]))
+    points, cells, nodes = _unrolled(equations.layout.grid)
+    points = np.pad(points * [equations.stretch, 1] * equations.scales.length, [(0, 0), (0, 1)])
+    nodal = equations.layout.nodal(u)[nodes]
+    at_points = {
+        "director": unit(nodal[:, :3]),
+        "potential": nodal[:, 3:].sum(axis=1) * equations.scales.potential,
+    }
+    in_cells = {"energy_density": energy_density(equations, u)}
+    vtk_xml.write_grid(path, points, cells, at_points, in_cells, _field_data(results, row))
+    return [path]
+
+
+def _voxels(results: Results, row: Row, centred: bool) -> Voxels:
+    return voxels_of(results.state(row["state"]), 1e-6 if results.cell.physical else 1.0, centred)
+
+
+def _write_vti(results: Results, row: Row, path: Path) -> list[Path]:
+    voxels = _voxels(results, row, centred=False)
+    at_points = {"n": voxels.director, "domain_mask": np.where(voxels.is_inside, 1.0, -1.0)}
+    vtk_xml.write_image(path, voxels.origin, voxels.spacing, at_points, _field_data(results, row))
+    return [path]
+
+
+def _write_npy(results: Results, row: Row, path: Path) -> list[Path]:
+    voxels, notes = _voxels(results, row, centred=True), path.with_suffix(".json")
+    description = {
+        "shape": voxels.director.shape,
+        "spacing_um": dict(zip("XYZ", voxels.spacing.tolist(), strict=True)),
+        "origin_um": dict(zip("XYZ", voxels.origin.tolist(), strict=True)),
+        "row": _about(results, row),
+    }
+    with atomic(path) as file:
+        np.save(file, voxels.director, allow_pickle=False)
+    with atomic(notes) as file:
+        file.write(json.dumps(description, indent=1).encode())
+    return [path, notes]
