@@ -11,6 +11,7 @@ from matplotlib.colors import ListedColormap, Normalize
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
 
+from bifurc_lc._types import Array
 from bifurc_lc.report import panel, style
 from bifurc_lc.report.relative import relative_energy
 from bifurc_lc.report.scales import Scale, column_scale, parameter_scale, power_of_ten
@@ -120,7 +121,7 @@ def _slice_name(results: Results) -> str:
     return f"{scale.name} = {scale.amount(results.over.values[0])}"
 
 
-def _heights(series: Series) -> np.ndarray:
+def _heights(series: Series) -> Array:
     heights = np.concatenate([series.lines["y"], series.markers["y"]])
     return heights[np.isfinite(heights)]
 
@@ -164,7 +165,8 @@ def _frame(axes: Axes, series: Series, parameter: AxisLabel, y: Scale) -> None:
     low, high = min(parameter.values), max(parameter.values)
     margin = 0.02 * (high - low) or 0.05 * abs(low) or parameter.factor
     axes.set_xlim((low - margin) / parameter.factor, (high + margin) / parameter.factor)
-    heights = _heights(series) / y.factor
+    shown = series.lines[series.lines["x"].between(low - margin, high + margin)]
+    heights = _heights(replace(series, lines=shown)) / y.factor
     if not len(heights):
         style.say_empty(axes)
     elif axes.get_yscale() == "linear":

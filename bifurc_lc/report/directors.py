@@ -10,6 +10,7 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.collections import LineCollection
 from matplotlib.colors import LinearSegmentedColormap, Normalize
 from matplotlib.figure import Figure
+from matplotlib.tri import Triangulation
 
 from bifurc_lc._types import Array
 from bifurc_lc.fem.observables import bounds
@@ -23,9 +24,9 @@ from bifurc_lc.runs.states import State, discretised
 MOST_STATES = 20
 VERTICAL = 2e-3  # a director with less than this in the plane of the plates has no azimuth
 FINE_MESH = 3000  # cells, above which their corners alone give a smooth picture
-# Light at both ends, so that the dark rods show everywhere.
+# Light at both ends, so that the dark rods show everywhere; an odd N gives zero a shade of its own.
 OUT_OF_PLANE = LinearSegmentedColormap.from_list(
-    "n_z", ["#3f8fc5", "#a7d0e4", "#fafafa", "#f7b799", "#dd6a45"]
+    "n_z", ["#3f8fc5", "#a7d0e4", "#fafafa", "#f7b799", "#dd6a45"], N=255
 )
 PROFILES: dict[str, dict[str, Any]] = {
     "tilt θ": {"color": style.COLOURS[1], "linestyle": "-"},
@@ -39,7 +40,8 @@ def states_picture(results: Results) -> Figure:
     rows, detail = _chosen(results.tables["branches"])
     if not rows:
         figure = style.new_picture(results, 5, 3)
-        style.say_empty(axes := style.add_axes(figure, 0.3, 0.3, 4.4, 2.1))
+        axes = style.add_axes(figure, 0.3, 0.3, 4.4, 2.1)
+        style.say_empty(axes)
         axes.set_xticks([])
         return figure
     return _picture(results, rows, detail, 2.1 if len(rows) > 1 else 4.0)
@@ -157,7 +159,7 @@ def _draw_section(axes: Axes, state: State, length: float, rods: int) -> None:
     if equations.layout.grid.lattice:
         x, y = _centres(low, high, np.array([160, 160]))
         extent = (low[0] / length, high[0] / length, low[1] / length, high[1] / length)
-        look = {"cmap": OUT_OF_PLANE, "vmin": -1, "vmax": 1, "interpolation": "bilinear"}
+        look: dict[str, Any] = {"cmap": OUT_OF_PLANE, "vmin": -1, "vmax": 1, "interpolation": "bilinear"}
         axes.imshow(state.director(x, y)[..., 2], extent=extent, origin="lower", **look)
     else:
         _colour_cells(axes, state, stretch)
@@ -184,9 +186,9 @@ def _colour_cells(axes: Axes, state: State, stretch: Array) -> None:
         fan = [(end, middle, -1) for *ends, middle in grid.reference.sides for end in ends]
     x, y = (grid.points * stretch).T
     out_of_plane = unit(equations.layout.nodal(u)[:, :3])[:, 2]
-    triangles = grid.cells[:, fan].reshape(-1, 3)
+    triangles = Triangulation(x, y, grid.cells[:, fan].reshape(-1, 3))
     axes.tripcolor(
-        x, y, triangles, out_of_plane, shading="gouraud", cmap=OUT_OF_PLANE, vmin=-1, vmax=1, rasterized=True
+        triangles, out_of_plane, shading="gouraud", cmap=OUT_OF_PLANE, vmin=-1, vmax=1, rasterized=True
     )
 
 
@@ -202,5 +204,4 @@ def _rods(state: State, low: Array, high: Array, across: int) -> Array:
     x, y = _centres(low, high, np.maximum(np.round(size / spacing), 1).astype(int))
     half = 0.38 * spacing * state.director(x.ravel(), y.ravel())[:, None, :2]
     ends = np.column_stack([x.ravel(), y.ravel()])[:, None] + half * [[-1], [1]]
-    ends = ends[np.isfinite(ends).all(axis=(1, 2))]
     return ends[np.isfinite(state.director(ends[..., 0], ends[..., 1])).all(axis=(1, 2))]

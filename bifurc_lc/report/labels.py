@@ -23,17 +23,17 @@ def place_labels(axes: Axes, labels: list[tuple[str, Array]], paths: list[Array]
         half = np.array([LETTER_WIDTH * max(map(len, lines)), LINE_HEIGHT * len(lines)]) / 2 + MARGIN
         anchors = axes.transData.transform(points) * per_pixel
         options = [
-            (_cost(anchor, way * (half + gap), half, frame, taken, boxes) + gap, i, gap, *way)
+            (_cost(anchor, way * (half + gap), half, frame, taken, boxes) + gap, i, gap, way)
             for i, anchor in enumerate(anchors[:2])
             for gap in GAPS
             for way in DIRECTIONS
         ]
-        cost, i, gap, *way = min(options, key=lambda option: option[0])
+        cost, i, gap, way = min(options, key=lambda option: option[0])
         if np.isfinite(cost):
-            offset = np.array(way) * (half + gap)
+            offset = way * (half + gap)
             boxes.append((anchors[i] + offset, half))
             taken = np.vstack([taken, _dotted(np.array([anchors[i], anchors[i] + offset]))])
-            _write(axes, text, points[i], offset, np.array(way) * (gap + MARGIN / 2))
+            _write(axes, text, points[i], offset, way * (gap + MARGIN / 2))
 
 
 def _write(axes: Axes, text: str, point: Array, offset: Array, corner: Array) -> None:

@@ -44,9 +44,10 @@ def draw_series(
         axes.plot(
             *_xy(rows, factors).T, linestyle="", zorder=order, gid=f"states {branch} {stability}", **look
         )
-    for kind, rows in series.events.dropna().groupby("kind"):
+    events = series.events.dropna()
+    for kind, rows in events.groupby("kind"):
         axes.plot(*_xy(rows, factors).T, linestyle="", zorder=5, gid=kind, **style.event_style(kind))
-    for value in series.events.loc[series.events["kind"] == "crossing", "x"]:
+    for value in events.loc[events["kind"] == "crossing", "x"]:
         axes.axvline(value / x.factor, color="#bbbbbb", linewidth=0.6, zorder=1)
     for start, end in series.jumps:
         _draw_jump(axes, start / factors, end / factors)

@@ -1,5 +1,7 @@
 """The phase diagram of a sweep over two parameters."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.artist import Artist
@@ -36,7 +38,7 @@ def phase_diagram(results: Results) -> Figure:
     key = [*_shade(axes, chart, box, factors), *_draw_curves(axes, chart, factors)]
     # Ticks on the right show where the slices are: all between them is interpolated.
     overs = [part.over / y.factor for part in chart.slices]
-    ticks = {"linestyle": "", "marker": "_", "color": style.GREY}
+    ticks: dict[str, Any] = {"linestyle": "", "marker": "_", "color": style.GREY}
     axes.plot(np.full(len(overs), chart.high / x.factor), overs, clip_on=False, **ticks)
     key.append(style.key_entry("computed slice", **ticks))
     axes.set(xlim=box[:, 0] / x.factor, ylim=box[:, 1] / y.factor)
@@ -61,12 +63,13 @@ def _shade(axes: Axes, chart: Map, box: Array, factors: Array) -> list[Artist]:
         axes.text(0.5, 0.5, "No branches", transform=axes.transAxes, ha="center", color=style.GREY)
         return []
     shades = colormaps["Blues"](np.linspace(0.06, min(0.65, 0.2 * len(present)), len(present)))
+    (left, bottom), (right, top) = box / factors
     axes.imshow(
         np.ma.array(np.searchsorted(present, counts), mask=np.isnan(counts)),
         cmap=ListedColormap(shades),
         vmin=-0.5,
         vmax=len(present) - 0.5,
-        extent=tuple((box / factors).T.ravel()),
+        extent=(left, right, bottom, top),
         origin="lower",
         aspect="auto",
         interpolation="nearest",
@@ -86,12 +89,16 @@ def _draw_curves(axes: Axes, chart: Map, factors: Array) -> list[Artist]:
     remarks: dict[str, Artist] = {}
     for chain in chart.chains():
         kind, points = chain[0].kind, np.array([(mark.value, mark.over) for mark in chain]) / factors
-        look = {"color": EVENT_COLOURS[kind], "marker": style.EVENT_MARKERS[kind], "markersize": 4.5}
+        look: dict[str, Any] = {
+            "color": EVENT_COLOURS[kind],
+            "marker": style.EVENT_MARKERS[kind],
+            "markersize": 4.5,
+        }
         key.setdefault(kind, style.key_entry(kind, **look))
         if kind == "crossing" or any(mark.gain or mark.index == 0 for mark in chain):
             axes.plot(*points.T, linewidth=1.4, gid=kind, clip_on=False, **look)
         else:
-            faint = {"linestyle": "--", "linewidth": 0.8, "markerfacecolor": "white"}
+            faint: dict[str, Any] = {"linestyle": "--", "linewidth": 0.8, "markerfacecolor": "white"}
             axes.plot(*points.T, gid=f"{kind} unstable", clip_on=False, **look, **faint)
             remarks["unstable"] = style.key_entry("among unstable states", color=style.GREY, linestyle="--")
     for end in chart.extensions.values():

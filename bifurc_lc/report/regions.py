@@ -129,7 +129,7 @@ class Map:
         if (a.kind, a.side) != (b.kind, b.side):
             return np.inf
         # A crossing's tilt and index are those of either of its two branches.
-        state = 0.0 if a.kind == "crossing" else 0.3 * abs(a.tilt - b.tilt) + 0.5 * abs(a.index - b.index)
+        state = 0.0 if a.kind == "crossing" else 0.7 * abs(a.tilt - b.tilt) + 0.5 * abs(a.index - b.index)
         return 0.7 * abs(a.value - b.value) / (self.high - self.low) + state
 
     def _exits(self, here: Slice, there: Slice, way: int) -> Iterator[Extension]:

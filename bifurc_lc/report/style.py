@@ -48,7 +48,7 @@ class Picture(Figure):
 
 def new_picture(results: Results, width: float, height: float, detail: str = "") -> Picture:
     """An empty figure under the run's name, with a caveat if the run is not whole."""
-    figure = Picture(figsize=(width, height), facecolor="white", layout="none")
+    figure = Picture(figsize=(width, height), facecolor="white")
     name = results.name if len(results.name) <= 40 else results.name[:39] + "…"
     title = printable(f"{name}: {detail}" if detail else name)
     size = min(LARGE, 115 * width / max(len(title), 1))
