@@ -2,11 +2,14 @@
 
 import os
 
+from bifurc_lc._allocator import keep_freed_memory
+
 
 def main() -> None:
     # Work is spread over processes; BLAS threads on top of them would only compete.
     for name in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ.setdefault(name, "1")
+    keep_freed_memory()
     from bifurc_lc.cli.commands import app
 
     app(prog_name="bifurc-lc")

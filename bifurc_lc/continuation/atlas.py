@@ -54,7 +54,7 @@ def chart(family: Family, runner: Runner, options: Options, low: float, high: fl
     # Inner points avoid round fractions of the range, where thresholds tend to be put.
     inner = int(options.effort)
     values = [high, low, *(low + (high - low) * (i + 0.93) / (inner + 1) for i in range(inner))]
-    surveyor.follow_base(sorted(values[::-1], key=lambda value: (family.at(value).wavenumber, value)))
+    surveyor.follow_base(sorted(values, key=lambda value: (family.at(value).wavenumber, value)))
     for value in values:
         surveyor.search_at(value)
     atlas = surveyor.atlas

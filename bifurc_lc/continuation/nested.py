@@ -1,7 +1,9 @@
 """Nested iteration: carrying one state from the coarse mesh up to the reported one."""
 
+from collections import defaultdict, deque
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from math import prod
 
 import numpy as np
 
@@ -9,11 +11,13 @@ from bifurc_lc._types import Array
 from bifurc_lc.continuation.protocol import Family, Options
 from bifurc_lc.continuation.stripes import softest_wave
 from bifurc_lc.solvers.linear import ROUNDING_SHIFT, Linearisation, Work
-from bifurc_lc.solvers.metric import distances
-from bifurc_lc.solvers.newton import newton
+from bifurc_lc.solvers.metric import norm
+from bifurc_lc.solvers.newton import Accuracy, Spare, newton
+from bifurc_lc.solvers.protocol import Problem
 from bifurc_lc.solvers.spectrum import Spectrum
 
 ORDER = 4  # of the energy's convergence
+SINGULAR, CORE = 0.05, 0.7  # roughness at a singular corner, and in the core of a defect
 SMOOTH = 1e-3  # a roughness below this is no singularity, however slowly it falls
 
 
@@ -60,6 +64,30 @@ class Refined:
         return next(rung.energy for rung in self.rungs if rung.level == self.level)
 
 
+class Trend:
+    """What refinement did to the last few states of a branch, from which it foretells the next.
+
+    The difference between two meshes varies smoothly along a branch, so this spares most Krylov steps.
+    """
+
+    def __init__(self) -> None:
+        self.position = 0.0
+        self.spares: dict[int, Spare] = defaultdict(Spare)
+        self._changes: dict[int, deque[tuple[float, Array]]] = defaultdict(lambda: deque(maxlen=4))
+
+    def record(self, level: int, change: Array) -> None:
+        self._changes[level].append((self.position, change))
+
+    def improve(self, problem: Problem, level: int, guess: Array) -> Array:
+        changes = dict(self._changes[level])
+        if not changes:
+            return guess
+        improved = guess.copy()
+        for place, change in changes.items():
+            improved += change * prod((self.position - p) / (place - p) for p in changes if p != place)
+        return min(guess, improved, key=lambda u: float(np.linalg.norm(problem.residual(problem.admit(u)))))
+
+
 def climb(
     family: Family,
     options: Options,
@@ -67,7 +95,7 @@ def climb(
     u: Array,
     shifts: Sequence[float] = (),
     farthest: float = np.inf,
-    first_work: Work | None = None,
+    trend: Trend | None = None,
 ) -> Refined:
     """Solve on each level in turn, or raise `LostState`.
 
@@ -77,22 +105,35 @@ def climb(
     states: list[Array] = []
     rungs: list[Rung] = []
     while not _is_done(family, options, rungs):
-        level = len(rungs)
-        problem = family.at(value + (shifts[level] if level < len(shifts) else 0.0), level)
-        guess, work = (
-            family.lift(u, level) if level else u,
-            first_work if first_work and not level else Work(),
-        )
-        solution = newton(problem, guess, options.accuracy, work)
-        if solution is None:
+        level, work = len(rungs), Work()
+        if level and rungs[-1].roughness > CORE and family.resolution(level) > 3 * family.resolution(level - 1):
+            raise LostState(f"its defect cannot be carried in one step to mesh {family.resolution(level)}")
+        shift = shifts[level] if level < len(shifts) else 0.0
+        problem, lifted = family.at(value + shift, level), family.lift(u, level) if level else u
+        guess = trend.improve(problem, level, lifted) if trend else lifted
+        if level and problem.method != "direct" and rungs[-1].roughness > SINGULAR:
+            guess = _solve_near_cores(problem, problem.admit(guess))
+        spare = trend.spares[level] if trend and problem.method != "direct" else None
+        if (solution := newton(problem, guess, options.accuracy, work, spare)) is None:
             raise LostState(f"Newton's method did not converge on mesh {family.resolution(level)}")
-        u, drift = solution, float(distances(problem, solution, [guess])[0])
+        u, drift = solution, norm(problem, solution - lifted)
         if drift > farthest:
             raise LostState(f"it left its branch on mesh {family.resolution(level)}")
-        exact = family.at(value, level) if level < len(shifts) and shifts[level] else problem
+        if trend and level:
+            trend.record(level, u - lifted)
+        exact = family.at(value, level) if shift else problem
         rungs.append(Rung(level, exact.energy(exact.admit(u)), problem.roughness(u), drift, work))
         states.append(u)
     return summarise(family, options, value, states, rungs, shifts)
+
+
+def _solve_near_cores(problem: Problem, u: Array) -> Array:
+    """Refinement changes a singularity as much each time. Solving round it first saves most global steps."""
+    if (found := problem.window(u)) is not None:
+        window, unknowns = found
+        if (solution := newton(window, u[unknowns], Accuracy(1e-3))) is not None:
+            u[unknowns] = solution
+    return u
 
 
 def summarise(
@@ -166,7 +207,7 @@ def mirrored(family: Family, options: Options, value: float, state: Refined, sym
 
 
 def extrapolated_error(family: Family, level: int, values: Sequence[float]) -> float:
-    """Of the last of these values, which is on `level`: by Richardson, at the observed rate if that is slower."""
+    """Of the last value, which is on `level`: by Richardson, at the observed rate if that is slower."""
     if len(values) < 2:
         return np.nan
     change, factor = (

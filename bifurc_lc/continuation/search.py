@@ -16,6 +16,7 @@ import numpy as np
 
 from bifurc_lc._types import Array
 from bifurc_lc.continuation.arclength import UNRESOLVED
+from bifurc_lc.continuation.nested import CORE
 from bifurc_lc.continuation.protocol import Family, Options, Runner
 from bifurc_lc.solvers.deflation import Deflation
 from bifurc_lc.solvers.descent import descend
@@ -144,12 +145,12 @@ def add_with_images(problem: Problem, states: list[Found], found: Found) -> bool
 def _starts_from(problem: Problem, found: Found, reach: Reach) -> Iterator[tuple[int, Start]]:
     for rank, direction in enumerate(found.descents):
         yield rank, Start(found.u + NUDGE * direction, "descent")
-    if found.index <= 1:
+    if found.index <= 1 and found.pushes:
         tried = [found.u]
         for image in problem.near_images(found.u):
             if find_same(problem, image, tried) is None:
                 tried.append(image)
-                yield 0, Start(image, "newton", problem.roughness(found.u) > UNRESOLVED)
+                yield 0, Start(image, "newton")
     for rank, direction in enumerate(found.pushes):
         for size in reach.pushes:
             yield rank + 1, Start(found.u + size * direction, "deflation")
@@ -162,7 +163,9 @@ def attempt(
     u = _converge(problem, options, reach, start, known, work)
     if u is None or find_same(problem, u, known) is not None:
         return Attempt(None, work.newton_steps)
-    is_singular = problem.roughness(u) > UNRESOLVED
+    # Walls that clash make every state rough, so only what is rougher than the others counts.
+    smoothest = min(map(problem.roughness, known), default=0.0)
+    is_singular = problem.roughness(u) > min(max(UNRESOLVED, 1.5 * smoothest), CORE)
     if is_singular and not start.trusted:
         return Attempt(None, work.newton_steps, "pinned")
     if start.method == "deflation" and problem.winding(u) > reach.winding:
@@ -199,7 +202,7 @@ def _described(problem: Problem, u: Array, effort: float, pushed_index: float) -
     lowest = list(spectrum.lowest(min(index, 2 * few)).vectors) if index and few else []
     pushes = []
     if index <= pushed_index and few:
-        nearest = spectrum.nearest(2 * few, 2 * few if index > 1 else 2 * few - 3)
+        nearest = spectrum.nearest(2 * few, 2 * few if index > 1 else max(1, 2 * few - 3))
         by_size = nearest.vectors[np.argsort(np.abs(nearest.values))]
         mixed = [mode for pair in zip_longest(lowest, by_size) for mode in pair if mode is not None]
         pushes = _distinct_directions(problem, u, mixed)

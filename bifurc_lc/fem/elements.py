@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cache, cached_property
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -36,24 +37,32 @@ class Reference:
 
     def values(self, points: Array) -> Array:
         """Basis values, of shape (points, nodes)."""
-        return self._raw(points, 0).T @ self._to_nodal
+        return self._monomials(points) @ self._coefficients[0]
 
     def gradients(self, points: Array) -> Array:
         """Basis gradients, of shape (points, dimension, nodes)."""
-        return self._raw(points, 1).T @ self._to_nodal
+        return (self._monomials(points) @ self._coefficients[1:]).transpose(1, 0, 2)
 
     def overshoot(self, points: Array) -> Array:
         """How far each point lies outside the element; negative inside."""
         beyond = points.sum(axis=-1) - 1 if self.is_triangle else points.max(axis=-1) - 1
         return np.maximum(beyond, -points.min(axis=-1))
 
-    def _raw(self, points: Array, order: int) -> Array:
-        return np.array([self.element.lbasis(points.T, i)[order] for i in range(len(self.nodes))])
+    def _monomials(self, points: Array) -> Array:
+        powers = [np.array([np.ones_like(x), x, x * x]) for x in points.T]
+        return (powers[0] if len(powers) == 1 else (powers[0][:, None] * powers[1]).reshape(9, -1)).T
 
     @cached_property
-    def _to_nodal(self) -> Array:
-        # The triangle's bubble is hierarchical in scikit-fem; for the others this is the identity.
-        return np.linalg.inv(self._raw(self.nodes, 0).T).round(14)
+    def _coefficients(self) -> Array:
+        """scikit-fem's basis and its derivatives in monomials, which evaluate in one product.
+
+        The triangle's bubble is hierarchical there, and is made nodal here.
+        """
+        lattice = np.array(list(product((0, 0.5, 1), repeat=self.dimension)))
+        basis = range(len(self.nodes))
+        sampled = np.array([np.vstack(self.element.lbasis(lattice.T, i)) for i in basis]).transpose(1, 2, 0)
+        at_nodes = np.array([self.element.lbasis(self.nodes.T, i)[0] for i in basis]).T
+        return (np.linalg.inv(self._monomials(lattice)) @ sampled @ np.linalg.inv(at_nodes)).round(10)
 
 
 @cache

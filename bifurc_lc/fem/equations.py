@@ -66,14 +66,21 @@ class Equations:
 
     def settle(self, u: Array) -> Array:
         """Make a guess of `u`: unit directors, the walls' values, and multipliers to match."""
-        space, u = self.layout, u.copy()
-        nodal = space.nodal(u)
-        nodal[:, :3] = unit(nodal[:, :3])
-        self.walls.impose(nodal)
-        u[space.primal_size :] = 0
-        centres = space.grid.cells[:, -1]
-        along = (space.nodal(self.residual(u))[centres, :3] * nodal[centres, :3]).sum(axis=1)
-        space.multipliers(u)[0][:] = -along / (space.node_areas[centres] * self.stretch)
+        u = u.copy()
+        self.layout.nodal(u)[:, :3] = unit(self.layout.nodal(u)[:, :3])
+        self.layout.multipliers(u)[1][:] = 0
+        return self.balance(u)
+
+    def balance(self, u: Array) -> Array:
+        """`u` with the walls' values, and with multipliers that balance the force on each cell's centre."""
+        space, u = self.layout, self.admit(u)
+        multipliers, centres = space.multipliers(u)[0], space.grid.cells[:, -1]
+        multipliers[:] = 0
+        director = space.nodal(u)[centres, :3]
+        along = (space.nodal(self.residual(u))[centres, :3] * director).sum(axis=1)
+        multipliers[:] = -along / (
+            space.node_areas[centres] * self.stretch * np.maximum((director**2).sum(axis=1), 0.1)
+        )
         return u
 
     def roughness(self, u: Array) -> float:

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -21,7 +21,7 @@ from bifurc_lc.physics.values import CellValues, Pattern
 LARGEST_FACTORISED = 20_000  # unknowns of a mesh on which the Morse index is counted a second time
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class CellFamily:
     """`key` is the parameter that varies, if any, from `low` to `high`; `fixed` overrides other keys."""
 
@@ -50,7 +50,7 @@ class CellFamily:
         return self.cell.values(self.overrides(value))
 
     def at(self, value: float, level: int = 0) -> CellProblem:
-        return CellProblem(hierarchy_of(self.plan), level, self.values(value), self.symmetries)
+        return _problem_at(self, value, level)
 
     def allows(self, low: float, high: float) -> bool:
         try:
@@ -109,3 +109,8 @@ class CellFamily:
         # The inner point is no round fraction of the range, where a symmetry might hold by accident.
         points = dict.fromkeys((self.low, self.low + 0.382 * (self.high - self.low), self.high))
         return [self.values(value) for value in points]
+
+
+@lru_cache(maxsize=8)
+def _problem_at(family: CellFamily, value: float, level: int) -> CellProblem:
+    return CellProblem(hierarchy_of(family.plan), level, family.values(value), family.symmetries)

@@ -9,7 +9,7 @@ from bifurc_lc.physics import energy, optics
 from bifurc_lc.physics.values import tilt_of
 
 NO_TILT = 1e-9
-EQUAL_TILTS = 1e-6
+EQUAL_TILTS = 2e-5
 OUTSIDE = 0.02  # of a cell: a curved outline lies this close to the elements that follow it
 OPTICAL_SLICES = 1024
 

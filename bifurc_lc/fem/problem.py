@@ -12,13 +12,15 @@ from bifurc_lc._types import Array
 from bifurc_lc.fem.equations import Equations
 from bifurc_lc.fem.hierarchy import Hierarchy
 from bifurc_lc.fem.mirrors import Mirror
-from bifurc_lc.fem.orbits import Motion
+from bifurc_lc.fem.orbits import Motion, Spin
 from bifurc_lc.fem.outline import unit
 from bifurc_lc.fem.waves import wave_terms
+from bifurc_lc.fem.window import Window, window_on_residual
 from bifurc_lc.physics.energy import wavenumbers
 from bifurc_lc.physics.values import CellValues
 
 LARGEST_BLUR = 0.06
+PINNED = 0.7  # roughness
 
 
 @dataclass(frozen=True)
@@ -52,12 +54,17 @@ class CellProblem(Equations):
         transfer = self.hierarchy.transfer(self.level - 1, self.level)
         problem = CellProblem(self.hierarchy, self.level - 1, self.values, self._symmetries)
         hierarchy, level = self.hierarchy, self.level
+        # Near a defect, multipliers averaged from the fine mesh would make each coarser level more indefinite.
         return CoarserLevel(
             problem,
-            lambda u: problem.admit(hierarchy.inject(u, level)),
+            lambda u: problem.balance(hierarchy.inject(u, level)),
             transfer.correction,
             transfer.transposed,
         )
+
+    def window(self, u: Array) -> tuple[Window, Array] | None:
+        window = window_on_residual(self, u)
+        return None if window is None else (window, window.unknowns)
 
     def tangent_spaces(self, u: Array) -> list[tuple[sparse.bsr_array, Array]]:
         """For each field: a nodal basis of the changes that keep the constraint, and its smooth vectors."""
@@ -81,7 +88,9 @@ class CellProblem(Equations):
 
     def neutral_modes(self, u: Array) -> Array:
         director = self.layout.nodal(u)[:, :3]
-        velocities = (motion.velocity(self, director) for motion in self._symmetries.motions)
+        # The mesh holds the core of a defect fast, so only a motion that it keeps exactly is free then.
+        motions = [m for m in self._symmetries.motions if isinstance(m, Spin) or self.roughness(u) < PINNED]
+        velocities = (motion.velocity(self, director) for motion in motions)
         moving = [velocity for velocity in velocities if velocity is not None]
         modes = np.zeros((len(moving), len(u)))
         self.layout.nodal(modes)[..., :3] = np.reshape(moving, (len(moving), len(director), 3))

@@ -18,7 +18,7 @@ from bifurc_lc.runs.folder import atomic, state_path
 from bifurc_lc.runs.states import Record, StateData, read_state, write_state
 from bifurc_lc.runs.workers import Failure, Workers, require
 
-WINDOW = 64  # tasks held at once for each worker, which keeps memory flat however long the sweep
+WINDOW = 24  # tasks held at once for each worker, which keeps memory flat however long the sweep
 Progress = Callable[[str, int, int | None], None]
 
 

@@ -2,6 +2,8 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
+from itertools import count
+from math import ceil
 
 import numpy as np
 
@@ -10,7 +12,7 @@ from bifurc_lc.continuation.atlas import Atlas, chart
 from bifurc_lc.continuation.curve import Curve
 from bifurc_lc.continuation.fine_events import FineEvent
 from bifurc_lc.continuation.protocol import Note, Options
-from bifurc_lc.continuation.stops import stops_along
+from bifurc_lc.continuation.stops import legs_of
 from bifurc_lc.fem.family import CellFamily
 from bifurc_lc.runs import codec, tasks
 from bifurc_lc.runs.folder import OUTLINE, atomic
@@ -19,6 +21,7 @@ from bifurc_lc.runs.ledger import Ledger, Task
 from bifurc_lc.runs.states import Record
 from bifurc_lc.runs.workers import Failure, require
 
+LONGEST_TASK, TASK_UNKNOWNS = 10, 750_000  # states solved in one go, and their unknowns in all
 CURVE_PARTS = 3  # points drawn for each step of the continuation
 
 
@@ -93,7 +96,7 @@ def _curves_in_range(part: _Slice, values: Array) -> Iterator[int]:
             point.value if point.site is None else part.events[point.site].value for point in curve.points
         ]
         spans = min(max(reach), values[-1]) - max(min(reach), values[0]) > 1e-6 * part.atlas.metric.span
-        if number in hosts or next(stops_along(part.atlas, part.events, number, values), None) or spans:
+        if number in hosts or _count(part, number, values) or spans:
             yield number
 
 
@@ -153,43 +156,53 @@ def _draw(ledger: Ledger, slices: list[_Slice], harvest: Harvest, parts: int) ->
                 harvest.loops.append({"over": part.over, "up": up, "down": down})
 
 
-def _stop_tasks(slices: list[_Slice], options: Options, values: Array) -> Iterator[Task]:
+def _count(part: _Slice, curve: int, values: Array) -> int:
+    source = (part.atlas.curves[curve].source or (curve,))[0]
+    return sum(len(leg.values) for leg in legs_of(part.atlas, part.events, source, values))
+
+
+def _stop_tasks(part: _Slice, options: Options, values: Array, first_state: int) -> Iterator[Task]:
     """States are numbered along each branch in turn. An image is solved together with its source."""
-    next_id = 0
-    for part in slices:
-        atlas, first_ids = part.atlas, {}
-        for curve in part.ids:
-            source = (atlas.curves[curve].source or (curve,))[0]
-            first_ids[curve] = next_id
-            next_id += sum(1 for _ in stops_along(atlas, part.events, source, values))
-        for source in [curve for curve in part.ids if atlas.curves[curve].source is None][::-1]:
-            images = {
-                c: origin[1] for c in part.ids if (origin := atlas.curves[c].source) and origin[0] == source
-            }
-            for i, stop in enumerate(stops_along(atlas, part.events, source, values)):
+    curves, family = part.atlas.curves, part.family
+    counts = [_count(part, curve, values) for curve in part.ids]
+    numbers = {curve: count(first_state + sum(counts[:i])) for i, curve in enumerate(part.ids)}
+    size = min(LONGEST_TASK, max(1, TASK_UNKNOWNS // family.plan.unknowns_at(family.final_level)))
+    # The base branch is the cheapest, so it goes last, where it evens out the workers' loads.
+    for source in [curve for curve in part.ids if curves[curve].source is None][::-1]:
+        images = {c: origin[1] for c in part.ids if (origin := curves[c].source) and origin[0] == source}
+        for leg in legs_of(part.atlas, part.events, source, values):
+            for run in np.array_split(leg.values, ceil(len(leg.values) / size)) if len(leg.values) else ():
                 labels = [
-                    tasks.Label(first_ids[c] + i, part.ids[c], images.get(c), part.over)
-                    for c in (source, *images)
+                    [
+                        tasks.Label(next(numbers[c]), part.ids[c], images.get(c), part.over)
+                        for c in (source, *images)
+                    ]
+                    for _ in run
                 ]
-                states = tuple(label.state for label in labels)
-                yield Task(tasks.solve_stop, part.family, (options, stop, labels), states)
+                states = tuple(label.state for own in labels for label in own)
+                yield Task(tasks.solve_stops, family, (options, leg.stops(run), labels), states)
 
 
 def _solve_stops(
     ledger: Ledger, slices: list[_Slice], options: Options, values: Array, harvest: Harvest
 ) -> None:
-    total, done = sum(len(task.states) for task in _stop_tasks(slices, options, values)), 0
+    firsts = np.cumsum([0, *(sum(_count(part, c, values) for c in part.ids) for part in slices)]).tolist()
+    calls = (
+        task
+        for part, first in zip(slices, firsts, strict=False)
+        for task in _stop_tasks(part, options, values, first)
+    )
     failures = []
-    for _, task, results in ledger.stream(_stop_tasks(slices, options, values)):
-        _, stop, labels = task.arguments
-        outcomes = [results.cause] * len(labels) if isinstance(results, Failure) else results
-        for label, result in zip(labels, outcomes, strict=True):
+    for _, task, results in ledger.stream(calls):
+        _, stops, labels = task.arguments
+        wanted = [(stop, label) for stop, own in zip(stops, labels, strict=True) for label in own]
+        outcomes = [results.cause] * len(wanted) if isinstance(results, Failure) else results
+        for (stop, label), result in zip(wanted, outcomes, strict=True):
             if isinstance(result, str):
                 failures.append((label, Note("failure", f"no state: {result}", stop.value, label.branch)))
             else:
                 harvest.states.append(result)
-        done += len(labels)
-        ledger.progress("Solving states", done, total)
+        ledger.progress("Solving states", len(harvest.states) + len(failures), firsts[-1])
     for label, note in sorted(failures, key=lambda failure: failure[0].state):
         harvest.note([note], label.over)
     harvest.states.sort(key=lambda about: about["row"]["state"])

@@ -83,7 +83,10 @@ def read_tables(folder: Path, manifest: dict[str, Any]) -> dict[str, pd.DataFram
     tables = {}
     for name, columns in TABLES.items():
         try:
-            table = pd.read_csv(folder / f"{name}.csv", float_precision="round_trip").rename(columns=names)
+            # Read as text: Python then parses each number exactly, which not every pandas does.
+            table = pd.read_csv(folder / f"{name}.csv", dtype=object).rename(columns=names)
+            for flag in {*FLAGS} & {*table.columns}:
+                table[flag] = table[flag] == "True"
             tables[name] = _typed(table)
             missing = {*columns} - {*AXES, *MEASURED, *table.columns}
             is_whole = not missing and len(table) == manifest["rows"][name]

@@ -10,7 +10,7 @@ from bifurc_lc.continuation.atlas import Atlas, chart
 from bifurc_lc.continuation.curve import Curve, Metric, Point, Stability
 from bifurc_lc.continuation.fine_events import FineEvent, refine_event
 from bifurc_lc.continuation.jumps import find_loops
-from bifurc_lc.continuation.nested import LostState, Refined, Rung, climb, mirrored, summarise
+from bifurc_lc.continuation.nested import LostState, Refined, Rung, Trend, climb, mirrored, summarise
 from bifurc_lc.continuation.protocol import Options, SerialRunner
 from bifurc_lc.continuation.stops import Stop
 from bifurc_lc.fem.family import CellFamily
@@ -89,15 +89,20 @@ def hysteresis(family: CellFamily, atlas: Atlas) -> list[list[Record]]:
     ]
 
 
-def solve_stop(
-    family: CellFamily, options: Options, stop: Stop, labels: list[Label]
+def solve_stops(
+    family: CellFamily, options: Options, stops: list[Stop], labels: list[list[Label]]
 ) -> list[StateData | str]:
-    """A state of a sweep, with its images."""
-    try:
-        state = climb(family, options, stop.value, stop.u, stop.shifts, stop.farthest)
-        return _with_images(family, options, stop.value, state, labels, stop)
-    except (LostState, SingularError) as error:
-        return [str(error)] * len(labels)
+    """Successive states of a branch, each with its images."""
+    results: list[StateData | str] = []
+    trend = Trend()
+    for stop, own in zip(stops, labels, strict=True):
+        try:
+            trend.position = stop.position
+            state = climb(family, options, stop.value, stop.u, stop.shifts, stop.farthest, trend)
+            results += _with_images(family, options, stop.value, state, own, stop)
+        except (LostState, SingularError) as error:
+            results += [str(error)] * len(own)
+    return results
 
 
 def solve_state(

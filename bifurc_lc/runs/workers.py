@@ -16,6 +16,7 @@ import numpy as np
 from joblib.externals.loky import BrokenProcessPool, get_reusable_executor
 from threadpoolctl import ThreadpoolController
 
+from bifurc_lc._allocator import keep_freed_memory
 from bifurc_lc._version import __version__
 from bifurc_lc.errors import InputError, RunError
 
@@ -67,6 +68,7 @@ def _start_worker(parent: int) -> None:
         os._exit(1)
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    keep_freed_memory()
     threading.Thread(target=watch, daemon=True).start()
 
 

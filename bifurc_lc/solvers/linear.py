@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
@@ -16,7 +17,7 @@ from bifurc_lc.solvers.protocol import Problem
 # Added to every eigenvalue in a factorisation. It keeps exact symmetries from making the matrix
 # singular, and eigenvalues that are zero to rounding from counting as instabilities.
 ROUNDING_SHIFT = 1e-6
-RESTART, RESTARTS = 24, 5
+RESTART, RESTARTS = 40, 3
 LARGEST_LAST_RESORT = 300_000  # unknowns
 
 
@@ -54,7 +55,7 @@ class Linearisation:
         Unless `insist`, a Krylov solve that falls short is returned as it is.
         """
         if not self.is_direct:
-            solution, converged = self._krylov(rhs, border, tolerance, RESTARTS if insist else 2)
+            solution, converged = self._krylov(rhs, border, tolerance, RESTARTS if insist else 1)
             if converged or not insist:
                 return solution
             if len(rhs) > LARGEST_LAST_RESORT:
@@ -89,12 +90,18 @@ class Linearisation:
 
         shape = (len(rhs), len(rhs))
         operator = LinearOperator(shape, lambda x: border.multiply(matrix.matvec, x), dtype=float)
+        preconditioner = LinearOperator(shape, precondition, dtype=float)
         self.work.krylov_solves += 1
-        options = {"tol": tolerance, "restart": min(RESTART, len(rhs)), "maxiter": restarts}
-        solution, _ = fgmres(operator, rhs, M=LinearOperator(shape, precondition, dtype=float), **options)
-        return solution, bool(
-            np.linalg.norm(rhs - operator @ solution) <= 2 * tolerance * np.linalg.norm(rhs)
-        )
+        solution, goal = np.zeros_like(rhs), 1.01 * tolerance * np.linalg.norm(rhs)
+        # pyamg's cost grows with the room it is given, so the first try gets what a good cycle needs.
+        expected = 3 * int(1.5 - np.log10(tolerance)) * (1 if self.problem.method == "geometric" else 3)
+        for room in (expected, *[RESTART] * restarts):
+            options = {"tol": tolerance, "maxiter": min(room, RESTART, len(rhs))}
+            with warnings.catch_warnings(record=True):  # the true residual, below, is the judge
+                solution, _ = fgmres(operator, rhs, solution, M=preconditioner, **options)
+            if np.linalg.norm(rhs - operator @ solution) <= goal:
+                return solution, True
+        return solution, False
 
 
 @dataclass(frozen=True)

@@ -12,9 +12,12 @@ from bifurc_lc.solvers.metric import largest, phase_conditions, unbalanced
 from bifurc_lc.solvers.protocol import Problem
 
 LONGEST_STEP = 0.35
-GOOD_CONTRACTION = 0.1  # a Jacobian is kept for as long as each step gains this much
+GOOD_CONTRACTION = 0.2  # a Jacobian is kept for as long as each step gains this much
 ROUNDING_STEP = 1e-9  # on fine meshes rounding puts a floor under the residual; then the step decides
 TIGHTEST_KRYLOV = 1e-6
+MOST_STEPS = 30
+# Another point's Jacobian gains a digit or so a step, so it serves only when few are missing.
+BORROWING_REACH, BORROWED_FORCING = 1e3, 0.02
 
 
 @dataclass(frozen=True)
@@ -28,10 +31,8 @@ class Accuracy:
         # One more step with a factorisation at hand costs next to nothing.
         return self.residual / 100 if problem.method == "direct" else self.residual
 
-    def forcing(self, size: float) -> float:
-        return self.linear or float(
-            np.clip(max(0.5 * self.residual / size, 0.01 * size), TIGHTEST_KRYLOV, 0.1)
-        )
+    def forcing(self, size: float, tightest: float = TIGHTEST_KRYLOV) -> float:
+        return self.linear or float(np.clip(max(0.5 * self.residual / size, 0.01 * size), tightest, 0.1))
 
 
 def is_rounding(linearisation: Linearisation, step: Array) -> bool:
@@ -42,28 +43,38 @@ def capped(problem: Problem, step: Array) -> Array:
     return step * min(1.0, LONGEST_STEP / max(largest(problem, step), 1e-300))
 
 
+@dataclass
+class Spare:
+    """Holds a Jacobian from one solve for the next, which will be nearly the same."""
+
+    linearisation: Linearisation | None = None
+
+
 def newton(
-    problem: Problem, u: Array, accuracy: Accuracy, work: Work | None = None, most_steps: int = 30
+    problem: Problem, u: Array, accuracy: Accuracy, work: Work | None = None, spare: Spare | None = None
 ) -> Array | None:
     """The solution near `u`, or None."""
-    u, work = problem.admit(u), work or Work()
-    linearisation, previous = None, np.inf
+    u, work, spare, previous = problem.admit(u), work or Work(), spare or Spare(), np.inf
     try:
-        for _ in range(most_steps):
+        for _ in range(MOST_STEPS):
             residual, held = problem.residual(u), phase_conditions(problem, u)
             size = unbalanced(residual, held)
             if size < accuracy.target(problem):
                 return u
             if not np.isfinite(size) or not problem.is_sane(u):
                 return None
-            if linearisation is None or size > GOOD_CONTRACTION * previous or size > 0.01:
-                linearisation = None  # free the old matrices before building the new
-                linearisation = Linearisation(problem, u, work)
-            border = Border.holding(held)
-            step = linearisation.solve(border.pad(-residual), border, accuracy.forcing(size))[: len(u)]
+            if size > GOOD_CONTRACTION * previous or size > 0.01:
+                spare.linearisation = None  # also frees the old matrices before the new are built
+            spare.linearisation = spare.linearisation or Linearisation(problem, u)
+            is_borrowed = spare.linearisation.problem is not problem
+            if is_borrowed and size > BORROWING_REACH * accuracy.residual:
+                spare.linearisation, is_borrowed = Linearisation(problem, u), False
+            spare.linearisation.work, border = work, Border.holding(held)
+            forcing = accuracy.forcing(size, BORROWED_FORCING if is_borrowed else TIGHTEST_KRYLOV)
+            step = spare.linearisation.solve(border.pad(-residual), border, forcing)[: len(u)]
             u, previous = u + capped(problem, step), size
             work.newton_steps += 1
-            if is_rounding(linearisation, step):
+            if is_rounding(spare.linearisation, step) and not is_borrowed:
                 return u
     except SingularError:
         pass

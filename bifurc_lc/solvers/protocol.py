@@ -7,7 +7,7 @@ subclasses `Problem` inherits defaults for everything but its equations.
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Literal, Protocol
+from typing import Any, Literal, Protocol
 
 import numpy as np
 from scipy import sparse
@@ -84,6 +84,10 @@ class Problem(Protocol):
 
     @property
     def coarser(self) -> Coarser | None:
+        return None
+
+    def window(self, u: Array) -> tuple[Any, Array] | None:
+        """A small problem round a residual that is concentrated, and its unknowns within `u`."""
         return None
 
     def tangent_spaces(self, u: Array) -> list[tuple[sparse.bsr_array, Array]]:

@@ -8,7 +8,7 @@ from scipy.sparse.linalg import LinearOperator
 from bifurc_lc._types import Array
 from bifurc_lc.solvers.direct import SingularError
 
-DIAGONAL_WEIGHT = 1.4
+DIAGONAL_WEIGHT = 1.3
 
 
 class SaddleMatrix(LinearOperator):

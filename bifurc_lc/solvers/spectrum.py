@@ -14,7 +14,7 @@ from bifurc_lc.solvers.direct import Factorisation
 from bifurc_lc.solvers.linear import ROUNDING_SHIFT, Border, Linearisation
 from bifurc_lc.solvers.metric import orthonormal, phase_conditions
 
-RITZ_TOLERANCE = 1e-4  # eigenvalues are good to about its square
+RITZ_TOLERANCE = 1e-3  # eigenvalues are good to about its square
 MOST_BLOCKS = 25
 FEW = 3
 

@@ -1,0 +1,51 @@
+"""The equations on a few cells of a mesh, with everything outside them held still."""
+
+import numpy as np
+
+from bifurc_lc._types import Array
+from bifurc_lc.fem.equations import Equations
+from bifurc_lc.fem.grid import Grid
+from bifurc_lc.fem.outline import Outline
+from bifurc_lc.fem.space import Space, WallRoles
+
+HOT = 0.05  # of the largest residual
+RINGS = 14  # of cells round the hot ones
+MOST_CELLS = 5000
+LARGEST_SHARE = 0.5
+
+
+class Window(Equations):
+    """`unknowns` picks this problem's state out of the whole one."""
+
+    method = "direct"
+
+    def __init__(self, whole: Equations, chosen: Array) -> None:
+        space, grid = whole.layout, whole.layout.grid
+        nodes, cells = np.unique(grid.cells[chosen], return_inverse=True)
+        part = Grid(
+            grid.reference, cells.reshape(len(chosen), -1), grid.points[nodes], grid.cell_points[chosen]
+        )
+        sides, points = part.boundary
+        rim = Outline(sides, points, np.full(len(sides), "wall"), np.zeros(len(sides)), points, points)
+        wall = frozenset({"wall"})
+        self.layout = Space(part, rim, WallRoles(wall, wall, wall, space.block > 3))
+        self.constants, self.stretch = whole.constants, whole.stretch
+        fields = (nodes[:, None] * space.block + np.arange(space.block)).ravel()
+        self.unknowns = np.concatenate([fields, space.primal_size + chosen])
+
+    def admit(self, u: Array) -> Array:
+        return u.copy()
+
+    def neutral_modes(self, u: Array) -> Array:
+        return np.zeros((0, len(u)))
+
+
+def window_on_residual(whole: Equations, u: Array) -> Window | None:
+    """The cells round the largest residuals, if they are few: the cores of defects and singular corners."""
+    space, cells = whole.layout, whole.layout.grid.cells
+    sizes = np.abs(space.nodal(whole.residual(u))).max(axis=1)
+    marked = sizes > HOT * sizes.max()
+    for _ in range(RINGS):
+        chosen = np.flatnonzero(marked[cells].any(axis=1))
+        marked[cells[chosen]] = True
+    return Window(whole, chosen) if 0 < len(chosen) <= min(MOST_CELLS, LARGEST_SHARE * len(cells)) else None
