@@ -8,6 +8,7 @@ from bifurc_lc._types import Array
 from bifurc_lc.continuation.corrector import Corrector, along_parameter
 from bifurc_lc.continuation.curve import (
     CLOSES,
+    FADES,
     LEAVES_RANGE,
     MEETS_BRANCH,
     Arc,
@@ -31,7 +32,7 @@ UNRESOLVED = 0.35  # roughness
 
 
 def trace(family: Family, metric: Metric, options: Options, x: Array, origin: Point | None = None) -> Curve:
-    """The whole curve through `x`; or, given the pitchfork from which `x` branched off, the curve from there."""
+    """The whole curve through `x`; or the curve from the pitchfork `origin` onward through `x`."""
     corrector = Corrector(family, metric, options.accuracy)
     heading = along_parameter(len(x)) if origin is None else metric.unit(x - origin.x)
     linearisation = corrector.linearise(x)
@@ -109,6 +110,8 @@ class _Walk:
         if events is None:
             return None
         stability = events[-1].after if events else last.after
+        if stability.index and not count:
+            return FADES
         self._points += [*events, replace(arc.b, before=stability, after=stability)]
         self._count, self._last_arc = count, arc
         self._length = min(

@@ -11,10 +11,10 @@ import numpy as np
 from bifurc_lc._types import Array
 from bifurc_lc.continuation.arclength import trace
 from bifurc_lc.continuation.crossings import find_crossings
-from bifurc_lc.continuation.curve import CLOSES, LEAVES_RANGE, MEETS_BRANCH, Curve, Metric, Point
+from bifurc_lc.continuation.curve import CLOSES, FADES, LEAVES_RANGE, MEETS_BRANCH, Curve, Metric, Point
 from bifurc_lc.continuation.nested import confirmed_index
 from bifurc_lc.continuation.paper import search_coarse_mesh
-from bifurc_lc.continuation.protocol import Family, Note, Options, Runner
+from bifurc_lc.continuation.protocol import Family, Note, Options, Runner, Severity
 from bifurc_lc.continuation.search import Reach, search
 from bifurc_lc.continuation.switching import children, parent
 from bifurc_lc.solvers.descent import descend
@@ -174,7 +174,8 @@ class _Surveyor:
                 points[i] = replace(end, x=np.append(u, target.value), site=site)
         for i in (0, -1):
             if ends[i] not in (LEAVES_RANGE, MEETS_BRANCH, CLOSES):
-                self.atlas.notes.append(Note("failure", f"the branch {ends[i]}", points[i].value, branch))
+                severity: Severity = "warning" if ends[i] == FADES else "failure"
+                self.atlas.notes.append(Note(severity, f"the branch {ends[i]}", points[i].value, branch))
         self.atlas.curves.append(Curve(points, (ends[0], ends[1]), curve.source))
         return branch
 

@@ -14,6 +14,7 @@ Kind = Literal["pitchfork", "transcritical", "branch_point", "fold", "crossing",
 LEAVES_RANGE = "leaves the range"
 MEETS_BRANCH = "meets another branch"
 CLOSES = "closes on itself"
+FADES = "is left where its instability becomes too weak for the mesh to resolve"
 
 
 @dataclass(frozen=True)
@@ -162,19 +163,22 @@ def find_root(
 ) -> float | None:
     """A place where |function| < tolerance, between two (place, value) pairs of opposite sign.
 
-    Anderson-Björck false position: it stops on the value, since each evaluation is a solve.
+    A safeguarded secant method that stops on the value, since each evaluation is a solve. The k-th
+    eigenvalue is flat wherever an unrelated one takes its rank, so points on a plateau are not trusted.
     """
-    (a, fa), (b, fb) = low, high
-    for _ in range(25):
-        c = (a * fb - b * fa) / (fb - fa)
-        fc = function(c)
-        if abs(fc) < tolerance:
-            return c
-        if not np.isfinite(fc):
+    bracket, trusted = [low, high], [low, high]
+    for _ in range(30):
+        (a, fa), (b, fb) = trusted[-2:] if len(trusted) > 1 else (low, low)
+        place = (a * fb - b * fa) / (fb - fa) if fa != fb else np.nan
+        if not (place - bracket[0][0]) * (place - bracket[1][0]) < 0:
+            place = (bracket[0][0] + bracket[1][0]) / 2
+        value = function(place)
+        if abs(value) < tolerance:
+            return place
+        if not np.isfinite(value):
             return None
-        if fc * fb < 0:
-            a, fa = b, fb
-        else:
-            fa *= 1 - fc / fb if fc / fb < 1 else 0.5
-        b, fb = c, fc
+        side = int(value * bracket[1][1] > 0)
+        has_gained = abs(value) < 0.8 * abs(bracket[side][1])
+        trusted = [*trusted, (place, value)] if has_gained else [p for p in trusted if p[1] * value < 0]
+        bracket[side] = place, value
     return None

@@ -15,6 +15,7 @@ from bifurc_lc.solvers.spectrum import Modes, Spectrum, improve_modes
 # arclength, is zero to within rounding or the mesh's pinning, and makes no event.
 CREEPING = 1e-5
 SAME_EIGENVALUE = 1e-6
+NO_PUSH = 1e-3
 PROBE = 1e-2
 SLOW = 0.5
 LARGEST_MESH_SHIFT = 0.02  # of the parameter, and of the range
@@ -103,15 +104,14 @@ def _classified(
     points, stability = [], arc.a.after
     for x, direction, vectors, slope in found:
         tangent = corrector.metric.unit(direction)
-        kind: Kind = "fold"
-        if turns:
-            tangent = corrector.metric.unit(np.append(tangent[:-1], 0.0))
-        elif (
-            np.abs(vectors @ corrector.parameter_derivative(x)).max() * corrector.metric.span > 1e-3 * typical
-        ):
-            return None  # a fold, on a curve that did not turn
-        else:
-            kind = _branch_point_kind(corrector, x, vectors, typical)
+        # The parameter pushes along the null vector at a fold, and not at a branch point.
+        push = np.abs(vectors @ corrector.parameter_derivative(x)).max() * max(
+            corrector.metric.span, abs(x[-1])
+        )
+        if turns != (push > (NO_PUSH / 100 if turns else NO_PUSH) * typical):
+            return None
+        kind: Kind = "fold" if turns else _branch_point_kind(corrector, x, vectors, typical)
+        tangent = corrector.metric.unit(np.append(tangent[:-1], 0.0)) if turns else tangent
         after = Stability(stability.index - int(np.sign(slope)) * len(vectors))
         points.append(Point(x, tangent, stability, after, Event(kind, vectors, slope)))
         stability = after

@@ -106,7 +106,11 @@ def climb(
     rungs: list[Rung] = []
     while not _is_done(family, options, rungs):
         level, work = len(rungs), Work()
-        if level and rungs[-1].roughness > CORE and family.resolution(level) > 3 * family.resolution(level - 1):
+        if (
+            level
+            and rungs[-1].roughness > CORE
+            and family.resolution(level) > 3 * family.resolution(level - 1)
+        ):
             raise LostState(f"its defect cannot be carried in one step to mesh {family.resolution(level)}")
         shift = shifts[level] if level < len(shifts) else 0.0
         problem, lifted = family.at(value + shift, level), family.lift(u, level) if level else u

@@ -9,6 +9,7 @@ from bifurc_lc.solvers.newton import Accuracy
 from bifurc_lc.solvers.protocol import Problem
 
 Result = TypeVar("Result")
+Severity = Literal["info", "warning", "failure"]
 
 
 class Family(Protocol):
@@ -80,7 +81,7 @@ class Options:
 class Note:
     """Something that the user must be told. A failure means that a result is missing."""
 
-    severity: Literal["info", "warning", "failure"]
+    severity: Severity
     text: str
     value: float | None = None
     branch: int | None = None

@@ -37,7 +37,7 @@ Method = Literal["newton", "descent", "deflation"]
 class Reach:
     """How far a search goes. States of an index above `pushed_index` are only descended from.
 
-    Any cell has states with more and more whole turns wound into them. Those that deflation meets
+    Any cell has states with more and more whole turns wound into them. Those that the search meets
     beyond `winding` are set aside, so that what is listed does not hang on such luck.
     """
 
@@ -168,7 +168,7 @@ def attempt(
     is_singular = problem.roughness(u) > min(max(UNRESOLVED, 1.5 * smoothest), CORE)
     if is_singular and not start.trusted:
         return Attempt(None, work.newton_steps, "pinned")
-    if start.method == "deflation" and problem.winding(u) > reach.winding:
+    if not start.trusted and problem.winding(u) > reach.winding:
         return Attempt(None, work.newton_steps, "wound")
     try:
         return Attempt(

@@ -5,7 +5,7 @@ side of an event it is, is decided by the fine mesh; the coarser ones are shifte
 """
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
@@ -14,9 +14,12 @@ from bifurc_lc._types import Array
 from bifurc_lc.continuation.atlas import Atlas
 from bifurc_lc.continuation.curve import Arc, Curve, Metric, Point, Stability
 from bifurc_lc.continuation.fine_events import FineEvent
+from bifurc_lc.continuation.nested import Refined, Trend, climb
+from bifurc_lc.continuation.protocol import Family, Options
 
 SHIFT_REACH = 300  # a shift fades out over this many times its own size
 LARGEST_DRIFT = 0.25
+NEAR_EVENT = 0.02
 
 
 @dataclass(frozen=True)
@@ -33,6 +36,7 @@ class Stop:
     stability: Stability
     farthest: float
     on_event: bool
+    clearance: float  # from the nearest event, relative to its value
 
 
 @dataclass(frozen=True)
@@ -58,16 +62,46 @@ class Leg:
         turning = [end for end in ends if end.site is not None and not end.t[-1]]
         farthest = min([LARGEST_DRIFT, *(0.5 * self.metric.norm(x - end.x) + 1e-3 for end in turning)])
         on_event = any(abs(value - event.value) <= _doubt(event) for event in self.marks)
-        return Stop(value, position, x[:-1], shifts, arcs[i].a.after, farthest, on_event)
+        gaps = [
+            abs(value - event.value) / max(abs(event.value), 1e-3 * self.metric.span) for event in self.marks
+        ]
+        return Stop(
+            value, position, x[:-1], shifts, arcs[i].a.after, farthest, on_event, min(gaps, default=1.0)
+        )
 
     def _shifts(self, value: float) -> list[float]:
         if not self.marks:
             return [0.0]
         event = min(self.marks, key=lambda event: abs(event.value - value))
-        offsets = np.array(event.values) - event.value
-        largest = np.abs(offsets).max()
-        reach = min(SHIFT_REACH * largest, 0.1 * self.metric.span) + 10 * largest
-        return (offsets * max(0.0, 1 - abs(value - event.value) / (reach or 1.0))).tolist()
+        return (
+            (np.array(event.values) - event.value) * _nearness(event, value - event.value, self.metric)
+        ).tolist()
+
+
+def _nearness(event: FineEvent, gap: float, metric: Metric) -> float:
+    largest = max(abs(value - event.value) for value in event.values)
+    reach = min(SHIFT_REACH * largest, 0.1 * metric.span) + 10 * largest
+    return max(0.0, 1 - abs(gap) / (reach or 1.0))
+
+
+def drawn_curve(atlas: Atlas, events: Sequence[FineEvent], branch: int) -> Curve:
+    """The coarse curve, eased into its events where the fine mesh has them."""
+    curve, points = atlas.curves[branch], []
+    marks = [(i, events[point.site]) for i, point in enumerate(curve.points) if point.site is not None]
+    loose_ends = [end.value for end in (curve.points[0], curve.points[-1]) if end.site is None]
+    for i, point in enumerate(curve.points):
+        value = point.value
+        if point.site is not None:
+            value = events[point.site].value
+        elif marks:
+            _, event = min(marks, key=lambda mark: abs(mark[0] - i))
+            gap = abs(value - event.values[0])
+            room = min((abs(value - end) for end in loose_ends), default=atlas.metric.span)
+            value += (event.value - event.values[0]) * min(
+                _nearness(event, gap, atlas.metric), room / (room + gap)
+            )
+        points.append(replace(point, x=np.append(point.u, value)))
+    return replace(curve, points=points)
 
 
 def legs_of(atlas: Atlas, events: Sequence[FineEvent], branch: int, values: Array) -> Iterator[Leg]:
@@ -98,3 +132,16 @@ def _limit(events: Sequence[FineEvent], end: Point, inward: int, own: Stability,
     if end.event is not None and not end.event.is_branch_point:
         return event.value
     return event.value + inward * _doubt(event) * (-1 if own.index < other.index else 1)
+
+
+def solve_stop(family: Family, options: Options, stop: Stop, trend: Trend) -> Refined:
+    """Near an event the Jacobian is nearly singular, and magnifies whatever residual is left."""
+    trend.position = stop.position
+    if stop.clearance < NEAR_EVENT:
+        trend.spares.clear()
+        residual = options.accuracy.residual * max(stop.clearance / NEAR_EVENT, 0.01)
+        options = replace(options, accuracy=replace(options.accuracy, residual=residual))
+    state = climb(family, options, stop.value, stop.u, stop.shifts, stop.farthest, trend)
+    if stop.clearance < NEAR_EVENT:
+        trend.spares.clear()
+    return state

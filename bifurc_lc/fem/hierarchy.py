@@ -67,7 +67,7 @@ def plan_meshes(samples: Sequence[CellValues], mesh: int | None, coarse: int | N
     geometry = samples[0].geometry
     field_number, twist_number = np.max([wavenumbers(values) for values in samples], axis=0)
     if geometry.shape == "layer":
-        needed = 2 ** ceil(log2(max(DEFAULT_ROWS, 4 * field_number, 4 * twist_number)))
+        needed = DEFAULT_ROWS * max(1, ceil(4 * max(field_number, twist_number) / DEFAULT_ROWS))
         wanted = min(needed, FINEST_COARSE_LAYER)
     else:
         needed = 8 * max(1, ceil(max(1.25 * field_number, 2 * twist_number) / 8))

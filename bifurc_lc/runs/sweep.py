@@ -9,10 +9,9 @@ import numpy as np
 
 from bifurc_lc._types import Array
 from bifurc_lc.continuation.atlas import Atlas, chart
-from bifurc_lc.continuation.curve import Curve
 from bifurc_lc.continuation.fine_events import FineEvent
 from bifurc_lc.continuation.protocol import Note, Options
-from bifurc_lc.continuation.stops import legs_of
+from bifurc_lc.continuation.stops import drawn_curve, legs_of
 from bifurc_lc.fem.family import CellFamily
 from bifurc_lc.runs import codec, tasks
 from bifurc_lc.runs.folder import OUTLINE, atomic
@@ -129,19 +128,11 @@ def _report(part: _Slice, harvest: Harvest) -> None:
     harvest.unswitched += sum(part.records[site] is not None for site in atlas.unswitched)
 
 
-def _with_fine_events(part: _Slice, number: int) -> Curve:
-    """The coarse curve, drawn into its events where the fine mesh has them."""
-    curve = part.atlas.curves[number]
-    points = [
-        p if p.site is None else replace(p, x=np.append(p.u, part.events[p.site].value)) for p in curve.points
-    ]
-    return replace(curve, points=points)
-
-
 def _draw(ledger: Ledger, slices: list[_Slice], harvest: Harvest, parts: int) -> None:
     drawn = [(part, curve) for part in slices for curve in part.ids]
     calls = [
-        Task(tasks.draw_curve, p.family, (p.atlas.metric, _with_fine_events(p, c), parts)) for p, c in drawn
+        Task(tasks.draw_curve, p.family, (p.atlas.metric, drawn_curve(p.atlas, p.events, c), parts))
+        for p, c in drawn
     ]
     calls += [Task(tasks.hysteresis, part.family, (part.atlas,)) for part in slices]
     results = [

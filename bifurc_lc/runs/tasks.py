@@ -1,6 +1,6 @@
 """The tasks that turn the engine's results into records in the cell's units. Workers run these."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -12,7 +12,7 @@ from bifurc_lc.continuation.fine_events import FineEvent, refine_event
 from bifurc_lc.continuation.jumps import find_loops
 from bifurc_lc.continuation.nested import LostState, Refined, Rung, Trend, climb, mirrored, summarise
 from bifurc_lc.continuation.protocol import Options, SerialRunner
-from bifurc_lc.continuation.stops import Stop
+from bifurc_lc.continuation.stops import Stop, solve_stop
 from bifurc_lc.fem.family import CellFamily
 from bifurc_lc.fem.observables import observe, survey
 from bifurc_lc.physics.closed_forms import exact_state, exact_threshold
@@ -53,6 +53,8 @@ def solve_event(
 ) -> tuple[FineEvent, Record]:
     assert point.event is not None
     event = refine_event(family, metric, options, point)
+    if abs(event.value) < 1e-11 * metric.span:
+        event = replace(event, values=[*event.values[:-1], 0.0])
     problem = family.at(event.value, event.level)
     record = measure(family, event.value, event.level, event.u)
     record |= {"kind": point.event.kind, "multiplicity": point.event.multiplicity}
@@ -97,8 +99,7 @@ def solve_stops(
     trend = Trend()
     for stop, own in zip(stops, labels, strict=True):
         try:
-            trend.position = stop.position
-            state = climb(family, options, stop.value, stop.u, stop.shifts, stop.farthest, trend)
+            state = solve_stop(family, options, stop, trend)
             results += _with_images(family, options, stop.value, state, own, stop)
         except (LostState, SingularError) as error:
             results += [str(error)] * len(own)

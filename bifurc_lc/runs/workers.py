@@ -13,7 +13,7 @@ from typing import Any
 
 import joblib
 import numpy as np
-from joblib.externals.loky import BrokenProcessPool, get_reusable_executor
+from joblib.externals.loky import BrokenProcessPool, get_reusable_executor, process_executor
 from threadpoolctl import ThreadpoolController
 
 from bifurc_lc._allocator import keep_freed_memory
@@ -69,6 +69,8 @@ def _start_worker(parent: int) -> None:
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     keep_freed_memory()
+    # loky would take the meshes that a worker keeps for a leak, and restart it.
+    process_executor._MAX_MEMORY_LEAK_SIZE = 2**62
     threading.Thread(target=watch, daemon=True).start()
 
 
@@ -102,7 +104,7 @@ class Workers:
         if self._parallel is None and self.jobs > 1:
             options = {"initializer": _start_worker, "initargs": (os.getpid(),), "max_nbytes": None}
             self._stack.callback(lambda: get_reusable_executor(reuse=True).shutdown(kill_workers=True))
-            self._parallel = self._open(self.jobs, backend="loky", **options)
+            self._parallel = self._open(self.jobs, backend="loky", idle_worker_timeout=10**6, **options)
             self._warming = self._parallel(joblib.delayed(_load_libraries)() for _ in range(self.jobs))
 
     def run(self, calls: Sequence[Call]) -> Iterator[tuple[int, Any]]:

@@ -66,7 +66,7 @@ class Spectrum:
         spectrum, small, large = self, self._shift, np.inf
         while spectrum.index > count + FEW and small < 0.99 * large:
             shift = (
-                (small + large) / 2
+                (small + 3 * large) / 4
                 if large < np.inf
                 else max(2 * small, self._linearisation.problem.wavenumber**2, 1)
             )

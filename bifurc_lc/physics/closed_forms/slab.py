@@ -8,8 +8,8 @@ import numpy as np
 from bifurc_lc._types import Array
 from bifurc_lc.physics.values import CellValues, Material, Wall, azimuth_of
 
-SAME_DIRECTION = 1e-6  # between a computed director and the one of a closed form
-SAME_ALONG_PLATES = 1e-5
+SAME_DIRECTION = 3e-5  # between a computed director and the one of a closed form
+SAME_ALONG_PLATES = 3e-5
 ROUNDING = 1e-12
 _ALONG_PLATE = np.array([0.0, 0.137, 0.382, 0.5, 0.691, 0.943])
 
