@@ -8,7 +8,7 @@ M_TRIM_THRESHOLD, M_MMAP_THRESHOLD = -1, -3
 
 
 def keep_freed_memory() -> None:
-    """Reuse freed work arrays. By default each goes back to the system, and page faults take a fifth of a run."""
+    """Reuse freed work arrays. By default each goes back to the system, at a cost in page faults."""
     if sys.platform == "linux":
         with suppress(OSError, AttributeError):
             mallopt = ctypes.CDLL(None).mallopt

@@ -65,6 +65,8 @@ def open_run(folder: Folder) -> Run:
 
 
 def _run(study: Study, jobs: int | None, scheduler: str | None, out: Folder | None, overwrite: bool) -> Run:
+    for text in study.cell.warnings:
+        warnings.warn(text, stacklevel=3)
     if out is None:
         folder = Path(tempfile.mkdtemp(prefix="bifurc-lc-"))
         try:
@@ -76,7 +78,9 @@ def _run(study: Study, jobs: int | None, scheduler: str | None, out: Folder | No
     else:
         from bifurc_lc.report.figures import save_default
 
-        results = execute(study, Execution(Path(out), jobs, scheduler, overwrite, finish=save_default))
+        results = execute(
+            study, Execution(Path(out), jobs, scheduler, overwrite, load_drawing=lambda: save_default)
+        )
     for text in [*summary.cautions(results), *summary.failures(results)][: summary.MOST_LINES]:
         warnings.warn(text, stacklevel=3)
     return Run(results, is_temporary=out is None)

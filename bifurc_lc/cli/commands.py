@@ -179,10 +179,10 @@ def _open(folder: Path) -> "Results":
     return results
 
 
-def _save_figure(results: "Results") -> None:
+def _load_drawing() -> Callable[["Results"], None]:
     from bifurc_lc.report.figures import save_default
 
-    save_default(results)
+    return save_default
 
 
 def _run(
@@ -206,15 +206,15 @@ def _run(
 
         stem = f"{study.cell.name}-{study.command}"
         out = out or (Path(stem) if overwrite else default_folder(stem, study.describe()))
-        for warning in study.cell.warnings:
+        for warning in study.cell.warnings:  # before the work, which a slip of units would waste
             say(f"Warning: {warning}", is_error=True)
         with progress_bar(quiet) as progress:
-            results = execute(study, Execution(out, jobs, scheduler, overwrite, progress, _save_figure))
+            results = execute(study, Execution(out, jobs, scheduler, overwrite, progress, _load_drawing))
         from bifurc_lc.report.summary import cautions, failures, summary
 
         if not quiet:
             say(summary(results))
-        for text in [*cautions(results)[len(study.cell.warnings) :], *failures(results)] if quiet else []:
+        for text in [*cautions(results), *failures(results)] if quiet else []:
             say(f"Warning: {text}", is_error=True)
     if failures(results):
         raise typer.Exit(FAILED)

@@ -4,6 +4,7 @@ The outcome depends on the range alone, not on the values asked for within it or
 """
 
 from collections import deque
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -14,8 +15,8 @@ from bifurc_lc.continuation.crossings import find_crossings
 from bifurc_lc.continuation.curve import CLOSES, FADES, LEAVES_RANGE, MEETS_BRANCH, Curve, Metric, Point
 from bifurc_lc.continuation.nested import confirmed_index
 from bifurc_lc.continuation.paper import search_coarse_mesh
-from bifurc_lc.continuation.protocol import Family, Note, Options, Runner, Severity
-from bifurc_lc.continuation.search import Reach, search
+from bifurc_lc.continuation.protocol import Family, Note, Options, Runner, SerialRunner, Severity
+from bifurc_lc.continuation.search import Findings, Found, Reach, search
 from bifurc_lc.continuation.switching import children, parent
 from bifurc_lc.solvers.descent import descend
 from bifurc_lc.solvers.linear import Work
@@ -46,21 +47,44 @@ class Atlas:
     set_aside: list[str] = field(default_factory=list)  # the kinds of state that the search met and left
 
 
-def chart(family: Family, runner: Runner, options: Options, low: float, high: float) -> Atlas:
+def chart(
+    family: Family,
+    runner: Runner,
+    options: Options,
+    low: float,
+    high: float,
+    on_first_branches: Callable[[Atlas], None] = lambda atlas: None,
+) -> Atlas:
+    """`on_first_branches` sees the atlas before any search, so that work on its events can start early."""
     margin = MARGIN * (max(abs(low), abs(high)) or 1.0)
     low = low - margin if family.allows(low - margin, high) else low
     high = high + margin if family.allows(low, high + margin) else high
     surveyor = _Surveyor(family, runner, options, Metric.over(family.at(high).mass, low, high))
     # Inner points avoid round fractions of the range, where thresholds tend to be put.
-    inner = int(options.effort)
-    values = [high, low, *(low + (high - low) * (i + 0.93) / (inner + 1) for i in range(inner))]
-    surveyor.follow_base(sorted(values, key=lambda value: (family.at(value).wavenumber, value)))
-    for value in values:
-        surveyor.search_at(value)
+    inner = [low + (high - low) * (i + 0.93) / (int(options.effort) + 1) for i in range(int(options.effort))]
+    surveyor.follow_base(sorted([low, *inner, high], key=lambda value: family.at(value).wavenumber))
+    on_first_branches(surveyor.atlas)
+    calls = [(options, value, surveyor.states_at(value)) for value in (high, low)]
+    for value, findings in zip((high, low), runner.map(search_alone, family, calls), strict=True):
+        surveyor.follow_findings(value, findings)
+    for value in inner:
+        surveyor.follow_findings(value, _search(family, runner, options, value, surveyor.states_at(value)))
     atlas = surveyor.atlas
     for branch, point in runner.map(find_crossings, family, [(atlas.metric, options, atlas.curves)])[0]:
         atlas.sites.append(Site(branch, point))
     return atlas
+
+
+def _search(family: Family, runner: Runner, options: Options, value: float, known: list[Array]) -> Findings:
+    if options.strategy == "paper":
+        return search_coarse_mesh(family, runner, options, value)
+    return search(family, runner, options, value, Reach.for_sweep(options), known)
+
+
+def search_alone(family: Family, options: Options, value: float, known: list[Array]) -> Findings:
+    """A whole search as one task."""
+    findings = _search(family, SerialRunner(), options, value, known)
+    return replace(findings, states=[Found(state.u, state.index) for state in findings.states])
 
 
 class _Surveyor:
@@ -83,15 +107,11 @@ class _Surveyor:
                 self._switch_branches()
                 return
 
-    def search_at(self, value: float) -> None:
-        if self._options.strategy == "paper":
-            findings = search_coarse_mesh(self._family, self._runner, self._options, value)
-        else:
-            curves = [curve for curve in self.atlas.curves if curve.source is None]
-            known = [u for curve in curves for _, u in curve.passing(self._metric, value)]
-            findings = search(
-                self._family, self._runner, self._options, value, Reach.for_sweep(self._options), known
-            )
+    def states_at(self, value: float) -> list[Array]:
+        curves = [curve for curve in self.atlas.curves if curve.source is None]
+        return [u for curve in curves for _, u in curve.passing(self._metric, value)]
+
+    def follow_findings(self, value: float, findings: Findings) -> None:
         self.atlas.ran_dry &= findings.ran_dry
         self.atlas.set_aside = sorted({*self.atlas.set_aside, *findings.set_aside})
         for found in sorted(findings.states, key=lambda state: state.index):

@@ -17,6 +17,7 @@ from bifurc_lc.solvers.newton import newton
 from bifurc_lc.solvers.spectrum import improve_modes
 
 MOST_SECANT_STEPS = 12
+TRUSTED_STEPS = 100  # tolerances
 FARTHEST = 0.25  # arclength, or share of the range, by which an event may move from one mesh to the next
 
 
@@ -63,16 +64,16 @@ def refine_event(family: Family, metric: Metric, options: Options, point: Point)
 
 
 def _secant(function: Callable[[float], float], slope: float, tolerance: float) -> tuple[float, float]:
-    """The root near 0 and the slope there, given a guess of that slope. The function is called last at the root."""
+    """The root near 0 and the slope there, from a guess of that slope."""
     place, value = 0.0, function(0.0)
     for _ in range(MOST_SECANT_STEPS):
         step = -value / slope
         if abs(step) < tolerance:
-            return place, slope
+            return place + step, slope
         if not abs(place + step) < FARTHEST:
             break
         place, previous, value = place + step, value, function(place + step)
-        if abs(step) > 100 * tolerance and value != previous:
+        if abs(step) > 30 * tolerance and value != previous:
             slope = (value - previous) / step
         elif abs(value) > 0.5 * abs(previous):
             return place, slope  # rounding has the last word
@@ -109,7 +110,9 @@ def _by_arclength(
             value, vectors = improve_modes(corrector.linearise(x), vectors)
             return value
 
-        _, slope = _secant(eigenvalue, slope, tolerance)
+        # From the level below the slope is known well, so a short last step needs no second look.
+        root, slope = _secant(eigenvalue, slope, tolerance * (TRUSTED_STEPS if level else 1))
+        x = x + (root - reached) * t
         yield float(x[-1]), x[:-1]
 
 

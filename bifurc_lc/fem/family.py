@@ -1,21 +1,21 @@
 """A cell as a family of problems over one parameter. It is small, and is what workers are sent."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
-from functools import cached_property, lru_cache
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
 from bifurc_lc._types import Array
 from bifurc_lc.errors import InputError
 from bifurc_lc.fem.equations import Equations
-from bifurc_lc.fem.hierarchy import FINEST_ADAPTED_LAYER, MeshPlan, hierarchy_of, plan_meshes
+from bifurc_lc.fem.hierarchy import hierarchy_of
 from bifurc_lc.fem.mirrors import sort_mirrors
 from bifurc_lc.fem.orbits import find_motions
 from bifurc_lc.fem.outline import unit
+from bifurc_lc.fem.plan import FINEST_ADAPTED_LAYER, MeshPlan, Span, plan_meshes
 from bifurc_lc.fem.problem import CellProblem, Symmetries
 from bifurc_lc.fem.seeds import seed_directors, state_from
-from bifurc_lc.physics.cell import Cell
 from bifurc_lc.physics.values import CellValues, Pattern
 
 LARGEST_FACTORISED = 20_000  # unknowns of a mesh on which the Morse index is counted a second time
@@ -23,31 +23,22 @@ LARGEST_FACTORISED = 20_000  # unknowns of a mesh on which the Morse index is co
 
 @dataclass(frozen=True, eq=False)
 class CellFamily:
-    """`key` is the parameter that varies, if any, from `low` to `high`; `fixed` overrides other keys."""
-
-    cell: Cell
-    key: str | None = None
-    low: float = 0.0
-    high: float = 0.0
-    fixed: Mapping[str, float] = field(default_factory=dict)
+    span: Span
+    plan: MeshPlan
+    symmetries: Symmetries
     guess_patterns: Sequence[Pattern] = ()
-    symmetries: Symmetries = field(default_factory=Symmetries)
-    known_plan: MeshPlan | None = None
 
-    def prepared(self) -> "CellFamily":
-        """The family with the symmetries that it has throughout its range."""
-        hierarchy = hierarchy_of(self.plan)
-        samples = [Equations(hierarchy, 0, values) for values in self._samples()]
-        symmetries = Symmetries(*sort_mirrors(samples), find_motions(samples))
-        return replace(self, symmetries=symmetries, known_plan=self.plan)
-
-    @cached_property
-    def plan(self) -> MeshPlan:
-        settings = self.cell.settings
-        return self.known_plan or plan_meshes(self._samples(), settings.mesh, settings.coarse_mesh)
+    @classmethod
+    def of(
+        cls, span: Span, plan: MeshPlan | None = None, guess_patterns: Sequence[Pattern] = ()
+    ) -> "CellFamily":
+        """The family, with the symmetries that the cell has throughout its span."""
+        plan = plan or plan_meshes(span)
+        samples = [Equations(hierarchy_of(plan), 0, values) for values in span.samples()]
+        return cls(span, plan, Symmetries(*sort_mirrors(samples), find_motions(samples)), guess_patterns)
 
     def values(self, value: float) -> CellValues:
-        return self.cell.values(self.overrides(value))
+        return self.span.cell.values(self.span.overrides(value))
 
     def at(self, value: float, level: int = 0) -> CellProblem:
         return _problem_at(self, value, level)
@@ -55,7 +46,7 @@ class CellFamily:
     def allows(self, low: float, high: float) -> bool:
         try:
             for value in (low, high, *([0.0] if low < 0 < high else [])):
-                self.cell.check(self.overrides(value))
+                self.span.cell.check(self.span.overrides(value))
         except InputError:
             return False
         return True
@@ -92,7 +83,7 @@ class CellFamily:
     def guesses(self, value: float, level: int) -> list[Array]:
         """The user's guesses. The paper's strategy needs some: by default, the seeds tilted each way."""
         problem = self.at(value, level)
-        if not self.guess_patterns and self.cell.settings.strategy == "paper":
+        if not self.guess_patterns and self.span.cell.settings.strategy == "paper":
             tilts = [[0, sign * np.tan(np.pi / 40), 0] for sign in (1, -1)]
             return [
                 state_from(problem, unit(seed + tilt))
@@ -101,14 +92,6 @@ class CellFamily:
             ]
         x, y = (problem.layout.grid.points * [problem.stretch, 1] * problem.scales.length).T
         return [state_from(problem, pattern(x, y)) for pattern in self.guess_patterns]
-
-    def overrides(self, value: float) -> dict[str, float]:
-        return {**self.fixed, **({self.key: value} if self.key else {})}
-
-    def _samples(self) -> list[CellValues]:
-        # The inner point is no round fraction of the range, where a symmetry might hold by accident.
-        points = dict.fromkeys((self.low, self.low + 0.382 * (self.high - self.low), self.high))
-        return [self.values(value) for value in points]
 
 
 @lru_cache(maxsize=8)

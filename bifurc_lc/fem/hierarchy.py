@@ -1,100 +1,17 @@
-"""The ladder of meshes: from the coarse one, on which states are found and followed, up to the user's."""
+"""The ladder of meshes of a plan."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
-from math import ceil, log2
 
 import numpy as np
 
 from bifurc_lc._types import Array
 from bifurc_lc.fem import shapes
 from bifurc_lc.fem.grid import Grid
-from bifurc_lc.fem.imported import ImportedMesh, rows_across
+from bifurc_lc.fem.imported import ImportedMesh
 from bifurc_lc.fem.outline import Outline
-from bifurc_lc.fem.space import Space, WallRoles
+from bifurc_lc.fem.plan import MeshPlan
+from bifurc_lc.fem.space import Space
 from bifurc_lc.fem.transfer import Transfer
-from bifurc_lc.physics.energy import wavenumbers
-from bifurc_lc.physics.values import CellValues, MeshData, Shape
-
-DEFAULT_ROWS = 32
-FINEST_COARSE_ROWS = 32
-FINEST_COARSE_LAYER = 2048
-FINEST_ADAPTED_LAYER = 16384
-SMALLEST_RATIO = 1.4  # between successive meshes; below it their difference says little about the error
-
-
-@dataclass(frozen=True)
-class MeshPlan:
-    """`rows` lists the elements across the thickness on each level, up to the one that is reported.
-
-    Levels past the list go on doubling: they serve as checks, and to refine an `adaptive` layer.
-    """
-
-    shape: Shape
-    aspect: float
-    periodic: bool
-    roles: WallRoles
-    rows: tuple[int, ...]
-    adaptive: bool = False
-    resolves_cell: bool = True
-    has_stand_in: bool = False  # level 0 is a coarse copy of an imported mesh
-    mesh: MeshData | None = None
-
-    def rows_at(self, level: int) -> int:
-        last = len(self.rows) - 1
-        return self.rows[min(level, last)] * 2 ** max(0, level - last)
-
-    def columns_at(self, level: int) -> int:
-        if self.shape == "layer":
-            return 1
-        return ceil(max(2, round(self.aspect * self.rows[0])) * self.rows_at(level) / self.rows[0])
-
-    def unknowns_at(self, level: int) -> int:
-        """An estimate that builds no mesh."""
-        cells, nodes_per_cell = (
-            self.rows_at(level) * self.columns_at(level),
-            2 if self.shape == "layer" else 4,
-        )
-        if self.mesh is not None and level >= self.has_stand_in:
-            cells = len(self.mesh.cells) * 4 ** (level - self.has_stand_in)
-            nodes_per_cell = self.mesh.cells.shape[1]
-        return cells * (nodes_per_cell * (4 if self.roles.electric else 3) + 1)
-
-
-def plan_meshes(samples: Sequence[CellValues], mesh: int | None, coarse: int | None) -> MeshPlan:
-    """Choose the levels for a cell, given its values at the extremes of a sweep."""
-    geometry = samples[0].geometry
-    field_number, twist_number = np.max([wavenumbers(values) for values in samples], axis=0)
-    if geometry.shape == "layer":
-        needed = DEFAULT_ROWS * max(1, ceil(4 * max(field_number, twist_number) / DEFAULT_ROWS))
-        wanted = min(needed, FINEST_COARSE_LAYER)
-    else:
-        needed = 8 * max(1, ceil(max(1.25 * field_number, 2 * twist_number) / 8))
-        wanted = min(needed, FINEST_COARSE_ROWS)
-    wanted = coarse or wanted
-    aspect = round(max(values.geometry.width / values.geometry.thickness for values in samples), 12)
-    common = (geometry.shape, aspect, geometry.periodic, WallRoles.of(samples[0]))
-    if geometry.mesh is not None:
-        return _plan_imported(
-            MeshPlan(*common, (), mesh=geometry.mesh), mesh, coarse or max(wanted, 12), needed
-        )
-    adaptive = geometry.shape == "layer" and mesh is None
-    final = mesh or (2 * wanted if adaptive else max(DEFAULT_ROWS, 2 * wanted))
-    rows = (*(n for n in (wanted * 2**k for k in range(64)) if n * SMALLEST_RATIO <= final), final)
-    return MeshPlan(*common, rows, adaptive, resolves_cell=rows[0] >= needed)
-
-
-def _plan_imported(plan: MeshPlan, mesh: int | None, wanted: int, needed: int) -> MeshPlan:
-    assert plan.mesh is not None
-    own = rows_across(plan.mesh)
-    refinements = max(0, ceil(log2((mesh or 1) / own) - 0.05))
-    rows = tuple(round(own) * 2**k or 1 for k in range(refinements + 1))
-    attempts = (round(wanted * factor) for factor in (1, 1.1, 1.3, 1.6, 2, 3))
-    imported = ImportedMesh(plan.mesh)
-    stand_in = next((n for n in attempts if n * SMALLEST_RATIO <= own and imported.coarsened(n)), None)
-    rows = (stand_in, *rows) if stand_in else rows
-    return replace(plan, rows=rows, resolves_cell=rows[0] >= needed, has_stand_in=bool(stand_in))
 
 
 class Hierarchy:

@@ -15,13 +15,6 @@ from bifurc_lc.physics.values import MeshData
 LARGEST_TURN = np.radians(25)  # of the outline along one side of the stand-in
 
 
-def rows_across(data: MeshData) -> float:
-    """How many elements of the mean size span the mesh's height; two triangles count as one."""
-    x, y = (data.points[data.cells] / np.ptp(data.points[:, 1])).T
-    area = (x * np.roll(y, -1, axis=0) - y * np.roll(x, -1, axis=0)).sum() / 2
-    return float(np.sqrt(len(data.cells) / (2 if data.cells.shape[1] == 3 else 1) / area))
-
-
 def _straight_mesh(points: Array, cells: Array) -> Any:
     kind = skfem.MeshTri if cells.shape[1] == 3 else skfem.MeshQuad
     return kind(np.ascontiguousarray(points.T), np.ascontiguousarray(cells.T))

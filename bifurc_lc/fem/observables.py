@@ -9,7 +9,7 @@ from bifurc_lc.physics import energy, optics
 from bifurc_lc.physics.values import tilt_of
 
 NO_TILT = 1e-9
-EQUAL_TILTS = 2e-5
+EQUAL_TILTS, EQUAL_AT_VERTICAL = 2e-5, 1e-3
 OUTSIDE = 0.02  # of a cell: a curved outline lies this close to the elements that follow it
 OPTICAL_SLICES = 1024
 
@@ -50,7 +50,9 @@ def largest_tilt(equations: Equations, u: Array) -> float:
     signs = [sign for sign in (1, -1) if (sign * tilts).max() > 0.8 * np.abs(tilts).max()]
     peaks = [_peak(equations, director, sign * tilts, sign) for sign in signs]
     largest = max(abs(tilt) for _, tilt in peaks)
-    return min(peak for peak in peaks if abs(peak[1]) > largest - EQUAL_TILTS)[1]
+    # At the vertical the tilt has a cusp, whose tip the zoom finds less sharply.
+    slack = EQUAL_AT_VERTICAL if largest > np.pi / 2 - EQUAL_AT_VERTICAL else EQUAL_TILTS
+    return min((peak for peak in peaks if abs(peak[1]) > largest - slack), key=lambda peak: peak[0])[1]
 
 
 def _peak(equations: Equations, director: Array, heights: Array, sign: int) -> tuple[float, float]:

@@ -54,7 +54,7 @@ class CellProblem(Equations):
         transfer = self.hierarchy.transfer(self.level - 1, self.level)
         problem = CellProblem(self.hierarchy, self.level - 1, self.values, self._symmetries)
         hierarchy, level = self.hierarchy, self.level
-        # Near a defect, multipliers averaged from the fine mesh would make each coarser level more indefinite.
+        # Near a defect, the fine mesh's multipliers would make each coarser level more indefinite.
         return CoarserLevel(
             problem,
             lambda u: problem.balance(hierarchy.inject(u, level)),

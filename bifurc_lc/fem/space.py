@@ -6,7 +6,6 @@ the length of the director would give way at a weak or free wall and cost two or
 """
 
 from collections.abc import Iterable
-from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
@@ -17,24 +16,7 @@ from bifurc_lc._types import Array
 from bifurc_lc.fem.assembly import Patch, cell_patch, summation
 from bifurc_lc.fem.grid import Grid
 from bifurc_lc.fem.outline import Outline
-from bifurc_lc.physics.values import CellValues
-
-
-@dataclass(frozen=True)
-class WallRoles:
-    """What the walls do, which stays the same throughout a sweep."""
-
-    named: frozenset[str]
-    held: frozenset[str]
-    electrodes: frozenset[str]
-    electric: bool
-
-    @classmethod
-    def of(cls, values: CellValues) -> "WallRoles":
-        walls, electric = values.walls, values.field.V is not None
-        held = (name for name, wall in walls.items() if wall.director is not None and wall.anchoring is None)
-        electrodes = (name for name, wall in walls.items() if electric and wall.electrode is not None)
-        return cls(frozenset(walls), frozenset(held), frozenset(electrodes), electric)
+from bifurc_lc.fem.plan import WallRoles
 
 
 class Sparsity(NamedTuple):

@@ -50,7 +50,7 @@ class Walls:
 
     @cached_property
     def sign_setters(self) -> Array:
-        """The sides that decide between n and −n: those held with a sign, or else the first anchored piece."""
+        """The sides that decide between n and −n: those held with a sign, or the first anchored piece."""
         if not self.sign_is_free:
             return np.flatnonzero(self._signed)
         first = self.anchored.argmax()

@@ -6,7 +6,8 @@ from bifurc_lc._types import Array
 from bifurc_lc.fem.equations import Equations
 from bifurc_lc.fem.grid import Grid
 from bifurc_lc.fem.outline import Outline
-from bifurc_lc.fem.space import Space, WallRoles
+from bifurc_lc.fem.plan import WallRoles
+from bifurc_lc.fem.space import Space
 
 HOT = 0.05  # of the largest residual
 RINGS = 14  # of cells round the hot ones

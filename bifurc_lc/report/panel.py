@@ -14,6 +14,7 @@ from bifurc_lc.report.labels import place_labels
 from bifurc_lc.report.scales import Scale
 from bifurc_lc.report.series import Series, strokes
 
+MOST_LARGE_EVENTS = 10  # with more, those among unstable states are drawn small
 MOST_MARKERS = 64  # values of the parameter that get markers, in a full-size panel
 MOST_LABELS = 6
 SAME_VALUE = 1e-6  # of the range
@@ -45,12 +46,21 @@ def draw_series(
             *_xy(rows, factors).T, linestyle="", zorder=order, gid=f"states {branch} {stability}", **look
         )
     events = series.events.dropna()
-    for kind, rows in events.groupby("kind"):
-        axes.plot(*_xy(rows, factors).T, linestyle="", zorder=5, gid=kind, **style.event_style(kind))
+    is_minor = ~_touches_stable(events, series.lines) & (len(events) > MOST_LARGE_EVENTS)
+    for (kind, small), rows in events.groupby(["kind", is_minor]):
+        look = style.event_style(kind) | ({"markersize": 3, "markeredgewidth": 0.5} if small else {})
+        axes.plot(*_xy(rows, factors).T, linestyle="", zorder=4.5 if small else 5, gid=kind, **look)
     for value in events.loc[events["kind"] == "crossing", "x"]:
         axes.axvline(value / x.factor, color="#bbbbbb", linewidth=0.6, zorder=1)
     for start, end in series.jumps:
         _draw_jump(axes, start / factors, end / factors)
+
+
+def _touches_stable(events: pd.DataFrame, lines: pd.DataFrame) -> pd.Series:
+    stable = lines.loc[lines["stability"] == "stable", "x"].to_numpy()
+    tolerance = SAME_VALUE * np.ptp(lines["x"]) if len(lines) else 0.0
+    touches = [bool((np.abs(stable - x) <= tolerance).any()) for x in events["x"]]
+    return (events["kind"] == "crossing") | np.array(touches, dtype=bool)
 
 
 def _xy(table: pd.DataFrame, factors: Array) -> Array:
@@ -72,13 +82,12 @@ def _draw_jump(axes: Axes, start: Array, end: Array) -> None:
 def label_events(axes: Axes, series: Series, x: Scale, y: Scale) -> None:
     """Label the first few events, those of stable states before the rest. Mirror images share a label."""
     factors, lines = np.array([x.factor, y.factor]), series.lines
-    tolerance = SAME_VALUE * np.ptp(axes.get_xlim()) * x.factor
-    stable = lines.loc[lines["stability"] == "stable", "x"].to_numpy()
     groups: dict[tuple[bool, str], list[Array]] = {}
     events = series.events.dropna().sort_values("x", kind="stable")
     digits = _digits(axes)
-    for kind, point in zip(events["kind"], events[["x", "y"]].to_numpy(), strict=True):
-        matters = kind == "crossing" or bool((np.abs(stable - point[0]) <= tolerance).any())
+    for kind, point, matters in zip(
+        events["kind"], events[["x", "y"]].to_numpy(), _touches_stable(events, lines), strict=True
+    ):
         text = f"{kind.replace('_', ' ')}\n{x.amount(point[0], digits)}"
         groups.setdefault((not matters, text), []).append(point / factors)
     chosen = sorted(groups, key=lambda key: key[0])[:MOST_LABELS]

@@ -13,15 +13,18 @@ MOST_LINES = 12
 MOST_STATES = 40
 LARGE_MESH_ERROR = 1e-4
 _DOUBTS = {
-    "index": "have another Morse index on the finer mesh than their branch has, so an event may be missing; raise coarse_mesh",
-    "undecided": "have an eigenvalue within the mesh's error of zero, so their index is uncertain; a sweep through this point resolves it",
-    "last_resort": "needed LU, because the Krylov solver did not converge",
+    "index": "the finer mesh gives another Morse index than the branch has, so an event may be missing; "
+    "raise coarse_mesh",
+    "undecided": "an eigenvalue is within the mesh's error of zero, so the index is uncertain and a nearby "
+    "state may be missing; sweep through this point",
+    "last_resort": "the Krylov solver did not converge, so LU was used",
 }
 _SET_ASIDE = {
-    "wound": "states with extra whole turns were met and left out; effort = 2 includes them",
+    "wound": "states with extra turns were met and left out; --set effort=2 includes them",
     "pinned": "defects pinned at nodes of the mesh were met and left out",
-    "unconfirmed": "states whose stability a finer mesh did not bear out were left out; raise coarse_mesh to follow them",
+    "unconfirmed": "states whose stability a finer mesh did not bear out were met and left out",
 }
+_FILES = ("branches.csv", "events.csv", "levels.csv", "diagram.png", "states.png")
 
 
 def summary(results: Results, with_folder: bool = True) -> str:
@@ -34,13 +37,12 @@ def summary(results: Results, with_folder: bool = True) -> str:
     lines += _accuracy(results)
     lines += _scope(results) if results.finished else []
     lines += _limited([f"Note: {text}" for text in _notes(results, "info")])
-    lines += _limited([f"Warning: {text}" for text in cautions(results)])
+    warnings = [*results.manifest["cell_warnings"], *cautions(results)]
+    lines += _limited([f"Warning: {text}" for text in warnings])
     lines += _limited([f"FAILED: {text}" for text in failures(results)])
     if with_folder:
-        names = ("branches.csv", "events.csv", "levels.csv", "diagram.png", "states.png")
-        lines.append(
-            f"Files in {results.folder}: {', '.join(n for n in names if (results.folder / n).exists()) or 'states/'}"
-        )
+        names = [name for name in _FILES if (results.folder / name).exists()]
+        lines.append(f"Files in {results.folder}: {', '.join(names) or 'states/'}")
     return "\n".join(lines)
 
 
@@ -50,31 +52,26 @@ def failures(results: Results) -> list[str]:
 
 def cautions(results: Results) -> list[str]:
     """Whatever makes a number doubtful."""
-    texts = [*results.manifest.get("cell_warnings", []), *_notes(results, "warning")]
-    texts += [
-        f"states {_some(states)} {_DOUBTS[doubt]}"
-        for doubt, states in results.manifest.get("doubts", {}).items()
-    ]
-    table = results.tables["branches"]
-    relative = (table["mesh_error"] / np.maximum(table["energy"].abs(), results.manifest["energy_unit"]))[
-        ~table["defect"]
-    ]
-    if (relative > LARGE_MESH_ERROR).any():
-        states = _some(table.loc[relative.index[relative > LARGE_MESH_ERROR], "state"].tolist())
-        texts.append(
-            f"mesh_error is up to {relative.max():.1e} of the energy in states {states}; raise --mesh"
-        )
+    texts, table = list(_notes(results, "warning")), results.tables["branches"]
+    for doubt, states in results.manifest.get("doubts", {}).items():
+        texts.append(f"{_some(states)}: {_DOUBTS[doubt]}")
+    relative = table["mesh_error"] / np.maximum(table["energy"].abs(), results.manifest["energy_unit"])
+    if (rough := (relative > LARGE_MESH_ERROR) & ~table["defect"]).any():
+        states = _some(table["state"][rough].tolist())
+        texts.append(f"{states}: mesh_error is up to {relative[rough].max():.1e} of the energy; raise --mesh")
     if table["defect"].any():
-        states = _some(table.loc[table["defect"], "state"].tolist())
-        texts.append(
-            f"states {states} hold a defect or a singular corner: their energy grows with every refinement"
-        )
+        states = _some(table["state"][table["defect"]].tolist())
+        texts.append(f"{states}: a defect or a singular corner makes the energy grow with every refinement")
     return texts
 
 
-def _some(numbers: list[int]) -> str:
-    more = f" and {len(numbers) - 6} more" if len(numbers) > 6 else ""
-    return ", ".join(map(str, numbers[:6])) + more
+def _some(states: list[int]) -> str:
+    more = f" and {len(states) - 6} more" if len(states) > 6 else ""
+    return f"state{'s' * (len(states) > 1)} {', '.join(map(str, sorted(states)[:6]))}{more}"
+
+
+def _span(axis: AxisLabel, low: float, high: float, digits: int = 6) -> str:
+    return " to ".join(dict.fromkeys(_amount(axis, value, digits) for value in (low, high)))
 
 
 def _limited(lines: list[str], most: int = MOST_LINES) -> list[str]:
@@ -97,10 +94,8 @@ def _count(number: int, noun: str, plural: str = "") -> str:
 def _headline(results: Results) -> str:
     table, parts = results.tables["branches"], []
     for axis in filter(None, (results.parameter, results.over)):
-        spread = f"from {_amount(axis, axis.values[0], 6)} to {_amount(axis, axis.values[-1], 6)} in {len(axis.values)} points"
-        parts.append(
-            f"{axis.name} {spread if len(axis.values) > 1 else '= ' + _amount(axis, axis.values[0])}"
-        )
+        span, points = _span(axis, axis.values[0], axis.values[-1]), len(axis.values)
+        parts.append(f"{axis.name} from {span} in {points} points" if points > 1 else f"{axis.name} = {span}")
     if len(table):
         low, high = table["mesh"].min(), table["mesh"].max()
         parts.append(f"mesh {low}" + (f" to {high}" if high > low else ""))
@@ -131,9 +126,7 @@ def _branches(results: Results) -> list[str]:
         indices = curve["morse_index"][curve["morse_index"].diff() != 0].tolist()
         path = " → ".join(map(str, indices if len(indices) <= 6 else [*indices[:3], "..", indices[-1]]))
         reasons = " and ".join(dict.fromkeys(entry["ends"]))
-        lines.append(
-            f"  branch {entry['branch']}: {_amount(axis, low, 6)} to {_amount(axis, high, 6)}, index {path}; it {reasons}"
-        )
+        lines.append(f"  branch {entry['branch']}: {_span(axis, low, high)}, index {path}; it {reasons}")
     return [f"{_count(len(ends), 'branch', 'branches')}:", *_limited(lines)] if ends else []
 
 
@@ -142,7 +135,7 @@ def _events(results: Results) -> list[str]:
     assert axis is not None
     loops = results.manifest.get("hysteresis", [])
     windows = dict.fromkeys(
-        f"Hysteresis from {_amount(axis, loop['down']['from']['value'], 7)} to {_amount(axis, loop['up']['from']['value'], 7)}"
+        f"Hysteresis from {_span(axis, loop['down']['from']['value'], loop['up']['from']['value'], 7)}"
         + (f" at {_place(results, None, loop['over'])}" if results.over else "")
         for loop in loops
     )
@@ -177,18 +170,21 @@ def _accuracy(results: Results) -> list[str]:
 def _scope(results: Results) -> Iterator[str]:
     """What was looked for, and what was not."""
     search, settings = results.manifest["search"], results.manifest["settings"]
+    effort = settings["effort"]
     if settings["strategy"] == "paper":
         yield "The search was the paper's: deflation from fixed guesses."
     elif search["ran_dry"]:
-        yield f"The search ran dry at effort {settings['effort']:g}."
+        yield f"The search ran dry at effort {effort:g}."
     else:
-        yield f"The search ran out of budget at effort {settings['effort']:g}; --set effort={2 * settings['effort'] or 1:g} may find more."
+        yield f"The search ran out of budget; --set effort={2 * effort or 1:g} may find more."
+    if results.manifest["shape"] == "layer" and not results.manifest["study"]["cell"].get("sweep"):
+        yield "Stability is against uniform perturbations only; --set stripes=true tests stripes too."
     yield from (f"Note: {_SET_ASIDE[kind]}" for kind in search["set_aside"])
     if search["unswitched"]:
-        points = _count(search["unswitched"], "branch point")
-        yield f"Note: the unstable branches from {points} were not followed; raise max_index (now {settings['max_index']}) to see them"
-    if results.manifest["shape"] == "layer" and not results.manifest["study"]["cell"].get("sweep"):
-        yield "Stability is against uniform perturbations only; --set stripes=true also tests patterns in the plane."
+        yield (
+            f"Note: the unstable branches from {_count(search['unswitched'], 'branch point')} were not "
+            f"followed; --set max_index={settings['max_index'] + 1} follows more"
+        )
 
 
 def _notes(results: Results, severity: str) -> Iterator[str]:

@@ -18,7 +18,16 @@ _CLASSES = {
     kind.__name__: kind
     for kind in (
         *(atlas.Atlas, atlas.Site, curve.Curve, curve.Event, curve.Metric, curve.Point, curve.Stability),
-        *(fine_events.FineEvent, jumps.Jump, nested.Rung, protocol.Note, search.Attempt, search.Found, Work),
+        *(
+            fine_events.FineEvent,
+            jumps.Jump,
+            nested.Rung,
+            protocol.Note,
+            search.Attempt,
+            search.Findings,
+            search.Found,
+            Work,
+        ),
     )
 }
 DAMAGE = (OSError, ValueError, KeyError, TypeError, EOFError, RuntimeError, zipfile.BadZipFile, zlib.error)

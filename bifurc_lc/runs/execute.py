@@ -2,33 +2,27 @@
 
 from collections.abc import Callable
 from contextlib import closing
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass
 from importlib.metadata import version
+from numbers import Integral
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import joblib
-import numpy as np
 
 from bifurc_lc._version import __version__
-from bifurc_lc.continuation.protocol import Note, Options
 from bifurc_lc.errors import InputError
-from bifurc_lc.fem.family import CellFamily
+from bifurc_lc.fem.plan import plan_meshes
 from bifurc_lc.physics.cell import Cell, StoredGuess
 from bifurc_lc.physics.energy import scales
 from bifurc_lc.physics.values import Pattern
 from bifurc_lc.runs import folder as run_folder
-from bifurc_lc.runs.harvest import Harvest
-from bifurc_lc.runs.ledger import Ledger, Progress
 from bifurc_lc.runs.memory import workers_that_fit
-from bifurc_lc.runs.solve import run_solve
-from bifurc_lc.runs.states import StoredPattern
 from bifurc_lc.runs.study import MESH_COPY, Study
-from bifurc_lc.runs.sweep import run_sweep
-from bifurc_lc.runs.workers import Workers, quiet_numerics
-from bifurc_lc.solvers.newton import Accuracy
+from bifurc_lc.runs.workers import Progress, Workers
 
-if TYPE_CHECKING:  # pandas is loaded only when there are tables to make
+if TYPE_CHECKING:  # the heavy libraries are loaded late, while the workers load theirs
+    from bifurc_lc.runs.harvest import Harvest
     from bifurc_lc.runs.results import Results
 
 PACKAGES = ("numpy", "scipy", "scikit-fem", "pyamg", "joblib", "pandas", "matplotlib")
@@ -37,103 +31,70 @@ BIG_JOB = 250_000  # unknowns summed over the points: enough to start workers at
 
 @dataclass(frozen=True)
 class Execution:
-    """How to run a study; none of this changes its results. `finish` adds files before the run is marked done."""
+    """How to run a study; none of this changes its results.
+
+    `load_drawing` gives the function that adds the picture. It is slow, so it is called while workers work.
+    """
 
     folder: Path
     jobs: int | None = None
     scheduler: str | None = None
     overwrite: bool = False
     progress: Progress = lambda stage, done, total: None
-    finish: Callable[["Results"], None] = lambda results: None
+    load_drawing: Callable[[], Callable[["Results"], None]] = lambda: lambda results: None
 
 
 def execute(study: Study, how: Execution) -> "Results":
-    families, description = _families(study), study.describe()
-    jobs, notes = _worker_count(families, how)
-    mesh = study.cell.mesh_path and study.cell.mesh_path.read_bytes()
+    plans, description = [plan_meshes(span) for span in study.spans()], study.describe()
+    wanted = _wanted_workers(how.jobs)
+    jobs = wanted if how.scheduler else min(workers_that_fit(plan, wanted) for plan in plans)
+    # Inputs are read first: they may lie in the very folder that is to be overwritten.
+    mesh, guesses = study.cell.mesh_path and study.cell.mesh_path.read_bytes(), _guess_patterns(study.cell)
     with (
-        closing(Workers(jobs, how.scheduler)) as workers,
+        closing(Workers(jobs, how.scheduler, meanwhile=how.load_drawing)) as workers,
         run_folder.claim(how.folder, description, how.overwrite) as earlier,
-        quiet_numerics(),
     ):
-        manifest = _manifest(study, description)
         if earlier and earlier["finished"] and earlier["versions"].get("bifurc-lc") != __version__:
-            from bifurc_lc.runs.results import Results
-
-            return Results.open(how.folder)
+            return _open(how.folder)
+        points = len(study.axis.values) if study.axis else 1
+        if not earlier and points * sum(plan.unknowns_at(len(plan.rows) - 1) for plan in plans) > BIG_JOB:
+            workers.start()
+        manifest = _manifest(study, description)
         run_folder.write_manifest(how.folder, manifest)
         run_folder.remove_outputs(how.folder)
         if mesh:
             with run_folder.atomic(how.folder / MESH_COPY, durable=True) as file:
                 file.write(mesh)
-        points = len(study.axis.values) if study.axis else 1
-        if not earlier and points * sum(f.plan.unknowns_at(f.final_level) for f in families) > BIG_JOB:
-            workers.start()
-        ledger = Ledger(how.folder, workers, how.progress)
-        harvest = _harvest(study, ledger, [family.prepared() for family in families])
+        from bifurc_lc.runs.compute import compute
+
+        harvest = compute(study, plans, guesses, how.folder, workers, how.progress)
         workers.close()
-        if ledger.damaged:
-            notes.append(
-                Note("info", f"computed again, since their files were damaged: {', '.join(ledger.damaged)}")
-            )
-        harvest.note(notes)
+        if jobs < wanted:
+            harvest.tell("info", f"the workers were lowered from {wanted} to {jobs} to fit in memory")
         return _finish(how, manifest, harvest)
 
 
-def _families(study: Study) -> list[CellFamily]:
-    family = CellFamily(study.cell, guess_patterns=_guess_patterns(study.cell))
-    if study.axis:
-        family = replace(
-            family, key=study.axis.parameter.key, low=study.axis.values[0], high=study.axis.values[-1]
-        )
-    if study.over is None:
-        return [family]
-    return [replace(family, fixed={study.over.parameter.key: value}) for value in study.over.values]
+def _open(folder: Path) -> "Results":
+    from bifurc_lc.runs.results import Results
+
+    return Results.open(folder)
 
 
 def _guess_patterns(cell: Cell) -> list[Pattern]:
     patterns: list[Pattern] = []
     for guess in cell.guesses():
-        if isinstance(guess, StoredGuess):
-            from bifurc_lc.runs.results import Results
-
-            run = Results.open(guess.run)
-            numbers = run.tables["branches"]["state"] if guess.state is None else [guess.state]
-            patterns += [StoredPattern(run.state(number)) for number in numbers]
-        else:
-            patterns.append(guess)
+        patterns += _open(guess.run).as_guesses(guess.state) if isinstance(guess, StoredGuess) else [guess]
     return patterns
 
 
-def _worker_count(families: list[CellFamily], how: Execution) -> tuple[int, list[Note]]:
-    if how.jobs is not None and (not isinstance(how.jobs, int) or how.jobs < 1) and how.jobs != -1:
+def _wanted_workers(jobs: int | None) -> int:
+    if jobs is None or jobs == -1:
+        return joblib.cpu_count()
+    if not isinstance(jobs, Integral) or jobs < 1:
         raise InputError(
-            f"jobs must be a whole number from 1 up, not {how.jobs}. Leave it out to use every core."
+            f"jobs must be a whole number from 1 up, not {jobs}. Leave it out to use every core."
         )
-    cores = joblib.cpu_count()
-    wanted = cores if how.jobs in (None, -1) else min(how.jobs or 1, 4 * cores)
-    plans = [family.plan for family in families]
-    notes = []
-    if not all(plan.resolves_cell for plan in plans):
-        text = "the coarse mesh is rough for this cell, so states may be missed; raise coarse_mesh and mesh"
-        notes.append(Note("warning", text))
-    if how.scheduler:
-        return wanted, notes
-    jobs = min(workers_that_fit(plan, wanted) for plan in plans)
-    if jobs < wanted:
-        notes.append(Note("info", f"the workers were lowered from {wanted} to {jobs} to fit in memory"))
-    return jobs, notes
-
-
-def _harvest(study: Study, ledger: Ledger, families: list[CellFamily]) -> Harvest:
-    settings = asdict(study.cell.settings)
-    accuracy = Accuracy(settings.pop("tolerance"), settings.pop("linear_tolerance"))
-    del settings["mesh"], settings["coarse_mesh"]
-    options = Options(accuracy, stripes=study.cell.sweep.stripes, **settings)
-    if study.axis is None:
-        return run_solve(ledger, families[0], options)
-    overs: list[float | None] = [*study.over.values] if study.over else [None]
-    return run_sweep(ledger, families, overs, options, np.array(study.axis.values))
+    return min(int(jobs), 4 * joblib.cpu_count())
 
 
 def _manifest(study: Study, description: dict[str, Any]) -> dict[str, Any]:
@@ -160,7 +121,7 @@ def _manifest(study: Study, description: dict[str, Any]) -> dict[str, Any]:
     }
 
 
-def _finish(how: Execution, manifest: dict[str, Any], harvest: Harvest) -> "Results":
+def _finish(how: Execution, manifest: dict[str, Any], harvest: "Harvest") -> "Results":
     from bifurc_lc.runs.results import Results
     from bifurc_lc.runs.tables import build_tables, write_tables
 
@@ -172,6 +133,6 @@ def _finish(how: Execution, manifest: dict[str, Any], harvest: Harvest) -> "Resu
     write_tables(how.folder, tables)
     rows = {name: len(table) for name, table in tables.items()}
     results = Results(how.folder, {**manifest, "finished": True, "rows": rows, **harvest.summary()}, tables)
-    how.finish(results)
+    how.load_drawing()(results)
     run_folder.write_manifest(how.folder, results.manifest)
     return results

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
-from bifurc_lc.continuation.protocol import Note
+from bifurc_lc.continuation.protocol import Note, Severity
 from bifurc_lc.runs.states import Record
 
 
@@ -22,6 +22,9 @@ class Harvest:
 
     def note(self, notes: Iterable[Note], over: float | None = None) -> None:
         self.notes += [{**asdict(note), "over": over} for note in notes]
+
+    def tell(self, severity: Severity, text: str, over: float | None = None) -> None:
+        self.note([Note(severity, text)], over)
 
     def summary(self) -> dict[str, Any]:
         """The part that goes in run.json."""

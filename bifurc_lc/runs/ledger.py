@@ -16,10 +16,9 @@ from bifurc_lc.fem.family import CellFamily
 from bifurc_lc.runs import codec
 from bifurc_lc.runs.folder import atomic, state_path
 from bifurc_lc.runs.states import Record, StateData, read_state, write_state
-from bifurc_lc.runs.workers import Failure, Workers, require
+from bifurc_lc.runs.workers import Failure, Progress, Workers, require
 
 WINDOW = 24  # tasks held at once for each worker, which keeps memory flat however long the sweep
-Progress = Callable[[str, int, int | None], None]
 
 
 @dataclass(frozen=True)
@@ -33,7 +32,13 @@ class Task:
 
     def key(self) -> str:
         family = self.family
-        identity = (__version__, self.function.__name__, family.low, family.high, dict(family.fixed))
+        identity = (
+            __version__,
+            self.function.__name__,
+            family.span.low,
+            family.span.high,
+            dict(family.span.fixed),
+        )
         return codec.fingerprint((*identity, self.arguments))
 
 
@@ -42,11 +47,16 @@ class Ledger:
         self.folder, self.workers, self.progress = folder, workers, progress
         self.damaged: list[str] = []
         self._done = 0
+        self._foreseen: list[Task] = []
+
+    def foresee(self, tasks: list[Task]) -> None:
+        """These will be asked for later. They join the next batch, where they keep a worker from idling."""
+        self._foreseen = tasks
 
     def map(self, function: Callable[..., Result], family: Any, calls: Sequence[tuple]) -> list[Result]:
-        results = self.gather(
-            [Task(function, family, arguments) for arguments in calls], "Finding branches", False
-        )
+        early, self._foreseen = self._foreseen, []
+        tasks = [*early, *(Task(function, family, arguments) for arguments in calls)]
+        results = self.gather(tasks, "Finding branches", counted=False)[len(early) :]
         return [require(result, "searching the coarse mesh") for result in results]
 
     def gather(self, tasks: Sequence[Task], stage: str, counted: bool = True) -> list[Any]:

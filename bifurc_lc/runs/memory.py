@@ -8,7 +8,7 @@ from pathlib import Path
 import psutil
 
 from bifurc_lc.errors import InputError
-from bifurc_lc.fem.hierarchy import MeshPlan
+from bifurc_lc.fem.plan import MeshPlan
 
 GB = 1e9
 PROCESS = 0.15 * GB  # an interpreter with its libraries
@@ -51,7 +51,7 @@ def workers_that_fit(plan: MeshPlan, wanted: int) -> int:
     if need > (room := min(available, _process_limit())):
         unknowns = plan.unknowns_at(len(plan.rows) - 1)
         raise InputError(
-            f"Mesh {plan.rows[-1]} has about {unknowns:,} unknowns and needs about {need / GB:,.1f} GB of memory, "
-            f"but {room / GB:.1f} GB is available. Lower --mesh: half as fine needs a quarter as much."
+            f"Mesh {plan.rows[-1]} has about {unknowns:,} unknowns and needs about {need / GB:,.1f} GB "
+            f"of memory, but {room / GB:.1f} GB is available. Lower --mesh: half as fine needs a quarter."
         )
     return max(1, min(wanted, int((available - PROCESS) // need)))

@@ -9,9 +9,10 @@ import pandas as pd
 
 from bifurc_lc.errors import InputError
 from bifurc_lc.physics.cell import Cell, cell_from_document
+from bifurc_lc.physics.values import Pattern
 from bifurc_lc.runs import codec
 from bifurc_lc.runs.folder import OUTLINE, read_manifest, state_path, stored_files
-from bifurc_lc.runs.states import State, read_state
+from bifurc_lc.runs.states import State, StoredPattern, read_state
 from bifurc_lc.runs.tables import build_tables, read_tables
 
 
@@ -72,6 +73,11 @@ class Results:
         if (data := read_state(path)) is None:
             raise InputError(f"{path} is missing or damaged. Run the same command again to compute it anew.")
         return State(self.cell, data)
+
+    def as_guesses(self, number: int | None) -> list[Pattern]:
+        """One state, or all of them, as guesses for another run."""
+        numbers = self.tables["branches"]["state"] if number is None else [number]
+        return [StoredPattern(self.state(each)) for each in numbers]
 
 
 def _tables_so_far(folder: Path, manifest: dict[str, Any]) -> dict[str, pd.DataFrame]:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from bifurc_lc._types import Array
 from bifurc_lc.continuation.paper import run_algorithm
-from bifurc_lc.continuation.protocol import Note, Options, Severity
+from bifurc_lc.continuation.protocol import Options, Severity
 from bifurc_lc.continuation.search import Reach, search
 from bifurc_lc.fem.family import CellFamily
 from bifurc_lc.runs import tasks
@@ -45,9 +45,9 @@ def run_solve(ledger: Ledger, family: CellFamily, options: Options) -> Harvest:
                 harvest.states.append(result)
     for (severity, reason), energies in dropped.items():
         listed = ", ".join(dict.fromkeys(energies))
-        harvest.note([Note(severity, f"dropped the states of coarse energy {listed}: {reason}")])
+        harvest.tell(severity, f"dropped the states of coarse energy {listed}: {reason}")
     if not harvest.states:
-        harvest.note([Note("failure", "no state was found: give a guess, or raise effort or coarse_mesh")])
+        harvest.tell("failure", "no state was found: give a guess, or raise effort or coarse_mesh")
     harvest.states.sort(key=lambda about: (float(f"{about['row']['energy']:.9e}"), about["row"]["state"]))
     for branch, about in enumerate(harvest.states):
         about["row"]["branch"] = branch
@@ -110,10 +110,8 @@ def _by_paper(ledger: Ledger, family: CellFamily, options: Options, harvest: Har
         text = (
             f"dropped a state of energy {energy:.6g}: vanished or merged on mesh {family.resolution(level)}"
         )
-        harvest.note([Note("info", text)])
-    harvest.note(
-        [Note("info", f"deflation spent {findings.wasted} Newton steps on guesses that led to no state")]
-    )
+        harvest.tell("info", text)
+    harvest.tell("info", f"deflation spent {findings.wasted} Newton steps on guesses that led to no state")
     for state, ladder in enumerate(findings.ladders):
         arguments = (options, ladder.states, ladder.rungs, [tasks.Label(state, state)])
         yield _Candidate(ladder.rungs[0].energy, False, Task(tasks.solve_state, family, arguments, (state,)))

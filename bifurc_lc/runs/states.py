@@ -13,9 +13,9 @@ from bifurc_lc._types import Array
 from bifurc_lc.errors import InputError
 from bifurc_lc.fem import observables
 from bifurc_lc.fem.equations import Equations
-from bifurc_lc.fem.hierarchy import MeshPlan, hierarchy_of
+from bifurc_lc.fem.hierarchy import hierarchy_of
 from bifurc_lc.fem.outline import unit
-from bifurc_lc.fem.space import WallRoles
+from bifurc_lc.fem.plan import MeshPlan, WallRoles
 from bifurc_lc.physics.cell import Cell
 from bifurc_lc.runs import codec
 from bifurc_lc.runs.folder import atomic

@@ -2,7 +2,7 @@
 
 import hashlib
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import islice, product
 from numbers import Integral
 from typing import Any
@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from bifurc_lc.errors import InputError
+from bifurc_lc.fem.plan import Span
 from bifurc_lc.physics.cell import Cell, Parameter
 from bifurc_lc.runs.columns import RESERVED
 
@@ -51,6 +52,15 @@ class Study:
     @property
     def command(self) -> str:
         return "sweep" if self.axis else "solve"
+
+    def spans(self) -> list[Span]:
+        """One for each value of the second parameter."""
+        span = Span(self.cell)
+        if self.axis:
+            span = Span(self.cell, self.axis.parameter.key, self.axis.values[0], self.axis.values[-1])
+        if self.over is None:
+            return [span]
+        return [replace(span, fixed={self.over.parameter.key: value}) for value in self.over.values]
 
     def describe(self) -> dict[str, Any]:
         """Everything that decides the results. Two runs are the same study if this is equal."""

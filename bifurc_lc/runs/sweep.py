@@ -60,7 +60,12 @@ def _chart(
     ledger: Ledger, families: list[CellFamily], overs: list[float | None], options: Options, harvest: Harvest
 ) -> Iterator[_Slice]:
     if len(families) == 1:
-        atlases = [chart(families[0], ledger, options, families[0].low, families[0].high)]
+        (only,) = families
+
+        def foresee(atlas: Atlas) -> None:
+            ledger.foresee(_event_tasks(only, atlas, options))
+
+        atlases = [chart(only, ledger, options, only.span.low, only.span.high, foresee)]
     else:
         atlases = ledger.gather(
             [Task(tasks.chart_alone, family, (options,)) for family in families], "Finding branches"
@@ -68,22 +73,26 @@ def _chart(
     for family, over, atlas in zip(families, overs, atlases, strict=True):
         if isinstance(atlas, Failure) or not atlas.curves:
             cause = atlas.cause if isinstance(atlas, Failure) else "give a guess, or raise coarse_mesh"
-            harvest.note([Note("failure", f"no branch was found: {cause}")], over)
+            harvest.tell("failure", f"no branch was found: {cause}", over)
         else:
             yield _Slice(family, over, atlas)
 
 
+def _event_tasks(family: CellFamily, atlas: Atlas, options: Options) -> list[Task]:
+    return [Task(tasks.solve_event, family, (atlas.metric, options, site.point)) for site in atlas.sites]
+
+
 def _locate_events(ledger: Ledger, slices: list[_Slice], options: Options) -> None:
     sites = [(part, site) for part in slices for site in part.atlas.sites]
-    calls = [
-        Task(tasks.solve_event, part.family, (part.atlas.metric, options, site.point)) for part, site in sites
-    ]
+    calls = [task for part in slices for task in _event_tasks(part.family, part.atlas, options)]
     for (part, site), result in zip(sites, ledger.gather(calls, "Locating events"), strict=True):
         if isinstance(result, Failure):
             result = FineEvent([site.point.value], np.zeros(0), np.nan, result.cause), None
         event, record = result
         slack = 3 * np.nan_to_num(event.error) + 1e-9 * abs(event.value)
-        is_listed = not event.failure and part.family.low - slack <= event.value <= part.family.high + slack
+        is_listed = (
+            not event.failure and part.family.span.low - slack <= event.value <= part.family.span.high + slack
+        )
         part.events.append(event)
         part.records.append(record if is_listed else None)
 

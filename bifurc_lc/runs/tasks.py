@@ -45,7 +45,7 @@ def measure(family: CellFamily, value: float, level: int, u: Array, energy: floa
 
 
 def chart_alone(family: CellFamily, options: Options) -> Atlas:
-    return chart(family, SerialRunner(), options, family.low, family.high)
+    return chart(family, SerialRunner(), options, family.span.low, family.span.high)
 
 
 def solve_event(
@@ -148,7 +148,7 @@ def _with_images(
             "doubts": doubts,
             "drift": image.rungs[-1].drift,
         }
-        data = pack(problem, image.u, family.overrides(value), about)
+        data = pack(problem, image.u, family.span.overrides(value), about)
         packed.append(data if stop else StateData(data.about, {**data.arrays, "coarse": image.coarse}))
     return packed
 

@@ -24,6 +24,7 @@ WORTH_WORKERS = 1.5  # seconds of work ahead that repay starting processes
 TRIES = 3
 CONNECT_SECONDS = 5
 WAIT_FOR_WORKERS_SECONDS = 3600  # a batch queue may take this long to start the first
+Progress = Callable[[str, int, int | None], None]  # the stage, how much is done, and of how much
 Call = tuple[Callable[..., Any], tuple]
 
 
@@ -80,10 +81,16 @@ def _load_libraries() -> None:
 
 
 class Workers:
-    """Processes start only once there is enough work for them, so that a small job is not slowed."""
+    """Processes start only once there is enough work for them, so that a small job is not slowed.
 
-    def __init__(self, jobs: int, scheduler: str | None = None) -> None:
+    `meanwhile` is called in the background when this process first has to wait for them.
+    """
+
+    def __init__(
+        self, jobs: int, scheduler: str | None = None, meanwhile: Callable[[], Any] | None = None
+    ) -> None:
         self.jobs = jobs
+        self._meanwhile: threading.Thread | None = threading.Thread(target=meanwhile, daemon=True)
         self._stack = ExitStack()
         self._parallel: joblib.Parallel | None = None
         self._warming: Iterator[Any] = iter(())
@@ -110,7 +117,7 @@ class Workers:
     def run(self, calls: Sequence[Call]) -> Iterator[tuple[int, Any]]:
         """Each call's position and its result or `Failure`, as they finish."""
         pending = dict(enumerate(calls))
-        while pending and not self._is_cluster and (self._parallel is None or len(pending) == 1):
+        while pending and not self._is_cluster and (self._parallel is None or self._is_early(pending)):
             position, started = next(iter(pending)), time.perf_counter()
             yield _perform(position, pending.pop(position))
             elapsed = time.perf_counter() - started
@@ -118,6 +125,10 @@ class Workers:
             if len(pending) > 1 and min(self._spent, 1.0) / 2 + elapsed * len(pending) > WORTH_WORKERS:
                 self.start()
         yield from self._spread(pending)
+
+    def _is_early(self, pending: dict[int, Call]) -> bool:
+        """While the workers are still loading, a lone task is done sooner here."""
+        return len(pending) == 1 and self._meanwhile is not None
 
     def _spread(self, pending: dict[int, Call]) -> Iterator[tuple[int, Any]]:
         """Try again when a worker dies. If nothing gets done, go one by one to find the task that kills."""
@@ -142,6 +153,9 @@ class Workers:
         assert self._parallel is not None
         warming, self._warming = self._warming, iter(())
         list(warming)
+        if self._meanwhile is not None:
+            self._meanwhile.start()
+            self._meanwhile = None
         return self._parallel(joblib.delayed(_perform)(*entry, __version__) for entry in batch.items())
 
     def _open(self, jobs: int, **options: Any) -> joblib.Parallel:
