@@ -74,6 +74,20 @@ def wave_eigenvalue(problem: Problem, u: Array, wave: Wave) -> float:
     return 1 / float(np.vdot(previous, problem.mass * vector).real) - ROUNDING_SHIFT
 
 
+def _sharpened(problem: Problem, u: Array, wave: Wave) -> Wave:
+    """At an onset, the wave vector of the reduced scan, corrected in length by a parabola of exact values."""
+    step = 0.01
+    below, middle, above = (
+        wave_eigenvalue(problem, u, (wave[0] * factor, wave[1] * factor))
+        for factor in (1 - step, 1, 1 + step)
+    )
+    curvature = below - 2 * middle + above
+    factor = (
+        1 + float(np.clip(step * (below - above) / (2 * curvature), -0.05, 0.05)) if curvature > 0 else 1.0
+    )
+    return wave[0] * factor, wave[1] * factor
+
+
 def mark_stripes(family: Family, metric: Metric, options: Options, curve: Curve) -> Curve:
     """The curve with its otherwise stable stretches tested, and an event wherever stripes set in or fade."""
     corrector = Corrector(family, metric, options.accuracy)
@@ -106,6 +120,7 @@ def _onset(corrector: Corrector, arc: Arc, first: float, last: float) -> list[Po
     # If the search stalls, its last probe is near enough: the event is located again on every level.
     s = find_root(growth, (0.0, first), (1.0, last), 1e-4 * abs(last - first)) or list(probes)[-1]
     x, wave = probes[s]
+    wave = _sharpened(corrector.family.at(x[-1]), x[:-1], wave)
     event = Event("stripes", np.zeros((0, len(x) - 1)), (last - first) / (arc.b.value - arc.a.value), wave)
     return [
         Point(

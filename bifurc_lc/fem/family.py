@@ -13,7 +13,7 @@ from bifurc_lc.fem.hierarchy import hierarchy_of
 from bifurc_lc.fem.mirrors import sort_mirrors
 from bifurc_lc.fem.orbits import find_motions
 from bifurc_lc.fem.outline import unit
-from bifurc_lc.fem.plan import FINEST_ADAPTED_LAYER, MeshPlan, Span, plan_meshes
+from bifurc_lc.fem.plan import FINEST_MESH, MeshPlan, Span, plan_meshes
 from bifurc_lc.fem.problem import CellProblem, Symmetries
 from bifurc_lc.fem.seeds import seed_directors, state_from
 from bifurc_lc.physics.values import CellValues, Pattern
@@ -59,7 +59,7 @@ class CellFamily:
     def deepest_level(self) -> int:
         if not self.plan.adaptive:
             return self.final_level
-        return max(self.final_level, int(np.log2(FINEST_ADAPTED_LAYER / self.plan.rows[0])))
+        return max(self.final_level, int(np.log2(FINEST_MESH / self.plan.rows[0])))
 
     def stability_level(self, reached: int) -> int:
         if self.plan.shape == "layer":

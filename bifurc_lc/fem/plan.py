@@ -16,7 +16,7 @@ from bifurc_lc.physics.values import CellValues, MeshData, Shape
 DEFAULT_ROWS = 32
 FINEST_COARSE_ROWS = 32
 FINEST_COARSE_LAYER = 2048
-FINEST_ADAPTED_LAYER = 16384
+FINEST_MESH = 16384
 SMALLEST_RATIO = 1.4  # between successive meshes; below it their difference says little about the error
 
 

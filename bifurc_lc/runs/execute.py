@@ -17,7 +17,7 @@ from bifurc_lc.physics.cell import Cell, StoredGuess
 from bifurc_lc.physics.energy import scales
 from bifurc_lc.physics.values import Pattern
 from bifurc_lc.runs import folder as run_folder
-from bifurc_lc.runs.memory import workers_that_fit
+from bifurc_lc.runs.memory import check_size, workers_that_fit
 from bifurc_lc.runs.study import MESH_COPY, Study
 from bifurc_lc.runs.workers import Progress, Workers
 
@@ -46,6 +46,8 @@ class Execution:
 
 def execute(study: Study, how: Execution) -> "Results":
     plans, description = [plan_meshes(span) for span in study.spans()], study.describe()
+    for plan in plans:
+        check_size(plan)
     wanted = _wanted_workers(how.jobs)
     jobs = wanted if how.scheduler else min(workers_that_fit(plan, wanted) for plan in plans)
     # Inputs are read first: they may lie in the very folder that is to be overwritten.

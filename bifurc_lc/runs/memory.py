@@ -8,7 +8,7 @@ from pathlib import Path
 import psutil
 
 from bifurc_lc.errors import InputError
-from bifurc_lc.fem.plan import MeshPlan
+from bifurc_lc.fem.plan import FINEST_MESH, MeshPlan
 
 GB = 1e9
 PROCESS = 0.15 * GB  # an interpreter with its libraries
@@ -43,6 +43,14 @@ def _process_limit() -> float:
 
     limit = resource.getrlimit(resource.RLIMIT_AS)[0]
     return float("inf") if limit == resource.RLIM_INFINITY else limit
+
+
+def check_size(plan: MeshPlan) -> None:
+    if plan.rows[-1] > FINEST_MESH:
+        raise InputError(
+            f"Mesh {plan.rows[-1]} is beyond the limit of {FINEST_MESH} elements across, and would need "
+            f"about {task_bytes(plan) / GB:,.1f} GB of memory. Lower --mesh."
+        )
 
 
 def workers_that_fit(plan: MeshPlan, wanted: int) -> int:

@@ -17,7 +17,6 @@ from bifurc_lc.runs.columns import RESERVED
 MOST_POINTS = 100_000
 MOST_MAP_POINTS = 1_000_000
 MOST_SLICES = 1000
-FINEST_MESH = 16_384
 DEFAULT_POINTS = 41
 MESH_COPY = "mesh.msh"
 Value = str | float
@@ -41,13 +40,6 @@ class Study:
     cell: Cell
     axis: Axis | None = None
     over: Axis | None = None
-
-    def __post_init__(self) -> None:
-        for name in ("mesh", "coarse_mesh"):
-            if (size := getattr(self.cell.settings, name) or 0) > FINEST_MESH:
-                raise InputError(
-                    f"{name} = {size} is beyond the limit of {FINEST_MESH} elements across. Lower it."
-                )
 
     @property
     def command(self) -> str:

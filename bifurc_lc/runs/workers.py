@@ -1,10 +1,13 @@
 """Running tasks through joblib: here, on local processes or on a Dask cluster."""
 
 import os
+import shutil
 import signal
+import tempfile
 import threading
 import time
 import warnings
+from asyncio import CancelledError
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass
@@ -19,11 +22,12 @@ from threadpoolctl import ThreadpoolController
 from bifurc_lc._allocator import keep_freed_memory
 from bifurc_lc._version import __version__
 from bifurc_lc.errors import InputError, RunError
+from bifurc_lc.runs import spool
 
 WORTH_WORKERS = 1.5  # seconds of work ahead that repay starting processes
 TRIES = 3
 CONNECT_SECONDS = 5
-WAIT_FOR_WORKERS_SECONDS = 3600  # a batch queue may take this long to start the first
+WAIT_FOR_WORKERS_SECONDS = 60
 Progress = Callable[[str, int, int | None], None]  # the stage, how much is done, and of how much
 Call = tuple[Callable[..., Any], tuple]
 
@@ -48,24 +52,29 @@ def quiet_numerics() -> ExitStack:
     return stack
 
 
-def _perform(position: int, call: Call, version: str = __version__) -> tuple[int, Any]:
-    if version != __version__:
-        return position, Failure(f"a worker has bifurc-lc {__version__}; install {version} there")
+def _perform(call: Call) -> Any:
     try:
         with quiet_numerics():
-            return position, call[0](*call[1])
+            return call[0](*call[1])
     except MemoryError:
-        return position, Failure("memory ran out; lower --mesh or --jobs")
+        return Failure("memory ran out; lower --mesh or --jobs")
     except Exception as error:  # one bad point must not end the run; it is reported
-        return position, Failure(f"{type(error).__name__}: {error}")
+        return Failure(f"{type(error).__name__}: {error}")
 
 
-def _start_worker(parent: int) -> None:
+def _perform_on_worker(position: int, call: Call, version: str, folder: str | None) -> tuple[int, Any]:
+    if version != __version__:
+        return position, Failure(f"a worker has bifurc-lc {__version__}; install {version} there")
+    return position, spool.send(_perform(call), folder)
+
+
+def _start_worker(parent: int, folder: str) -> None:
     """Leave Ctrl-C to the parent, and never outlive it."""
 
     def watch() -> None:
         while os.getppid() == parent:
             time.sleep(0.2)
+        shutil.rmtree(folder, ignore_errors=True)
         os._exit(1)
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)
@@ -95,10 +104,15 @@ class Workers:
         self._parallel: joblib.Parallel | None = None
         self._warming: Iterator[Any] = iter(())
         self._spent = 0.0
+        self._spool: str | None = None
         self._deaths: tuple[type[BaseException], ...] = (BrokenProcessPool,)
         self._is_cluster = scheduler is not None
         if scheduler is not None:
-            self._connect(scheduler)
+            try:
+                self._connect(scheduler)
+            except BaseException:
+                self.close()
+                raise
 
     def close(self) -> None:
         with warnings.catch_warnings():
@@ -109,7 +123,13 @@ class Workers:
     def start(self) -> None:
         """Start the processes now; they load their libraries while the caller goes on."""
         if self._parallel is None and self.jobs > 1:
-            options = {"initializer": _start_worker, "initargs": (os.getpid(),), "max_nbytes": None}
+            spool_folder = tempfile.TemporaryDirectory(prefix="bifurc-lc-", ignore_cleanup_errors=True)
+            self._spool = self._stack.enter_context(spool_folder)
+            options = {
+                "initializer": _start_worker,
+                "initargs": (os.getpid(), self._spool),
+                "max_nbytes": None,
+            }
             self._stack.callback(lambda: get_reusable_executor(reuse=True).shutdown(kill_workers=True))
             self._parallel = self._open(self.jobs, backend="loky", idle_worker_timeout=10**6, **options)
             self._warming = self._parallel(joblib.delayed(_load_libraries)() for _ in range(self.jobs))
@@ -119,7 +139,7 @@ class Workers:
         pending = dict(enumerate(calls))
         while pending and not self._is_cluster and (self._parallel is None or self._is_early(pending)):
             position, started = next(iter(pending)), time.perf_counter()
-            yield _perform(position, pending.pop(position))
+            yield position, _perform(pending.pop(position))
             elapsed = time.perf_counter() - started
             self._spent += elapsed
             if len(pending) > 1 and min(self._spent, 1.0) / 2 + elapsed * len(pending) > WORTH_WORKERS:
@@ -139,15 +159,19 @@ class Workers:
                 for position, result in self._submit(batch):
                     del pending[position]
                     stalls = 0
-                    yield position, result
+                    yield position, spool.receive(result)
             except self._deaths:
                 if (stalls := stalls + 1) > TRIES + 1:
                     position, stalls = next(iter(batch)), 0
                     del pending[position]
-                    yield (
-                        position,
-                        Failure("its worker died each time it was tried, perhaps for lack of memory"),
-                    )
+                    yield position, Failure("its worker died on every try, perhaps for lack of memory")
+            except (Exception, CancelledError) as error:
+                if not self._is_cluster:
+                    raise
+                raise RunError(
+                    f"The Dask cluster failed ({type(error).__name__}: {error}). Stored work is kept: see that "
+                    "it is up, with bifurc-lc on every worker, and run the same command again."
+                ) from None
 
     def _submit(self, batch: dict[int, Call]) -> Iterator[tuple[int, Any]]:
         assert self._parallel is not None
@@ -156,7 +180,8 @@ class Workers:
         if self._meanwhile is not None:
             self._meanwhile.start()
             self._meanwhile = None
-        return self._parallel(joblib.delayed(_perform)(*entry, __version__) for entry in batch.items())
+        perform = joblib.delayed(_perform_on_worker)
+        return self._parallel(perform(*entry, __version__, self._spool) for entry in batch.items())
 
     def _open(self, jobs: int, **options: Any) -> joblib.Parallel:
         parallel = joblib.Parallel(jobs, return_as="generator_unordered", batch_size=1, **options)
@@ -176,10 +201,13 @@ class Workers:
                 f"No Dask scheduler answers at {address}. Start one with `dask scheduler`, "
                 "and give its address as tcp://HOST:PORT."
             ) from None
-        config = joblib.parallel_config(
-            "dask", client=client, wait_for_workers_timeout=WAIT_FOR_WORKERS_SECONDS
-        )
-        self._stack.enter_context(config)
+        try:
+            client.wait_for_workers(1, timeout=WAIT_FOR_WORKERS_SECONDS)
+        except TimeoutError:
+            raise InputError(
+                f"The Dask scheduler at {address} has no workers. Start one, then run again."
+            ) from None
+        self._stack.enter_context(joblib.parallel_config("dask", client=client))
         self._parallel, self._deaths = self._open(-1, pre_dispatch="all"), (KilledWorker,)
         self.jobs = max(2, sum(client.nthreads().values()))
 

@@ -1,0 +1,171 @@
+import errno
+import json
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import bifurc_lc as lc
+from bifurc_lc.continuation.nested import LostState
+from bifurc_lc.fem.plan import Span, plan_meshes
+from bifurc_lc.runs import folder as run_folder
+from bifurc_lc.runs import memory, tasks
+
+STORED = Path(__file__).parent / "format-1"
+
+
+def sweep(out, **options):
+    changes = {"shape": "layer", "effort": 0, **options.pop("set", {})}
+    return lc.sweep("freedericksz", values=[0.7, 0.9], set=changes, out=out, jobs=1, **options)
+
+
+@pytest.fixture(scope="module")
+def original(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("original")
+    sweep(folder)
+    return folder
+
+
+@pytest.fixture
+def folder(original, tmp_path):
+    return shutil.copytree(original, tmp_path / "run")
+
+
+def test_tables_read_back_exactly(tmp_path):
+    run, stored = sweep(tmp_path), lc.open_run(tmp_path)
+    for table in ("branches", "events", "levels"):
+        pd.testing.assert_frame_equal(getattr(run, table), getattr(stored, table), check_exact=True)
+
+
+def test_another_study_is_refused_with_what_differs(folder):
+    with pytest.raises(lc.InputError, match=r"material.K3 is 1.32258 there and 2(\.0)? here"):
+        sweep(folder, set={"K3": 2})
+    assert lc.open_run(folder).finished
+
+
+def test_overwrite_removes_only_what_a_run_wrote(folder):
+    mine = [folder / "notes.txt", folder / "states" / "mine.npz", folder / "mesh.msh"]
+    for path in mine:
+        path.write_text("mine")
+    assert len(sweep(folder, set={"K1": 3}, overwrite=True).branches) == 2
+    assert [path.read_text() for path in mine] == ["mine"] * 3
+    assert len(run_folder.stored_files(folder, "states")) == 2
+
+
+@pytest.mark.parametrize("overwrite", [False, True])
+def test_a_folder_of_other_files_is_left_alone(tmp_path, overwrite):
+    (tmp_path / "branches.csv").write_text("mine")
+    with pytest.raises(lc.InputError, match=r"not a run \(branches.csv\)"):
+        sweep(tmp_path, overwrite=overwrite)
+    assert [path.name for path in tmp_path.iterdir()] == ["branches.csv"]
+
+
+def test_two_runs_cannot_write_one_folder(folder):
+    study = run_folder.read_manifest(folder)["study"]
+    with run_folder.claim(folder, study, overwrite=False), pytest.raises(lc.InputError, match="Another run"):
+        sweep(folder)
+
+
+def test_a_newer_format_is_refused_by_name(folder):
+    manifest = json.loads((folder / "run.json").read_bytes())
+    (folder / "run.json").write_text(json.dumps({**manifest, "format_version": 7}))
+    for action in (lc.open_run, lambda out: sweep(out, overwrite=True)):
+        with pytest.raises(lc.InputError, match="run format 7"):
+            action(folder)
+
+
+@pytest.mark.parametrize(
+    "damage", [lambda data: data[: len(data) // 2], lambda data: data[:3000] + b"\1\2\3" + data[3003:]]
+)
+def test_a_damaged_state_is_named_and_computed_again(folder, damage):
+    path, untouched = (run_folder.state_path(folder, state) for state in (2, 0))
+    whole, written = path.read_bytes(), untouched.stat().st_mtime_ns
+    path.write_bytes(damage(whole))
+    with pytest.raises(lc.InputError, match=r"000002.npz is missing or damaged"):
+        lc.open_run(folder).state(2)
+    run = sweep(folder)
+    assert "000002.npz" in repr(run)
+    assert run.state(2).director(0, 0.5)[1] > 0.4
+    assert untouched.stat().st_mtime_ns == written
+
+
+def test_a_cut_table_does_not_pass_for_a_whole_one(folder):
+    lines = (folder / "branches.csv").read_bytes().splitlines(keepends=True)
+    (folder / "branches.csv").write_bytes(b"".join(lines[:-1]))
+    with pytest.raises(lc.InputError, match=r"branches.csv is missing or damaged"):
+        lc.open_run(folder)
+
+
+def test_a_full_disk_stops_the_run_with_its_work_kept(original, tmp_path, monkeypatch):
+    save = np.savez
+
+    def save_until_full(file, **arrays):
+        if "000000" in file.name:
+            raise OSError(errno.ENOSPC, "No space left on device")
+        save(file, **arrays)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(np, "savez", save_until_full)
+        with pytest.raises(lc.RunError, match="disk or its quota is full"):
+            sweep(tmp_path)
+    with pytest.warns(UserWarning, match="unfinished"):
+        partial = lc.open_run(tmp_path)
+    assert (partial.finished, len(partial.branches), len(partial.events)) == (False, 2, 1)
+    assert "UNFINISHED" in repr(partial)
+    assert not (tmp_path / "branches.csv").exists()
+    pd.testing.assert_frame_equal(sweep(tmp_path).branches, lc.open_run(original).branches)
+
+
+def test_a_point_that_fails_is_reported_and_tried_again_on_resume(tmp_path, monkeypatch):
+    solve = tasks.solve_stop
+
+    def fail_at_one_value(family, options, stop, trend):
+        if stop.value == 0.7:
+            raise LostState("it would not converge")
+        return solve(family, options, stop, trend)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(tasks, "solve_stop", fail_at_one_value)
+        with pytest.warns(UserWarning, match="would not converge"):
+            run = sweep(tmp_path)
+    assert run.failures == ["at V = 0.7, branch 0: no state: it would not converge"]
+    assert list(run.branches.V) == [0.9] * 3
+    assert sweep(tmp_path).failures == []
+
+
+def test_workers_are_lowered_to_fit_the_memory(monkeypatch):
+    plan = plan_meshes(Span(lc.load_cell("freedericksz", {"mesh": 256})))
+    monkeypatch.setattr(memory, "available_bytes", lambda: 5e9)
+    assert memory.workers_that_fit(plan, 8) == 2
+
+
+def test_a_run_on_an_imported_mesh_stands_alone(meshes, cell_file, tmp_path):
+    mesh = Path(shutil.copy(meshes / "square-quads.msh", tmp_path))
+    cell = cell_file(f'extends = "disclination"\ngeometry = {{ shape = "mesh", file = "{mesh.name}" }}')
+    expected = lc.solve(cell, set={"effort": 0}, out=tmp_path / "run", jobs=1).state(0).director(0.3, 0.4)
+    mesh.unlink()
+    moved = (tmp_path / "run").rename(tmp_path / "moved")
+    assert str(tmp_path) not in (moved / "run.json").read_text(encoding="utf-8")
+    np.testing.assert_array_equal(lc.open_run(moved).state(0).director(0.3, 0.4), expected)
+
+
+def test_a_sweep_stored_in_format_1_opens_whole():
+    run = lc.open_run(STORED / "sweep")
+    assert list(run.branches.morse_index) == [0, 1, 0, 0]
+    assert list(run.events.V) == pytest.approx([0.7752155], rel=1e-5)
+    for row in run.branches.itertuples():
+        assert run.state(row.state).director(0, 2.5e-6)[1] == pytest.approx(np.sin(row.theta_mid), abs=1e-9)
+        assert run.state(row.state).potential(0, 2.5e-6) == pytest.approx(row.V / 2)
+    assert "pitchfork" in repr(run)
+    assert len(run.plot().axes) == 3
+
+
+@pytest.mark.parametrize("name", ["rectangle", "ellipse", "mesh"])
+def test_a_state_stored_in_format_1_sits_on_the_nodes_that_it_was_stored_with(name):
+    run = lc.open_run(STORED / name)
+    with np.load(run_folder.state_path(STORED / name, 0)) as stored:
+        points, director = stored["points"], stored["director"]
+    expected = director / np.linalg.norm(director, axis=1, keepdims=True)
+    np.testing.assert_allclose(run.state(0).director(*points.T), expected, atol=1e-8)
