@@ -8,7 +8,7 @@ import threading
 import time
 import warnings
 from asyncio import CancelledError
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass
 from functools import cache
@@ -21,13 +21,11 @@ from threadpoolctl import ThreadpoolController
 
 from bifurc_lc._allocator import keep_freed_memory
 from bifurc_lc._version import __version__
-from bifurc_lc.errors import InputError, RunError
-from bifurc_lc.runs import spool
+from bifurc_lc.errors import RunError
+from bifurc_lc.runs import cluster, spool
 
 WORTH_WORKERS = 1.5  # seconds of work ahead that repay starting processes
 TRIES = 3
-CONNECT_SECONDS = 5
-WAIT_FOR_WORKERS_SECONDS = 60
 Progress = Callable[[str, int, int | None], None]  # the stage, how much is done, and of how much
 Call = tuple[Callable[..., Any], tuple]
 
@@ -101,43 +99,42 @@ class Workers:
         self.jobs = jobs
         self._meanwhile: threading.Thread | None = threading.Thread(target=meanwhile, daemon=True)
         self._stack = ExitStack()
-        self._parallel: joblib.Parallel | None = None
-        self._warming: Iterator[Any] = iter(())
+        self._options: dict[str, Any] | None = None  # of joblib.Parallel, once there are workers
+        self._results: Generator[Any, None, None] | None = None
         self._spent = 0.0
         self._spool: str | None = None
         self._deaths: tuple[type[BaseException], ...] = (BrokenProcessPool,)
         self._is_cluster = scheduler is not None
         if scheduler is not None:
-            try:
-                self._connect(scheduler)
-            except BaseException:
-                self.close()
-                raise
+            self._connect(scheduler)
 
     def close(self) -> None:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # joblib warns of tasks that an interruption cancels
-            self._warming = iter(())
+            if self._results is not None:
+                self._results.close()
             self._stack.close()
 
     def start(self) -> None:
         """Start the processes now; they load their libraries while the caller goes on."""
-        if self._parallel is None and self.jobs > 1:
+        if self._options is None and self.jobs > 1:
             spool_folder = tempfile.TemporaryDirectory(prefix="bifurc-lc-", ignore_cleanup_errors=True)
             self._spool = self._stack.enter_context(spool_folder)
-            options = {
+            self._stack.callback(lambda: get_reusable_executor(reuse=True).shutdown(kill_workers=True))
+            self._options = {
+                "n_jobs": self.jobs,
+                "backend": "loky",
                 "initializer": _start_worker,
                 "initargs": (os.getpid(), self._spool),
+                "idle_worker_timeout": 10**6,
                 "max_nbytes": None,
             }
-            self._stack.callback(lambda: get_reusable_executor(reuse=True).shutdown(kill_workers=True))
-            self._parallel = self._open(self.jobs, backend="loky", idle_worker_timeout=10**6, **options)
-            self._warming = self._parallel(joblib.delayed(_load_libraries)() for _ in range(self.jobs))
+            self._dispatch([joblib.delayed(_load_libraries)()] * self.jobs)
 
     def run(self, calls: Sequence[Call]) -> Iterator[tuple[int, Any]]:
         """Each call's position and its result or `Failure`, as they finish."""
         pending = dict(enumerate(calls))
-        while pending and not self._is_cluster and (self._parallel is None or self._is_early(pending)):
+        while pending and not self._is_cluster and (self._options is None or self._is_early(pending)):
             position, started = next(iter(pending)), time.perf_counter()
             yield position, _perform(pending.pop(position))
             elapsed = time.perf_counter() - started
@@ -169,47 +166,32 @@ class Workers:
                 if not self._is_cluster:
                     raise
                 raise RunError(
-                    f"The Dask cluster failed ({type(error).__name__}: {error}). Stored work is kept: see that "
-                    "it is up, with bifurc-lc on every worker, and run the same command again."
+                    f"The Dask cluster failed ({type(error).__name__}: {error}). Stored work is kept: "
+                    "see that it is up, with bifurc-lc on every worker, and run the same command again."
                 ) from None
 
     def _submit(self, batch: dict[int, Call]) -> Iterator[tuple[int, Any]]:
-        assert self._parallel is not None
-        warming, self._warming = self._warming, iter(())
-        list(warming)
         if self._meanwhile is not None:
+            list(self._results or ())
             self._meanwhile.start()
             self._meanwhile = None
         perform = joblib.delayed(_perform_on_worker)
-        return self._parallel(perform(*entry, __version__, self._spool) for entry in batch.items())
+        return self._dispatch([perform(*entry, __version__, self._spool) for entry in batch.items()])
 
-    def _open(self, jobs: int, **options: Any) -> joblib.Parallel:
-        parallel = joblib.Parallel(jobs, return_as="generator_unordered", batch_size=1, **options)
-        return self._stack.enter_context(parallel)
+    def _dispatch(self, calls: list[Any]) -> Generator[Any, None, None]:
+        # A new Parallel each time: one that a worker's death has aborted may hand out stale results.
+        parallel = joblib.Parallel(return_as="generator_unordered", batch_size=1, **(self._options or {}))
+        self._results = parallel(calls)
+        return self._results
 
     def _connect(self, address: str) -> None:
         try:
-            from distributed import Client, KilledWorker
-        except ImportError:
-            raise InputError(
-                '--scheduler needs Dask. In the project, run: pip install ".[cluster]"'
-            ) from None
-        try:
-            client = self._stack.enter_context(Client(address, timeout=CONNECT_SECONDS))
-        except (OSError, ValueError):
-            raise InputError(
-                f"No Dask scheduler answers at {address}. Start one with `dask scheduler`, "
-                "and give its address as tcp://HOST:PORT."
-            ) from None
-        try:
-            client.wait_for_workers(1, timeout=WAIT_FOR_WORKERS_SECONDS)
-        except TimeoutError:
-            raise InputError(
-                f"The Dask scheduler at {address} has no workers. Start one, then run again."
-            ) from None
-        self._stack.enter_context(joblib.parallel_config("dask", client=client))
-        self._parallel, self._deaths = self._open(-1, pre_dispatch="all"), (KilledWorker,)
-        self.jobs = max(2, sum(client.nthreads().values()))
+            threads, death = cluster.connect(address, self._stack)
+        except BaseException:
+            self.close()
+            raise
+        self.jobs, self._deaths = max(2, threads), (death,)
+        self._options = {"n_jobs": -1, "pre_dispatch": "all"}
 
 
 def require(result: Any, doing: str) -> Any:

@@ -1,0 +1,53 @@
+"""Wall time and peak memory of a whole command, with every process that it starts."""
+
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+
+import psutil
+
+SAMPLE_SECONDS = 0.05
+
+
+@dataclass(frozen=True)
+class Cost:
+    seconds: float
+    gigabytes: float
+    output: str
+
+
+def measure(command: Sequence[str], give_up_after: float = float("inf")) -> Cost | None:
+    """None if the command is still running after `give_up_after` seconds."""
+    with tempfile.TemporaryFile("w+") as output:
+        started, peak = time.perf_counter(), 0
+        process = psutil.Popen(command, stdout=output, stderr=subprocess.STDOUT)
+        while process.poll() is None:
+            with suppress(psutil.Error):
+                peak = max(
+                    peak, sum(p.memory_info().rss for p in [process, *process.children(recursive=True)])
+                )
+            if time.perf_counter() - started > give_up_after:
+                process.kill()
+                process.wait()
+                return None
+            time.sleep(SAMPLE_SECONDS)
+        seconds = time.perf_counter() - started
+        output.seek(0)
+        text = output.read()
+    if process.returncode:
+        sys.exit(f"{' '.join(command)} failed:\n{text[-2000:]}")
+    return Cost(seconds, peak / 1e9, text)
+
+
+def measure_ours(arguments: str, folder: Path) -> Cost:
+    """A run of bifurc-lc from nothing, into `folder`."""
+    cost = measure(
+        [sys.executable, "-m", "bifurc_lc", *arguments.split(), "--out", str(folder), "--overwrite"]
+    )
+    assert cost is not None
+    return cost

@@ -1,0 +1,42 @@
+"""How the cost of bifurc-lc grows with the mesh and the points, and falls with the workers.
+
+python benchmarks/scaling.py [mesh] [points] [workers]
+"""
+
+import sys
+import tempfile
+from pathlib import Path
+
+from measure import measure_ours
+
+SERIES = {
+    "mesh": [[f"solve freedericksz --mesh {n}" for n in (128, 256, 512)]],
+    "points": [[f"sweep freedericksz --mesh 16 --points {n}" for n in (100, 1000)]],
+    "workers": [
+        [f"sweep freedericksz --mesh 64 --jobs {n}" for n in (2, 1)],
+        [f"solve planar-5cb --set V=1.1 --jobs {n}" for n in (2, 1)],
+    ],
+}
+
+
+def main() -> None:
+    print("| `bifurc-lc` | time | memory | time and memory over the row above |")
+    print("|---|---|---|---|")
+    for series in (series for name in sys.argv[1:] or SERIES for series in SERIES[name]):
+        previous = None
+        for arguments in series:
+            with tempfile.TemporaryDirectory() as folder:
+                cost = measure_ours(arguments, Path(folder))
+            growth = (
+                previous
+                and f"{cost.seconds / previous.seconds:.2f}, {cost.gigabytes / previous.gigabytes:.2f}"
+            )
+            print(
+                f"| `{arguments}` | {cost.seconds:.1f} s | {cost.gigabytes:.2f} GB | {growth or ''} |",
+                flush=True,
+            )
+            previous = cost
+
+
+if __name__ == "__main__":
+    main()
