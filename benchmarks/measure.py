@@ -7,6 +7,7 @@ import time
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from itertools import count
 from pathlib import Path
 
 import psutil
@@ -26,11 +27,14 @@ def measure(command: Sequence[str], give_up_after: float = float("inf")) -> Cost
     with tempfile.TemporaryFile("w+") as output:
         started, peak = time.perf_counter(), 0
         process = psutil.Popen(command, stdout=output, stderr=subprocess.STDOUT)
-        while process.poll() is None:
+        tree = [process]
+        for sample in count():
+            if process.poll() is not None:
+                break
             with suppress(psutil.Error):
-                peak = max(
-                    peak, sum(p.memory_info().rss for p in [process, *process.children(recursive=True)])
-                )
+                if sample % 10 == 0:  # looking for children takes time from the command
+                    tree = [process, *process.children(recursive=True)]
+                peak = max(peak, sum(member.memory_info().rss for member in tree))
             if time.perf_counter() - started > give_up_after:
                 process.kill()
                 process.wait()

@@ -30,7 +30,7 @@ def density(voltage: Expression) -> Expression:
     n, e = var(list(DIRECTOR)), voltage * grad(var("phi"))
     g = [grad(component) for component in n]
     curl = (g[2][1], -g[2][0], g[1][0] - g[0][1])
-    twist = sum(a * b for a, b in zip(n, curl))
+    twist = sum(a * b for a, b in zip(n, curl, strict=False))
     elastic = K1 * (g[0][0] + g[1][1]) ** 2 + K3 * sum(c**2 for c in curl) + (K2 - K3) * twist**2
     return (elastic - EPS0 * (EPS_PERP * dot(e, e) + EPS_A * (n[0] * e[0] + n[1] * e[1]) ** 2)) / 2
 

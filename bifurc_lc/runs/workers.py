@@ -24,7 +24,7 @@ from bifurc_lc._version import __version__
 from bifurc_lc.errors import RunError
 from bifurc_lc.runs import cluster, spool
 
-WORTH_WORKERS = 1.5  # seconds of work ahead that repay starting processes
+WORTH_WORKERS = 3.0  # seconds of work ahead that repay starting processes
 TRIES = 3
 Progress = Callable[[str, int, int | None], None]  # the stage, how much is done, and of how much
 Call = tuple[Callable[..., Any], tuple]
@@ -133,13 +133,16 @@ class Workers:
 
     def run(self, calls: Sequence[Call]) -> Iterator[tuple[int, Any]]:
         """Each call's position and its result or `Failure`, as they finish."""
-        pending = dict(enumerate(calls))
+        pending, times = dict(enumerate(calls)), []
         while pending and not self._is_cluster and (self._options is None or self._is_early(pending)):
             position, started = next(iter(pending)), time.perf_counter()
-            yield position, _perform(pending.pop(position))
-            elapsed = time.perf_counter() - started
-            self._spent += elapsed
-            if len(pending) > 1 and min(self._spent, 1.0) / 2 + elapsed * len(pending) > WORTH_WORKERS:
+            result = _perform(pending.pop(position))
+            times.append(time.perf_counter() - started)
+            self._spent += times[-1]
+            yield position, result
+            # The first task may have had libraries to load, so it counts only if it was long.
+            typical = min(times) if len(times) > 1 or times[0] > WORTH_WORKERS / 2 else 0.0
+            if len(pending) > 1 and max(typical * len(pending), self._spent / 2) > WORTH_WORKERS:
                 self.start()
         yield from self._spread(pending)
 

@@ -30,7 +30,9 @@ def cycle(
     """One V-cycle from zero."""
     last = MultilevelSolver.Level()
     last.A = coarsest
-    solver = MultilevelSolver([*levels, last], coarse_solver=lambda _, rhs: solve(rhs))
+    solver = MultilevelSolver([*levels, last], coarse_solver=None)
+    # Given to the constructor, `solve` would end up in a reference cycle, and its factors would linger.
+    solver.coarse_solver = lambda _, rhs: solve(rhs)
     return lambda rhs: solver.solve(rhs, np.zeros_like(rhs), maxiter=1)
 
 
