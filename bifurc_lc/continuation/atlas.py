@@ -13,11 +13,11 @@ from bifurc_lc._types import Array
 from bifurc_lc.continuation.arclength import trace
 from bifurc_lc.continuation.crossings import find_crossings
 from bifurc_lc.continuation.curve import CLOSES, FADES, LEAVES_RANGE, MEETS_BRANCH, Curve, Metric, Point
-from bifurc_lc.continuation.nested import confirmed_index
 from bifurc_lc.continuation.paper import search_coarse_mesh
 from bifurc_lc.continuation.protocol import Family, Note, Options, Runner, SerialRunner, Severity
 from bifurc_lc.continuation.search import Findings, Found, Reach, search
 from bifurc_lc.continuation.switching import children, parent
+from bifurc_lc.continuation.verdict import confirmed_index
 from bifurc_lc.solvers.descent import descend
 from bifurc_lc.solvers.linear import Work
 from bifurc_lc.solvers.metric import distances, find_same
@@ -56,9 +56,9 @@ def chart(
     on_first_branches: Callable[[Atlas], None] = lambda atlas: None,
 ) -> Atlas:
     """`on_first_branches` sees the atlas before any search, so that work on its events can start early."""
-    margin = MARGIN * (max(abs(low), abs(high)) or 1.0)
-    low = low - margin if family.allows(low - margin, high) else low
-    high = high + margin if family.allows(low, high + margin) else high
+    below, above = (MARGIN * (max(abs(end), 0.01 * (high - low)) or 1.0) for end in (low, high))
+    low = low - below if family.allows(low - below, high) else low
+    high = high + above if family.allows(low, high + above) else high
     surveyor = _Surveyor(family, runner, options, Metric.over(family.at(high).mass, low, high))
     # Inner points avoid round fractions of the range, where thresholds tend to be put.
     inner = [low + (high - low) * (i + 0.93) / (int(options.effort) + 1) for i in range(int(options.effort))]

@@ -51,10 +51,8 @@ class Corrector:
                 if linearisation is None or not size < GOOD_CONTRACTION * previous:
                     if (jacobians := jacobians + 1) > MOST_JACOBIANS:
                         return None
-                    linearisation, column = (
-                        Linearisation(problem, x[:-1].copy()),
-                        self.parameter_derivative(x),
-                    )
+                    linearisation = Linearisation(problem, x[:-1].copy())
+                    column = self.parameter_derivative(x)
                 step = self._solve(
                     linearisation, column, normal, held, -residual, 0.0, self.accuracy.forcing(size)
                 )

@@ -23,20 +23,17 @@ FARTHEST = 0.25  # arclength, or share of the range, by which an event may move 
 
 @dataclass(frozen=True)
 class FineEvent:
-    """`values` holds the parameter on each level; `u` is on the last. A `failure` stopped it short."""
+    """`values` holds the parameter on each level, and `u` is on `level`. A `failure` stopped it short."""
 
     values: list[float]
+    level: int
     u: Array
     error: float
     failure: str | None = None
 
     @property
-    def level(self) -> int:
-        return len(self.values) - 1
-
-    @property
     def value(self) -> float:
-        return self.values[-1]
+        return self.values[self.level]
 
 
 def refine_event(family: Family, metric: Metric, options: Options, point: Point) -> FineEvent:
@@ -46,7 +43,7 @@ def refine_event(family: Family, metric: Metric, options: Options, point: Point)
     states, failure = [], None
     try:
         for level, (value, u) in enumerate(ladder(family, metric, options, point)):
-            values.append(value)
+            values.append(0.0 if abs(value) < 1e-11 * metric.span else value)
             states.append(u)
             error = extrapolated_error(family, level, values)
             is_precise = error <= options.mesh_tolerance * max(abs(value), 0.01 * metric.span)
@@ -55,12 +52,10 @@ def refine_event(family: Family, metric: Metric, options: Options, point: Point)
     except (LostState, SingularError):
         failure = f"it could not be located on mesh {family.resolution(len(values))}"
     if not values:
-        return FineEvent([point.value], point.u, np.nan, failure)
-    error, last = (
-        extrapolated_error(family, len(values) - 1, values),
-        min(len(values) - 1, family.deepest_level),
-    )
-    return FineEvent(values[: last + 1], states[last], error + abs(values[-1] - values[last]), failure)
+        return FineEvent([point.value], 0, point.u, np.nan, failure)
+    level = min(len(values) - 1, family.deepest_level)
+    error = extrapolated_error(family, len(values) - 1, values) + abs(values[-1] - values[level])
+    return FineEvent(values, level, states[level], error, failure)
 
 
 def _secant(function: Callable[[float], float], slope: float, tolerance: float) -> tuple[float, float]:

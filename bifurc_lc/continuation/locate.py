@@ -1,6 +1,7 @@
 """Finding and classifying what changes the Morse index within one step on the coarse mesh."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -16,8 +17,8 @@ from bifurc_lc.solvers.spectrum import Modes, Spectrum, improve_modes
 CREEPING = 1e-5
 SAME_EIGENVALUE = 1e-6
 NO_PUSH = 1e-3
-PROBE = 1e-2
-SLOW = 0.5
+SLOW = 0.5  # a crossing slower than this share is checked on the next mesh
+PROBE = 1e-2  # amplitude at which the quadratic term of a branch point is measured
 LARGEST_MESH_SHIFT = 0.02  # of the parameter, and of the range
 
 
@@ -57,7 +58,7 @@ def locate_events(corrector: Corrector, arc: Arc, counts: tuple[int, int], turns
         if not first * last < 0:
             return None
         tolerance = 1e-4 * min(abs(last - first), typical * arc.length)
-        s = find_root(lambda s, j=ordinal: eigenvalue(s, j), (0.0, first), (1.0, last), tolerance)  # type: ignore[misc]
+        s = find_root(partial(eigenvalue, ordinal=ordinal), (0.0, first), (1.0, last), tolerance)
         if s is None:
             return None
         same = [
@@ -105,9 +106,8 @@ def _classified(
     for x, direction, vectors, slope in found:
         tangent = corrector.metric.unit(direction)
         # The parameter pushes along the null vector at a fold, and not at a branch point.
-        push = np.abs(vectors @ corrector.parameter_derivative(x)).max() * max(
-            corrector.metric.span, abs(x[-1])
-        )
+        size = max(corrector.metric.span, abs(x[-1]))
+        push = np.abs(vectors @ corrector.parameter_derivative(x)).max() * size
         if turns != (push > (NO_PUSH / 100 if turns else NO_PUSH) * typical):
             return None
         kind: Kind = "fold" if turns else _branch_point_kind(corrector, x, vectors, typical)

@@ -1,20 +1,18 @@
 """Nested iteration: carrying one state from the coarse mesh up to the reported one."""
 
-from collections import defaultdict, deque
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from math import prod
 
 import numpy as np
 
 from bifurc_lc._types import Array
 from bifurc_lc.continuation.protocol import Family, Options
-from bifurc_lc.continuation.stripes import softest_wave
-from bifurc_lc.solvers.linear import ROUNDING_SHIFT, Linearisation, Work
+from bifurc_lc.continuation.trend import Trend
+from bifurc_lc.continuation.verdict import Verdict, judge
+from bifurc_lc.solvers.linear import Work
 from bifurc_lc.solvers.metric import norm
-from bifurc_lc.solvers.newton import Accuracy, Spare, newton
+from bifurc_lc.solvers.newton import Accuracy, newton
 from bifurc_lc.solvers.protocol import Problem
-from bifurc_lc.solvers.spectrum import Spectrum
 
 ORDER = 4  # of the energy's convergence
 SINGULAR, CORE = 0.05, 0.7  # roughness at a singular corner, and in the core of a defect
@@ -37,16 +35,6 @@ class Rung:
 
 
 @dataclass(frozen=True)
-class Verdict:
-    """`softest` is the eigenvalue nearest zero."""
-
-    index: int
-    eigenvalue: float
-    softest: float
-    striped: bool
-
-
-@dataclass(frozen=True)
 class Refined:
     """A state on the level that is reported. `rungs` may go one level further, as a check."""
 
@@ -62,30 +50,6 @@ class Refined:
     @property
     def energy(self) -> float:
         return next(rung.energy for rung in self.rungs if rung.level == self.level)
-
-
-class Trend:
-    """What refinement did to the last few states of a branch, from which it foretells the next.
-
-    The difference between two meshes varies smoothly along a branch, so this spares most Krylov steps.
-    """
-
-    def __init__(self) -> None:
-        self.position = 0.0
-        self.spares: dict[int, Spare] = defaultdict(Spare)
-        self._changes: dict[int, deque[tuple[float, Array]]] = defaultdict(lambda: deque(maxlen=4))
-
-    def record(self, level: int, change: Array) -> None:
-        self._changes[level].append((self.position, change))
-
-    def improve(self, problem: Problem, level: int, guess: Array) -> Array:
-        changes = dict(self._changes[level])
-        if not changes:
-            return guess
-        improved = guess.copy()
-        for place, change in changes.items():
-            improved += change * prod((self.position - p) / (place - p) for p in changes if p != place)
-        return min(guess, improved, key=lambda u: float(np.linalg.norm(problem.residual(problem.admit(u)))))
 
 
 def climb(
@@ -106,16 +70,13 @@ def climb(
     rungs: list[Rung] = []
     while not _is_done(family, options, rungs):
         level, work = len(rungs), Work()
-        if (
-            level
-            and rungs[-1].roughness > CORE
-            and family.resolution(level) > 3 * family.resolution(level - 1)
-        ):
+        roughness = rungs[-1].roughness if rungs else 0.0
+        if roughness > CORE and family.resolution(level) > 3 * family.resolution(level - 1):
             raise LostState(f"its defect cannot be carried in one step to mesh {family.resolution(level)}")
         shift = shifts[level] if level < len(shifts) else 0.0
         problem, lifted = family.at(value + shift, level), family.lift(u, level) if level else u
         guess = trend.improve(problem, level, lifted) if trend else lifted
-        if level and problem.method != "direct" and rungs[-1].roughness > SINGULAR:
+        if roughness > SINGULAR and problem.method != "direct":
             guess = _solve_near_cores(problem, problem.admit(guess))
         spare = trend.spares[level] if trend and problem.method != "direct" else None
         if (solution := newton(problem, guess, options.accuracy, work, spare)) is None:
@@ -169,32 +130,6 @@ def summarise(
     return Refined(by_level[level], level, rungs, residual, error, defect, verdict, coarse)
 
 
-def judge(family: Family, options: Options, value: float, level: int, u: Array) -> Verdict:
-    problem = family.at(value, level)
-    spectrum = Spectrum(Linearisation(problem, problem.admit(u)))
-    near = spectrum.nearest(1, 1).values
-    lowest = near[0] if spectrum.index <= 1 else spectrum.lowest(1).values[0]
-    striped = False
-    if options.stripes and not spectrum.index:
-        for k in range(level, 0, -1):
-            u = family.inject(u, k)
-        striped = softest_wave(family.at(value), u)[0] < 0
-    return Verdict(spectrum.index, float(lowest), float(near[np.abs(near).argmin()]), striped)
-
-
-def confirmed_index(family: Family, options: Options, value: float, u: Array) -> int | None:
-    """The Morse index of a coarse state, if the next mesh bears out both the state and its softest mode."""
-    finer = newton(family.at(value, 1), family.lift(u, 1), options.accuracy)
-    if finer is None:
-        return None
-    coarse = judge(family, options, value, 0, u)
-    if family.stability_level(1) == 0:
-        return coarse.index
-    fine = judge(family, options, value, 1, finer)
-    agrees = coarse.index == fine.index and abs(coarse.softest - fine.softest) < 0.5 * abs(coarse.softest)
-    return fine.index if agrees and abs(fine.softest) > 100 * ROUNDING_SHIFT else None
-
-
 def mirrored(family: Family, options: Options, value: float, state: Refined, symmetry: int) -> Refined:
     """The image of a state under a symmetry, checked against the equations."""
     problem, work = family.at(value, state.level), Work()
@@ -214,10 +149,8 @@ def extrapolated_error(family: Family, level: int, values: Sequence[float]) -> f
     """Of the last value, which is on `level`: by Richardson, at the observed rate if that is slower."""
     if len(values) < 2:
         return np.nan
-    change, factor = (
-        values[-1] - values[-2],
-        (family.resolution(level - 1) / family.resolution(level)) ** ORDER,
-    )
+    change = values[-1] - values[-2]
+    factor = (family.resolution(level - 1) / family.resolution(level)) ** ORDER
     if len(values) > 2 and abs(change) > 1e-10 * (1 + abs(values[-1])):
         factor = max(factor, min(0.5, abs(change) / max(abs(values[-2] - values[-3]), 1e-300)))
     return abs(change) * factor / (1 - factor)

@@ -14,8 +14,9 @@ from bifurc_lc._types import Array
 from bifurc_lc.continuation.atlas import Atlas
 from bifurc_lc.continuation.curve import Arc, Curve, Metric, Point, Stability
 from bifurc_lc.continuation.fine_events import FineEvent
-from bifurc_lc.continuation.nested import Refined, Trend, climb
+from bifurc_lc.continuation.nested import Refined, climb
 from bifurc_lc.continuation.protocol import Family, Options
+from bifurc_lc.continuation.trend import Trend
 
 SHIFT_REACH = 300  # a shift fades out over this many times its own size
 LARGEST_DRIFT = 0.25
@@ -111,8 +112,8 @@ def legs_of(atlas: Atlas, events: Sequence[FineEvent], branch: int, values: Arra
     for first, last in pairwise(cuts):
         a, b = points[first], points[last]
         direction = 1 if b.value > a.value else -1
-        start = _limit(events, a, direction, a.after, a.before)
-        finish = _limit(events, b, -direction, b.before, b.after)
+        start = _limit(atlas, events, branch, a, direction, a.after.index < a.before.index)
+        finish = _limit(atlas, events, branch, b, -direction, b.before.index < b.after.index)
         inside = ((values - start) * direction >= 0) & ((finish - values) * direction >= 0)
         if b.site is not None:
             inside &= values != finish
@@ -124,14 +125,17 @@ def _doubt(event: FineEvent) -> float:
     return 3 * float(np.nan_to_num(event.error)) + 1e-7 * abs(event.value)
 
 
-def _limit(events: Sequence[FineEvent], end: Point, inward: int, own: Stability, other: Stability) -> float:
-    """A value on a branch point belongs to the branch that runs through it, on its more stable side."""
+def _limit(
+    atlas: Atlas, events: Sequence[FineEvent], branch: int, end: Point, inward: int, is_stabler_side: bool
+) -> float:
+    """A value on a branch point belongs to the branch that hosts it, on its more stable side."""
     if end.site is None:
         return end.value
     event = events[end.site]
     if end.event is not None and not end.event.is_branch_point:
         return event.value
-    return event.value + inward * _doubt(event) * (-1 if own.index < other.index else 1)
+    owns = is_stabler_side and atlas.sites[end.site].branch == branch
+    return event.value + inward * _doubt(event) * (-1 if owns else 1)
 
 
 def solve_stop(family: Family, options: Options, stop: Stop, trend: Trend) -> Refined:

@@ -14,6 +14,7 @@ from bifurc_lc.physics.energy import wavenumbers
 from bifurc_lc.physics.values import CellValues, MeshData, Shape
 
 DEFAULT_ROWS = 32
+PAPER_ROWS = 8
 FINEST_COARSE_ROWS = 32
 FINEST_COARSE_LAYER = 2048
 FINEST_MESH = 16384
@@ -95,7 +96,7 @@ class Span:
 def plan_meshes(span: Span) -> MeshPlan:
     """Choose levels that resolve the cell throughout its span."""
     samples, mesh, coarse = span.samples(), span.cell.settings.mesh, span.cell.settings.coarse_mesh
-    geometry = samples[0].geometry
+    geometry, is_paper = samples[0].geometry, span.cell.settings.strategy == "paper"
     field_number, twist_number = np.max([wavenumbers(values) for values in samples], axis=0)
     if geometry.shape == "layer":
         needed = DEFAULT_ROWS * max(1, ceil(4 * max(field_number, twist_number) / DEFAULT_ROWS))
@@ -103,7 +104,8 @@ def plan_meshes(span: Span) -> MeshPlan:
     else:
         needed = 8 * max(1, ceil(max(1.25 * field_number, 2 * twist_number) / 8))
         wanted = min(needed, FINEST_COARSE_ROWS)
-    wanted = coarse or wanted
+    # The paper's algorithm searches every level, and counts its damping from its own first mesh.
+    wanted = coarse or (PAPER_ROWS if is_paper and geometry.shape != "layer" else wanted)
     aspect = round(max(values.geometry.width / values.geometry.thickness for values in samples), 12)
     common = (geometry.shape, aspect, geometry.periodic, WallRoles.of(samples[0]))
     if geometry.mesh is not None:
@@ -113,7 +115,7 @@ def plan_meshes(span: Span) -> MeshPlan:
     adaptive = geometry.shape == "layer" and mesh is None
     final = mesh or (2 * wanted if adaptive else max(DEFAULT_ROWS, 2 * wanted))
     rows = (*(n for n in (wanted * 2**k for k in range(64)) if n * SMALLEST_RATIO <= final), final)
-    return MeshPlan(*common, rows, adaptive, resolves_cell=rows[0] >= needed)
+    return MeshPlan(*common, rows, adaptive, resolves_cell=(final if is_paper else rows[0]) >= needed)
 
 
 def _plan_imported(plan: MeshPlan, mesh: int | None, wanted: int, needed: int) -> MeshPlan:

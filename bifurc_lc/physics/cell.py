@@ -69,30 +69,6 @@ class Cell:
         """The cell as plain numbers. Nothing is checked, so a solver may step outside the legal range."""
         return self._layout.build(self._formulas.numbers(overrides), self._formulas.by_key)
 
-    def value_of(self, key: str) -> float:
-        """The SI value of a dotted key, or the value that stands in for it where the file has none."""
-        numbers = self._formulas.numbers(_NO_OVERRIDES)
-        if key in numbers:
-            return numbers[key]
-        values = self.values()
-        material = values.material
-        implied = {
-            **{f"material.{name}": value for name, value in vars(material).items()},
-            **{f"field.{name}": value for name, value in vars(values.field).items()},
-            "material.eps_par": material.eps_perp + material.eps_a,
-            "material.pitch": 2 * np.pi / material.t0 if material.t0 else None,
-            "geometry.width": values.geometry.width,
-            "field.V": 0.0,
-            "field.B": 0.0,
-        }
-        for name, wall in values.walls.items():
-            implied |= zip(
-                (f"boundary.{name}.tilt", f"boundary.{name}.azimuth"), wall.angles or (), strict=False
-            )
-        if not isinstance(value := implied.get(key), float):
-            raise InputError(f"{self.name} has no single value for {key}. Give it one with --set.")
-        return value
-
     def guesses(self, overrides: Overrides = _NO_OVERRIDES) -> list[Pattern | StoredGuess]:
         numbers = self._formulas.numbers(overrides)
         return [

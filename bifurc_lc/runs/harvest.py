@@ -1,6 +1,5 @@
 """What a run gathers for its tables and its summary."""
 
-from collections.abc import Iterable
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
@@ -20,11 +19,11 @@ class Harvest:
     ran_dry: bool = True
     unswitched: int = 0
 
-    def note(self, notes: Iterable[Note], over: float | None = None) -> None:
-        self.notes += [{**asdict(note), "over": over} for note in notes]
+    def note(self, note: Note, over: float | None = None) -> None:
+        self.notes.append({**asdict(note), "over": over})
 
     def tell(self, severity: Severity, text: str, over: float | None = None) -> None:
-        self.note([Note(severity, text)], over)
+        self.note(Note(severity, text), over)
 
     def summary(self) -> dict[str, Any]:
         """The part that goes in run.json."""

@@ -83,11 +83,8 @@ def _reason_to_drop(
 def _by_search(
     ledger: Ledger, family: CellFamily, options: Options, harvest: Harvest
 ) -> Iterator[_Candidate]:
-    findings, problem, next_id = (
-        search(family, ledger, options, 0.0, Reach.thorough(options)),
-        family.at(0.0),
-        0,
-    )
+    findings = search(family, ledger, options, 0.0, Reach.thorough(options))
+    problem, next_id = family.at(0.0), 0
     harvest.ran_dry, harvest.set_aside = findings.ran_dry, set(findings.set_aside)
     sources = [
         (problem.energy(found.u), i) for i, found in enumerate(findings.states) if found.source is None

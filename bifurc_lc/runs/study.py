@@ -1,6 +1,7 @@
 """What was asked for, checked in full before any work starts."""
 
 import hashlib
+import json
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from itertools import islice, product
@@ -66,7 +67,8 @@ class Study:
         axes = {
             name: axis and axis.describe() for name, axis in (("parameter", self.axis), ("over", self.over))
         }
-        return {"command": self.command, "cell": document, "mesh_sha256": digest, **axes}
+        description = {"command": self.command, "cell": document, "mesh_sha256": digest, **axes}
+        return json.loads(json.dumps(description))  # as it will be read back
 
 
 def plan_sweep(

@@ -33,9 +33,7 @@ class _Slice:
     atlas: Atlas
     events: list[FineEvent] = field(default_factory=list)
     records: list[Record | None] = field(default_factory=list)  # by site; None if it is not to be listed
-    ids: dict[int, int] = field(
-        default_factory=dict
-    )  # curves that reach into the range, and their branch ids
+    ids: dict[int, int] = field(default_factory=dict)  # the branch id of each curve that is in the range
 
 
 def run_sweep(
@@ -87,7 +85,7 @@ def _locate_events(ledger: Ledger, slices: list[_Slice], options: Options) -> No
     calls = [task for part in slices for task in _event_tasks(part.family, part.atlas, options)]
     for (part, site), result in zip(sites, ledger.gather(calls, "Locating events"), strict=True):
         if isinstance(result, Failure):
-            result = FineEvent([site.point.value], np.zeros(0), np.nan, result.cause), None
+            result = FineEvent([site.point.value], 0, np.zeros(0), np.nan, result.cause), None
         event, record = result
         slack = 3 * np.nan_to_num(event.error) + 1e-9 * abs(event.value)
         is_listed = (
@@ -109,29 +107,21 @@ def _curves_in_range(part: _Slice, values: Array) -> Iterator[int]:
 
 
 def _report(part: _Slice, harvest: Harvest) -> None:
-    atlas, over = part.atlas, {"over": part.over}
-    listed = [(record, site) for record, site in zip(part.records, atlas.sites, strict=True) if record]
-    for record, site in sorted(
-        listed, key=lambda entry: (float(f"{entry[0]['value']:.7e}"), entry[1].branch)
-    ):
-        harvest.events.append({**record, **over, "branch": part.ids[site.branch]})
-    harvest.branch_ends += [
-        {"branch": new, "ends": list(atlas.curves[old].ends)} for old, new in part.ids.items()
-    ]
-    lost = [
-        Note(
-            "failure",
-            f"an event on the coarse mesh is not listed, since {event.failure}",
-            event.value,
-            site.branch,
+    atlas, events, notes = part.atlas, [], list(part.atlas.notes)
+    for site, event, record in zip(atlas.sites, part.events, part.records, strict=True):
+        if record:
+            events.append({**record, "over": part.over, "branch": part.ids[site.branch]})
+        if event.failure:
+            text = f"an event on the coarse mesh is not listed, since {event.failure}"
+            notes.append(Note("failure", text, event.value, site.branch))
+    # Rounded, so that mirror events are in the order of their branches.
+    harvest.events += sorted(events, key=lambda record: (float(f"{record['value']:.7e}"), record["branch"]))
+    for curve, branch in part.ids.items():
+        harvest.branch_ends.append({"branch": branch, "ends": list(atlas.curves[curve].ends)})
+    for note in notes:
+        harvest.note(
+            replace(note, branch=None if note.branch is None else part.ids.get(note.branch)), part.over
         )
-        for site, event in zip(atlas.sites, part.events, strict=True)
-        if event.failure
-    ]
-    notes = [*atlas.notes, *lost]
-    harvest.note(
-        (replace(n, branch=None if n.branch is None else part.ids.get(n.branch)) for n in notes), part.over
-    )
     harvest.ran_dry &= atlas.ran_dry
     harvest.set_aside |= set(atlas.set_aside)
     harvest.unswitched += sum(part.records[site] is not None for site in atlas.unswitched)
@@ -204,5 +194,5 @@ def _solve_stops(
                 harvest.states.append(result)
         ledger.progress("Solving states", len(harvest.states) + len(failures), firsts[-1])
     for label, note in sorted(failures, key=lambda failure: failure[0].state):
-        harvest.note([note], label.over)
+        harvest.note(note, label.over)
     harvest.states.sort(key=lambda about: about["row"]["state"])

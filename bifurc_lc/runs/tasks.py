@@ -10,17 +10,19 @@ from bifurc_lc.continuation.atlas import Atlas, chart
 from bifurc_lc.continuation.curve import Curve, Metric, Point, Stability
 from bifurc_lc.continuation.fine_events import FineEvent, refine_event
 from bifurc_lc.continuation.jumps import find_loops
-from bifurc_lc.continuation.nested import LostState, Refined, Rung, Trend, climb, mirrored, summarise
+from bifurc_lc.continuation.nested import LostState, Refined, Rung, climb, mirrored, summarise
 from bifurc_lc.continuation.protocol import Options, SerialRunner
 from bifurc_lc.continuation.stops import Stop, solve_stop
+from bifurc_lc.continuation.trend import Trend
 from bifurc_lc.fem.family import CellFamily
 from bifurc_lc.fem.observables import observe, survey
 from bifurc_lc.physics.closed_forms import exact_state, exact_threshold
 from bifurc_lc.runs.states import Record, StateData, pack
 from bifurc_lc.solvers.direct import SingularError
 
-# An eigenvalue below this share of a typical one is within the mesh's error of zero.
-UNDECIDED = 2e-5
+# Shares of a typical eigenvalue: below the first, one is within the mesh's error of zero; below the
+# second, the mesh's hold on a thin wall could decide its sign.
+UNDECIDED = 1e-4
 PINNED = 1e-3
 
 
@@ -53,8 +55,6 @@ def solve_event(
 ) -> tuple[FineEvent, Record]:
     assert point.event is not None
     event = refine_event(family, metric, options, point)
-    if abs(event.value) < 1e-11 * metric.span:
-        event = replace(event, values=[*event.values[:-1], 0.0])
     problem = family.at(event.value, event.level)
     record = measure(family, event.value, event.level, event.u)
     record |= {"kind": point.event.kind, "multiplicity": point.event.multiplicity}
@@ -62,7 +62,7 @@ def solve_event(
         record["wavenumber"] = float(np.hypot(*point.event.wave)) / problem.scales.length
     if point.event.is_branch_point:
         record["exact"] = exact_threshold(family.values, event.value, *survey(problem, event.u))
-    return FineEvent(event.values, np.zeros(0), event.error, event.failure), record
+    return replace(event, u=np.zeros(0)), record
 
 
 def draw_curve(family: CellFamily, metric: Metric, curve: Curve, parts: int) -> list[Record]:

@@ -59,6 +59,13 @@ def test_other_constants_and_ranges(cell, name, values, changes, critical, is_ab
     assert_pitchfork(run, name, critical, is_above)
 
 
+def test_the_reported_mesh_decides_on_which_side_of_its_threshold_a_value_lies():
+    run = lc.sweep("tilt-twist", values=[2.5999, 2.60003, 2.6003], mesh=8, jobs=1)
+    assert run.failures == []
+    assert 2.60003 < run.events.K2[0] < 2.6003
+    assert list(run.branches.groupby("K2").size()) == [1, 1, 3]
+
+
 def test_the_index_of_the_undistorted_state_rises_with_each_mode():
     run = lc.sweep("freedericksz", values=[0.5, 2, 2.5, 3], set={"effort": 0}, mesh=24, jobs=1)
     along_x = np.sqrt((1 + 4 * 1.32258) / (1 - 4 * 11.5 / (4 * 18.5 + 7)))

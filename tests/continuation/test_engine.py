@@ -7,9 +7,9 @@ from scipy import sparse
 from bifurc_lc.continuation.atlas import chart
 from bifurc_lc.continuation.curve import CLOSES, find_root
 from bifurc_lc.continuation.fine_events import refine_event
-from bifurc_lc.continuation.nested import Trend
 from bifurc_lc.continuation.protocol import Family, Options, SerialRunner
 from bifurc_lc.continuation.stops import legs_of, solve_stop
+from bifurc_lc.continuation.trend import Trend
 from bifurc_lc.solvers.protocol import Problem
 
 OPTIONS = Options()
@@ -119,7 +119,9 @@ def test_the_bratu_fold_is_found_with_a_state_on_each_side():
 
 
 def test_a_transcritical_point_is_listed_once_and_each_curve_through_it_is_whole():
-    atlas, _, named = survey(ScalarFamily(lambda value: [0, 1 - value, 1], 0.0), 0.5, 1.7)
+    atlas, events, named = survey(ScalarFamily(lambda value: [0, 1 - value, 1], 0.0), 0.5, 1.7)
+    passed = [[*leg.values] for b in (0, 1) for leg in legs_of(atlas, events, b, np.array([0.8, 1, 1.2]))]
+    assert sorted(value for leg in passed for value in leg) == [0.8, 0.8, 1, 1.2, 1.2]
     assert named == [("transcritical", pytest.approx(1, abs=1e-7))]
     assert len(atlas.curves) == 2
 

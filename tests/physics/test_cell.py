@@ -100,7 +100,10 @@ def test_parameters(name, given, key, unit, si_unit, three):
     parameter = cell.parameter(given)
     assert (parameter.name, parameter.key, parameter.unit, parameter.si_unit) == (given, key, unit, si_unit)
     assert (parameter.parse("3"), parameter.parse(3), 3 * parameter.factor) == pytest.approx([three] * 3)
-    assert cell.including(parameter, three).value_of(key) == pytest.approx(three)
+    written = cell.including(parameter, three).document
+    for part in key.split("."):
+        written = written["xyz".index(part) if isinstance(written, list) else part]
+    assert parameter.parse(written) == pytest.approx(three)
 
 
 def test_a_parameter_written_as_a_bare_zero_takes_its_kind_from_its_use():

@@ -2,6 +2,7 @@
 
 import math
 import re
+from functools import reduce
 
 import pytest
 
@@ -244,7 +245,8 @@ def test_a_swept_key_may_appear_only_in_the_sweep(save, line, name, start, si):
     cell = load_cell(save(edited(line, "") + f'[sweep]\nparam = "{name}"\nfrom = "{start}"'))
     parameter = cell.parameter(name)
     assert parameter.parse(start.split()[0]) == pytest.approx(si)
-    assert cell.including(parameter, 2 * si).value_of(parameter.key) == pytest.approx(2 * si)
+    written = reduce(dict.get, parameter.key.split("."), cell.including(parameter, 2 * si).document)
+    assert parameter.parse(written) == pytest.approx(2 * si)
 
 
 def test_a_stored_guess_is_relative_to_the_file_that_names_it(save):

@@ -33,6 +33,20 @@ def test_the_rescaled_step_solves_the_dense_rank_one_system(family_of, full_norm
     )
 
 
+def test_deflation_leaves_the_krylov_counts_as_they_are(family_of, ladder):
+    family = family_of("freedericksz")
+    (tilted,), flat = ladder(family, 0, tilt=1.0), family.lift(ladder(family, 0)[0], 1)
+    counts = []
+    for known in ([], [flat]):
+        work, deflation = Work(), Deflation(known, full_norm=True)
+        assert (
+            deflated_newton(family.at(0.0, 1), family.lift(tilted, 1), deflation, Stepping(9, 1e-8), work)
+            is not None
+        )
+        counts.append(work.krylov_iterations / work.krylov_solves)
+    assert counts[1] == pytest.approx(counts[0], abs=1)
+
+
 def test_one_guess_leads_to_another_state_once_the_first_is_deflated(family_of):
     family = family_of("freedericksz", shape="layer", strategy="paper")
     problem, guess, known = family.at(0.0), family.guesses(0.0, 0)[0], []
