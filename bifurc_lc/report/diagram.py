@@ -24,7 +24,7 @@ FLAT = 1e-7  # a column that varies by less than this share of its size is drawn
 
 
 def sweep_diagram(results: Results) -> Figure:
-    """The tilt beside the energy and the relative energy."""
+    """The tilt beside the energy and, if any state differs from the reference, the relative energy."""
     assert results.parameter is not None
     column, x = tilt_column(results), parameter_scale(results.parameter)
     tilt, energy = series_of(results, column), series_of(results, "energy")
@@ -32,22 +32,23 @@ def sweep_diagram(results: Results) -> Figure:
     key = panel.full_key(tilt, tilt.lines["is_exact"].any() or energy.lines["is_exact"].any())
     foot = style.key_height(len(key), 7) + 0.5
     figure = style.new_picture(results, 9.2, foot + 4.7, _slice_name(results))
-    main, upper, lower = (
-        style.add_axes(figure, *place)
-        for place in ((0.8, foot, 4.3, 4.2), (6.05, foot + 2.17, 2.95, 2.03), (6.05, foot, 2.95, 2.03))
-    )
-    panels = (
-        (main, tilt, _scale(results, column, tilt)),
-        (upper, replace(energy, jumps=[]), _scale(results, "energy", energy)),
-        (lower, split, _scale(results, "energy", split, f"E − E of {reference}")),
-    )
-    for axes, series, y in panels:
+    panels = [
+        (tilt, _scale(results, column, tilt)),
+        (replace(energy, jumps=[]), _scale(results, "energy", energy)),
+    ]
+    places = [(6.05, foot, 2.95, 4.2)]
+    if _heights(split).any():
+        panels.append((split, _scale(results, "energy", split, f"E − E of {reference}")))
+        places = [(6.05, foot + 2.17, 2.95, 2.03), (6.05, foot, 2.95, 2.03)]
+    main, *side = (style.add_axes(figure, *place) for place in ((0.8, foot, 4.3, 4.2), *places))
+    for axes, (series, y) in zip((main, *side), panels, strict=True):
+        is_at_foot = axes in (main, side[-1])
         panel.draw_series(axes, series, x, y, most_markers=panel.MOST_MARKERS // (1 if axes is main else 2))
-        style.label_axes(axes, "" if axes is upper else x.label, y.label)
+        style.label_axes(axes, x.label if is_at_foot else "", y.label)
+        axes.tick_params(labelbottom=is_at_foot)
         _frame(axes, series, results.parameter, y)
-    upper.tick_params(labelbottom=False)
-    figure.align_ylabels([upper, lower])
-    panel.label_events(main, tilt, x, panels[0][2])
+    figure.align_ylabels(side)
+    panel.label_events(main, tilt, x, panels[0][1])
     style.add_key(figure, key, 7)
     return figure
 

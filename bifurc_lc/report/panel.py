@@ -14,7 +14,7 @@ from bifurc_lc.report.labels import place_labels
 from bifurc_lc.report.scales import Scale
 from bifurc_lc.report.series import Series, strokes
 
-MOST_LARGE_EVENTS = 10  # with more, those among unstable states are drawn small
+MOST_LARGE_EVENTS = 10  # with more, those among unstable states are drawn small, with no label
 MOST_MARKERS = 64  # values of the parameter that get markers, in a full-size panel
 MOST_LABELS = 6
 SAME_VALUE = 1e-6  # of the range
@@ -46,14 +46,17 @@ def draw_series(
             *_xy(rows, factors).T, linestyle="", zorder=order, gid=f"states {branch} {stability}", **look
         )
     events = series.events.dropna()
-    is_minor = ~_touches_stable(events, series.lines) & (len(events) > MOST_LARGE_EVENTS)
-    for (kind, small), rows in events.groupby(["kind", is_minor]):
+    for (kind, small), rows in events.groupby(["kind", _is_minor(events, series.lines)]):
         look = style.event_style(kind) | ({"markersize": 3, "markeredgewidth": 0.5} if small else {})
         axes.plot(*_xy(rows, factors).T, linestyle="", zorder=4.5 if small else 5, gid=kind, **look)
     for value in events.loc[events["kind"] == "crossing", "x"]:
         axes.axvline(value / x.factor, color="#bbbbbb", linewidth=0.6, zorder=1)
     for start, end in series.jumps:
         _draw_jump(axes, start / factors, end / factors)
+
+
+def _is_minor(events: pd.DataFrame, lines: pd.DataFrame) -> pd.Series:
+    return ~_touches_stable(events, lines) & (len(events) > MOST_LARGE_EVENTS)
 
 
 def _touches_stable(events: pd.DataFrame, lines: pd.DataFrame) -> pd.Series:
@@ -84,7 +87,7 @@ def label_events(axes: Axes, series: Series, x: Scale, y: Scale) -> None:
     factors, lines = np.array([x.factor, y.factor]), series.lines
     groups: dict[tuple[bool, str], list[Array]] = {}
     events = series.events.dropna().sort_values("x", kind="stable")
-    digits = _digits(axes)
+    events, digits = events[~_is_minor(events, lines)], _digits(axes)
     for kind, point, matters in zip(
         events["kind"], events[["x", "y"]].to_numpy(), _touches_stable(events, lines), strict=True
     ):

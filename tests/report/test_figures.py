@@ -84,6 +84,11 @@ def test_relative_energy_puts_the_markers_on_the_lines(planar):
     np.testing.assert_allclose(np.interp(x, *line[line[:, 0].argsort()].T), y, rtol=0.01)
 
 
+def test_a_lone_branch_has_no_relative_energy(make_run):
+    axes = draw(make_run(lc.sweep, "planar-5cb", param="V", values=[0.2, 0.4])).axes
+    assert [panel.get_xlabel() for panel in axes] == ["V (V)", "V (V)"]
+
+
 def test_hysteresis_has_arrows_and_another_reference(supertwist):
     tilt, _, split = draw(supertwist).axes
     down, up = sorted((text for text in tilt.texts if text.get_gid() == "jump"), key=lambda text: text.xy)
@@ -96,7 +101,8 @@ def test_hysteresis_has_arrows_and_another_reference(supertwist):
 
 def test_many_events_get_a_few_labels_that_do_not_collide(planar, tmp_path):
     events = pd.concat([planar.tables["events"]] * 40).assign(V=np.repeat(np.linspace(0.8, 0.9, 20), 2))
-    figure = draw(altered(planar, tmp_path, events=events))
+    assert not labels_of(draw(altered(planar, tmp_path, events=events)).axes[0])  # none is at a stable state
+    figure = draw(altered(planar, tmp_path, events=events.assign(kind="crossing")))
     FigureCanvasAgg(figure).draw()
     labels = labels_of(figure.axes[0])
     assert 3 <= len({label.get_text() for label in labels}) == len(labels) <= 6
