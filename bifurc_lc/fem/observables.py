@@ -42,21 +42,29 @@ def survey(equations: Equations, u: Array) -> tuple[Array, Array, Array]:
 
 
 def largest_tilt(equations: Equations, u: Array) -> float:
-    """The tilt of largest size over the finite-element function; of equal ones, the lowest in the cell."""
+    """The tilt of largest size over the finite-element function."""
     director = equations.layout.nodal(u)[:, :3]
     tilts = tilt_of(director)
     if np.abs(tilts).max() < NO_TILT:
         return 0.0
     signs = [sign for sign in (1, -1) if (sign * tilts).max() > 0.8 * np.abs(tilts).max()]
     peaks = [_peak(equations, director, sign * tilts, sign) for sign in signs]
-    largest = max(abs(tilt) for _, tilt in peaks)
+    largest = max(map(abs, peaks))
     # At the vertical the tilt has a cusp, whose tip the zoom finds less sharply.
     slack = EQUAL_AT_VERTICAL if largest > np.pi / 2 - EQUAL_AT_VERTICAL else EQUAL_TILTS
-    return min((peak for peak in peaks if abs(peak[1]) > largest - slack), key=lambda peak: peak[0])[1]
+    equal = [peak for peak in peaks if abs(peak) > largest - slack]
+    return min(equal) if len(equal) > 1 and _is_negative_lower(equations, tilts) else max(equal)
 
 
-def _peak(equations: Equations, director: Array, heights: Array, sign: int) -> tuple[float, float]:
-    """Zoom in on the extreme of one sign, in each cell round the highest node: its y and its tilt."""
+def _is_negative_lower(equations: Equations, tilts: Array) -> bool:
+    """Compares where each sign's peaks begin, by more than a node: which node is highest is mere noise."""
+    y = equations.layout.grid.points[:, 1]
+    positive, negative = (y[sign * tilts > 0.9 * (sign * tilts).max()].min() for sign in (1, -1))
+    return bool(positive - negative > 0.6 * np.ptp(y) / equations.hierarchy.plan.rows_at(equations.level))
+
+
+def _peak(equations: Equations, director: Array, heights: Array, sign: int) -> float:
+    """Zoom in on the extreme of one sign, in each cell round the highest node."""
     grid, reference = equations.layout.grid, equations.layout.grid.reference
     top = np.argmax(heights >= heights.max() - 1e-9)
     values = director[grid.cells[np.flatnonzero(grid.cells == top) // grid.cells.shape[1]]]
@@ -68,7 +76,7 @@ def _peak(equations: Equations, director: Array, heights: Array, sign: int) -> t
         basis = reference.values(points.reshape(-1, reference.dimension)).reshape(*points.shape[:2], -1)
         found = np.where(reference.overshoot(points) <= 1e-12, sign * tilt_of(basis @ values), -np.inf)
         centres = points[members, found.argmax(axis=1)][:, None]
-    return float(grid.points[top, 1]), sign * float(max(found.max(), heights[top]))
+    return sign * float(max(found.max(), heights[top]))
 
 
 def capacitance(equations: Equations, u: Array) -> float | None:

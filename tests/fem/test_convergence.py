@@ -67,3 +67,29 @@ def test_the_largest_tilt_is_found_between_nodes(family_of):
     y = problem.layout.grid.points[:, 1]
     problem.layout.nodal(u)[:, :2] = np.column_stack([1 + 0 * y, -0.5 + (y - 0.3) ** 2])
     assert largest_tilt(problem, u) == pytest.approx(-np.arctan(0.5), abs=1e-9)
+
+
+def with_tilt(problem, tilt):
+    u, angle = np.zeros(problem.layout.size), tilt(*problem.layout.grid.points.T)
+    problem.layout.nodal(u)[:, :2] = np.column_stack([np.cos(angle), np.sin(angle)])
+    return u
+
+
+@pytest.mark.parametrize("shift", np.linspace(0, 1, 6))
+@pytest.mark.parametrize("lean", [-0.48, 0.48])
+def test_equal_tilts_side_by_side_are_positive_wherever_the_nodes_fall(family_of, shift, lean):
+    problem = family_of("cholesteric", mesh=16, coarse_mesh=16).at(0.0)
+
+    def fingers(x, y):
+        phase = 2 * np.pi * (x + shift)
+        return np.sin(np.pi * y) * (np.sin(phase) + lean * np.cos(np.pi * y) * np.sin(2 * phase))
+
+    assert largest_tilt(problem, with_tilt(problem, fingers)) > 1 - 1e-3
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+@pytest.mark.parametrize("mode", [2, 3, 8])
+def test_of_equal_tilts_the_lowest_gives_the_sign(family_of, sign, mode):
+    problem = family_of("freedericksz", shape="layer", mesh=48, coarse_mesh=48).at(0.0)
+    u = with_tilt(problem, lambda x, y: sign * np.sin(mode * np.pi * y))
+    assert largest_tilt(problem, u) == pytest.approx(sign, abs=1e-4)
