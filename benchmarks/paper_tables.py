@@ -32,7 +32,7 @@ def main() -> None:
         name = f"{cell}-states"
         run = lc.solve(ROOT / "sweeps" / f"{name}.toml", out=ROOT / "figures" / "runs" / name)
         for energy, iterations, work in states:
-            row = run.branches.loc[(run.branches["energy"] - energy).abs().round(9).idxmin()]
+            row = run.branches.loc[(run.branches["energy"] - energy).abs().round(3).idxmin()]
             levels = run.levels[run.levels["state"] == row["state"]]
             counts = levels["krylov_iterations"].dropna()
             ours = f"{counts.min():.3g}–{counts.max():.3g}" if len(counts) else "none needed"
