@@ -11,7 +11,7 @@ from bifurc_lc.continuation.trend import Trend
 from bifurc_lc.continuation.verdict import Verdict, judge
 from bifurc_lc.solvers.linear import Work
 from bifurc_lc.solvers.metric import norm
-from bifurc_lc.solvers.newton import TIGHTEST_KRYLOV, Accuracy, newton
+from bifurc_lc.solvers.newton import Accuracy, newton
 from bifurc_lc.solvers.protocol import Problem
 
 ORDER = 4  # of the energy's convergence
@@ -79,11 +79,7 @@ def climb(
         if roughness > SINGULAR and problem.method != "direct":
             guess = _solve_near_cores(problem, problem.admit(guess))
         spare = trend.spares[level] if trend and problem.method != "direct" else None
-        solution = newton(problem, guess, options.accuracy, work, spare)
-        if solution is None and problem.method != "direct" and options.accuracy.linear is None:
-            # A loose Krylov solve misses a saddle's soft modes, and can throw Newton off.
-            solution = newton(problem, guess, replace(options.accuracy, linear=TIGHTEST_KRYLOV), work)
-        if solution is None:
+        if (solution := newton(problem, guess, options.accuracy, work, spare)) is None:
             raise LostState(f"Newton's method did not converge on mesh {family.resolution(level)}")
         u, drift = solution, norm(problem, solution - lifted)
         if drift > farthest:

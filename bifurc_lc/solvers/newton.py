@@ -1,6 +1,6 @@
 """Newton's method: plain, for a good guess, and deflated, for a search."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -54,7 +54,16 @@ def newton(
     problem: Problem, u: Array, accuracy: Accuracy, work: Work | None = None, spare: Spare | None = None
 ) -> Array | None:
     """The solution near `u`, or None."""
-    u, work, spare, previous = problem.admit(u), work or Work(), spare or Spare(), np.inf
+    work = work or Work()
+    solution = _iterate(problem, u, accuracy, work, spare or Spare())
+    if solution is None and problem.method != "direct" and accuracy.linear is None:
+        # A loose Krylov solve misses a saddle's soft modes, and can throw Newton off.
+        return _iterate(problem, u, replace(accuracy, linear=TIGHTEST_KRYLOV), work, Spare())
+    return solution
+
+
+def _iterate(problem: Problem, u: Array, accuracy: Accuracy, work: Work, spare: Spare) -> Array | None:
+    u, previous = problem.admit(u), np.inf
     try:
         for _ in range(MOST_STEPS):
             residual, held = problem.residual(u), phase_conditions(problem, u)

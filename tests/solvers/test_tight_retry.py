@@ -1,16 +1,16 @@
 import pytest
 
 import bifurc_lc as lc
-from bifurc_lc.continuation import nested
+from bifurc_lc.solvers import newton
 
 
 def test_a_state_that_loose_krylov_solves_lose_is_solved_again_tightly(monkeypatch):
-    newton = nested.newton
+    iterate = newton._iterate
 
     def only_when_tight(problem, u, accuracy, *rest):
         is_loose = problem.method != "direct" and accuracy.linear is None
-        return None if is_loose else newton(problem, u, accuracy, *rest)
+        return None if is_loose else iterate(problem, u, accuracy, *rest)
 
-    monkeypatch.setattr(nested, "newton", only_when_tight)
+    monkeypatch.setattr(newton, "_iterate", only_when_tight)
     run = lc.solve("freedericksz", mesh=16, jobs=1)
     assert sorted(run.branches["energy"]) == pytest.approx([-6.7781131, -6.7781131, -6.0479611], rel=1e-5)
