@@ -12,26 +12,16 @@ from bifurc_lc.errors import InputError, RunError
 if TYPE_CHECKING:
     from bifurc_lc.api.run import Run
     from bifurc_lc.api.verbs import open_run, solve, sweep
-    from bifurc_lc.physics.cell import Cell, load_cell
+    from bifurc_lc.cellfile.cell import Cell, load_cell
     from bifurc_lc.runs.states import State
 
-__all__ = [
-    "Cell",
-    "InputError",
-    "Run",
-    "RunError",
-    "State",
-    "__version__",
-    "load_cell",
-    "open_run",
-    "solve",
-    "sweep",
-]
+__all__ = ["Cell", "InputError", "Run", "RunError", "State", "__version__"]
+__all__ += ["load_cell", "open_run", "solve", "sweep"]
 
 # Loaded on first use, so that the command line starts without the numerical libraries.
 _HOMES = {
     **dict.fromkeys(("open_run", "solve", "sweep"), "api.verbs"),
-    **dict.fromkeys(("Cell", "load_cell"), "physics.cell"),
+    **dict.fromkeys(("Cell", "load_cell"), "cellfile.cell"),
     "Run": "api.run",
     "State": "runs.states",
 }

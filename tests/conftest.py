@@ -3,8 +3,8 @@ from pathlib import Path
 import pytest
 
 import bifurc_lc as lc
+from bifurc_lc.cellfile.cell import Span
 from bifurc_lc.fem.family import CellFamily
-from bifurc_lc.fem.plan import Span
 from bifurc_lc.runs.workers import quiet_numerics
 from bifurc_lc.solvers.newton import Accuracy, newton
 
@@ -42,8 +42,8 @@ def ladder():
     def solve(family, last, seed=0, tilt=0.0, accuracy=None, works=None):
         problem = family.at(0.0)
         u = family.seeds(0.0, 1)[seed]
-        y = problem.layout.grid.points[:, 1]
-        problem.layout.nodal(u)[:, 1] += 4 * tilt * y * (1 - y)
+        y = problem.space.grid.points[:, 1]
+        problem.space.nodal(u)[:, 1] += 4 * tilt * y * (1 - y)
         states = [newton(problem, problem.settle(u), Accuracy())]
         for level in range(1, last + 1):
             work = works[level - 1] if works else None

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Literal
 
 import pandas as pd
 
-from bifurc_lc.physics.cell import Cell
+from bifurc_lc.cellfile.cell import Cell
 from bifurc_lc.report import summary
 from bifurc_lc.runs.results import Results
 from bifurc_lc.runs.states import State
@@ -73,3 +73,17 @@ class Run:
         from bifurc_lc.report.export import export
 
         return export(self._results, format, Path(out), state, branch)
+
+
+def stored_run(folder: Path) -> Run:
+    return Run(Results.open(folder))
+
+
+def warnings_of(run: Run) -> list[str]:
+    return [*summary.cautions(run._results), *run.failures]
+
+
+def save_picture(run: Run, out: Path | None, y: str | None, state: int | None) -> Path:
+    from bifurc_lc.report.figures import save
+
+    return save(run._results, out, y, state)

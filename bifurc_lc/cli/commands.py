@@ -1,20 +1,17 @@
 """The commands and their flags."""
 
-from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any, cast
 
 import typer
 from typer import Argument, Option
 
 from bifurc_lc._version import __version__
-from bifurc_lc.cli.terminal import FAILED, progress_bar, reporting_errors, say
+from bifurc_lc.cli.terminal import FAILED, progress_bar, reporting_errors, say, warn
 from bifurc_lc.errors import InputError
 
 if TYPE_CHECKING:
-    from bifurc_lc.physics.cell import Cell
-    from bifurc_lc.runs.results import Results
-    from bifurc_lc.runs.study import Study
+    from bifurc_lc.api.run import Run
 
 app = typer.Typer(
     add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None
@@ -71,14 +68,8 @@ def sweep(
     quiet: Quiet = False,
 ) -> None:
     """Follow every branch of equilibria as a parameter varies."""
-
-    def plan() -> "Study":
-        from bifurc_lc.runs.study import plan_sweep
-
-        listed = None if values is None else values.split(",")
-        return plan_sweep(_load(cell, changes, mesh), param, listed, start, stop, points, over)
-
-    _run(plan, jobs, scheduler, out, overwrite, quiet)
+    request = (param, None if values is None else values.split(","), start, stop, points, over)
+    _run(cell, changes, mesh, request, out, quiet, jobs=jobs, scheduler=scheduler, overwrite=overwrite)
 
 
 @app.command()
@@ -93,23 +84,16 @@ def solve(
     quiet: Quiet = False,
 ) -> None:
     """List every equilibrium at one parameter point."""
-
-    def plan() -> "Study":
-        from bifurc_lc.runs.study import Study
-
-        return Study(_load(cell, changes, mesh))
-
-    _run(plan, jobs, scheduler, out, overwrite, quiet)
+    _run(cell, changes, mesh, (), out, quiet, jobs=jobs, scheduler=scheduler, overwrite=overwrite)
 
 
 @app.command()
 def show(folder: RunFolder) -> None:
     """Print the summary of a stored run."""
     with reporting_errors():
-        from bifurc_lc.report.summary import summary
-        from bifurc_lc.runs.results import Results
+        from bifurc_lc.api.run import stored_run
 
-        say(summary(Results.open(folder)))
+        say(repr(stored_run(folder)))
 
 
 @app.command()
@@ -123,9 +107,9 @@ def plot(
 ) -> None:
     """Draw the diagram of a stored run, one of its columns, or one of its states."""
     with reporting_errors():
-        from bifurc_lc.report.figures import save
+        from bifurc_lc.api.run import save_picture
 
-        say(f"Wrote {save(_open(folder), out, y, state)}")
+        say(f"Wrote {save_picture(_open(folder), out, y, state)}")
 
 
 @app.command()
@@ -138,9 +122,7 @@ def export(
 ) -> None:
     """Write the states of a stored run in a format that other tools read."""
     with reporting_errors():
-        from bifurc_lc.report.export import export
-
-        files = export(_open(folder), format, out or folder / "export", state, branch)
+        files = _open(folder).export(cast(Any, format), out or folder / "export", state, branch)
         say(f"Wrote {files[0]}" if len(files) == 1 else f"Wrote {len(files)} files in {files[0].parent}")
 
 
@@ -150,71 +132,55 @@ def gallery(
 ) -> None:
     """List the built-in cells, or print one as a file to edit."""
     with reporting_errors():
-        from bifurc_lc.physics.gallery import gallery_names, gallery_summary, gallery_text
+        from bifurc_lc.api.gallery import gallery_page
 
-        listing = "\n".join(f"{each:21}{gallery_summary(each)}" for each in gallery_names())
-        say(listing if name is None else gallery_text(name).rstrip("\n"))
+        say(gallery_page(name))
 
 
-def _load(source: str, changes: list[str] | None, mesh: int | None) -> "Cell":
-    from bifurc_lc.physics.cell import load_cell
-    from bifurc_lc.runs.study import with_mesh
-
+def _pairs(changes: list[str] | None) -> dict[str, str]:
     pairs = [change.partition("=") for change in changes or []]
     for name, equals, _ in pairs:
         if not equals or not name.strip():
             raise InputError(f"--set takes NAME=VALUE, such as K3=1.5, not {name!r}.")
-    return load_cell(source, with_mesh({name.strip(): value for name, _, value in pairs}, mesh))
+    return {name.strip(): value for name, _, value in pairs}
 
 
-def _open(folder: Path) -> "Results":
-    from bifurc_lc.runs.results import Results
+def _open(folder: Path) -> "Run":
+    from bifurc_lc.api.run import stored_run
 
-    results = Results.open(folder)
-    if not results.finished:
-        say(
-            f"Warning: the run in {folder} is unfinished; this is only what it has stored so far.",
-            is_error=True,
-        )
-    return results
-
-
-def _load_drawing() -> Callable[["Results"], None]:
-    from bifurc_lc.report.figures import save_default
-
-    return save_default
+    run = stored_run(folder)
+    if not run.finished:
+        warn(f"the run in {folder} is unfinished; this is only what it has stored so far.")
+    return run
 
 
 def _run(
-    plan: Callable[[], "Study"],
-    jobs: int | None,
-    scheduler: str | None,
+    cell: str,
+    changes: list[str] | None,
+    mesh: int | None,
+    request: tuple,
     out: Path | None,
-    overwrite: bool,
     quiet: bool,
+    **how: Any,
 ) -> None:
     def how_to_resume() -> str:
         kept = f" Finished work is kept in {out}." if out and out.exists() else ""
-        return (
-            f"Interrupted.{kept} To resume, run the same command again{' without --overwrite' * overwrite}."
-        )
+        again = "run the same command again" + " without --overwrite" * how["overwrite"]
+        return f"Interrupted.{kept} To resume, {again}."
 
     with reporting_errors(how_to_resume):
-        study = plan()
-        from bifurc_lc.runs.execute import Execution, execute
-        from bifurc_lc.runs.folder import default_folder
+        from bifurc_lc.api.studies import default_out, plan, run_study
 
-        stem = f"{study.cell.name}-{study.command}"
-        out = out or (Path(stem) if overwrite else default_folder(stem, study.describe()))
-        for warning in study.cell.warnings:  # before the work, which a slip of units would waste
-            say(f"Warning: {warning}", is_error=True)
+        study = plan(cell, _pairs(changes), mesh, *request)
+        out = out or default_out(study, how["overwrite"])
+        warn(*study.cell.warnings)  # before the work, which a slip of units would waste
         with progress_bar(quiet) as progress:
-            results = execute(study, Execution(out, jobs, scheduler, overwrite, progress, _load_drawing))
-        from bifurc_lc.report.summary import cautions, failures, summary
+            run = run_study(study, out, progress=progress, **how)
+        from bifurc_lc.api.run import warnings_of
 
-        if not quiet:
-            say(summary(results))
-        for text in [*cautions(results), *failures(results)] if quiet else []:
-            say(f"Warning: {text}", is_error=True)
-    if failures(results):
+        if quiet:
+            warn(*warnings_of(run))
+        else:
+            say(repr(run))
+    if run.failures:
         raise typer.Exit(FAILED)

@@ -21,6 +21,11 @@ def say(text: str, is_error: bool = False) -> None:
     print(text.encode(encoding, "replace").decode(encoding), file=stream, flush=True)
 
 
+def warn(*texts: str) -> None:
+    for text in texts:
+        say(f"Warning: {text}", is_error=True)
+
+
 @contextmanager
 def reporting_errors(on_interruption: Callable[[], str] = lambda: "Interrupted.") -> Iterator[None]:
     """Turn errors into one message and an exit status. SIGTERM counts as Ctrl-C."""

@@ -1,4 +1,4 @@
-"""Pseudo-arclength continuation on the coarse mesh."""
+"""Pseudo-arclength continuation on the coarse mesh (Keller, 1977)."""
 
 from dataclasses import replace
 
@@ -6,29 +6,24 @@ import numpy as np
 
 from bifurc_lc._types import Array
 from bifurc_lc.continuation.corrector import Corrector, along_parameter
-from bifurc_lc.continuation.curve import (
-    CLOSES,
-    FADES,
-    LEAVES_RANGE,
-    MEETS_BRANCH,
-    Arc,
-    Curve,
-    Metric,
-    Point,
-    Stability,
-)
+from bifurc_lc.continuation.curve import Arc, Curve, Metric, Point, Stability
 from bifurc_lc.continuation.locate import locate_events
 from bifurc_lc.continuation.protocol import Family, Options
+from bifurc_lc.continuation.status import Status
 from bifurc_lc.continuation.stripes import mark_stripes
 from bifurc_lc.solvers.direct import SingularError
 from bifurc_lc.solvers.spectrum import Spectrum
 
-FIRST_STEP, LONGEST_STEP, SHORTEST_STEP = 0.02, 0.08, 1e-6
+FIRST_STEP, LONGEST_STEP, SHORTEST_STEP = 0.02, 0.08, 1e-6  # a dozen steps cross the range at least
 LARGEST_TURN = 0.3  # radians between successive tangents
 FINE_STEP = 0.01  # a step this short is believed when it turns back without a fold
-MOST_POINTS = 2000
+MOST_POINTS = 2000  # only a curve that circles without closing has more
 MOST_CROSSINGS = 4  # eigenvalues that may change sign in one step of ordinary length
-UNRESOLVED = 0.35  # roughness
+UNRESOLVED = 0.35  # the roughness at which a wall is about one element thick
+LARGEST_CORRECTION = 0.2  # of the step: a longer one may have reached another branch
+AIMED_TURN = 0.6  # of the largest, so that few steps are refused
+HOMING_REACH, HOMING_STRAIGHTNESS = 1.2, 1.02  # a loop closes if its start is about a step straight ahead
+SLOWING = 0.5  # a parameter that slows to this share within a step might turn back twice
 
 
 def trace(family: Family, metric: Metric, options: Options, x: Array, origin: Point | None = None) -> Curve:
@@ -41,9 +36,9 @@ def trace(family: Family, metric: Metric, options: Options, x: Array, origin: Po
     ahead, end = _Walk(corrector, start).run()
     if origin is not None:
         across = metric.unit(np.append(heading[:-1], 0.0))
-        curve = Curve([Point(origin.x, across, stability, stability), *ahead], (MEETS_BRANCH, end))
-    elif end == CLOSES:
-        curve = Curve(ahead, (CLOSES, CLOSES))
+        curve = Curve([Point(origin.x, across, stability, stability), *ahead], (Status.MEETS_BRANCH, end))
+    elif end == Status.CLOSES:
+        curve = Curve(ahead, (Status.CLOSES, Status.CLOSES))
     else:
         behind, beginning = _Walk(corrector, start.reversed()).run()
         curve = Curve([point.reversed() for point in behind[:0:-1]] + ahead, (beginning, end))
@@ -60,17 +55,17 @@ class _Walk:
         self._last_arc: Arc | None = None
         self._starts_rough = self._is_rough(start)
 
-    def run(self) -> tuple[list[Point], str]:
+    def run(self) -> tuple[list[Point], Status]:
         while True:
             last = self._points[-1]
             if (last.value - self._limit(last)) * last.t[-1] >= 0 and last.t[-1]:
-                return self._points, LEAVES_RANGE
+                return self._points, Status.LEAVES_RANGE
             if self._is_rough(last) and not self._starts_rough:
-                return self._points, "is no longer resolved by the coarse mesh"
+                return self._points, Status.UNRESOLVED
             if len(self._points) > MOST_POINTS:
-                return self._points, f"was given up after {MOST_POINTS} steps"
+                return self._points, Status.TOO_MANY_STEPS
             if self._length < SHORTEST_STEP:
-                return self._points, "was lost, since even the shortest step failed"
+                return self._points, Status.STEP_FAILED
             try:
                 end = self._step(last)
             except SingularError:
@@ -84,13 +79,13 @@ class _Walk:
     def _is_rough(self, point: Point) -> bool:
         return self._corrector.family.at(point.value).roughness(point.u) > UNRESOLVED
 
-    def _step(self, last: Point) -> str | None:
+    def _step(self, last: Point) -> Status | None:
         """Try one step; the reason if the curve ends with it."""
         guess, normal, closes = self._predict(last)
         length = self._metric.norm(guess - last.x)
         self._length = min(self._length, length) / 2
         x = self._corrector.correct(guess, normal)
-        if x is None or self._metric.norm(x - guess) > 0.2 * length + 1e-8:
+        if x is None or self._metric.norm(x - guess) > LARGEST_CORRECTION * length + 1e-8:
             return None
         if not normal[:-1].any():
             x[-1] = guess[-1]
@@ -111,13 +106,13 @@ class _Walk:
             return None
         stability = events[-1].after if events else last.after
         if stability.index and not count:
-            return FADES
+            return Status.FADES
         self._points += [*events, replace(arc.b, before=stability, after=stability)]
         self._count, self._last_arc = count, arc
         self._length = min(
-            LONGEST_STEP, max(length, FINE_STEP / 100) * min(2, 0.6 * LARGEST_TURN / max(turn, 1e-9))
+            LONGEST_STEP, max(length, FINE_STEP / 100) * min(2, AIMED_TURN * LARGEST_TURN / max(turn, 1e-9))
         )
-        return CLOSES if closes else None
+        return Status.CLOSES if closes else None
 
     def _predict(self, last: Point) -> tuple[Array, Array, bool]:
         """A guess, the normal of the plane on which to correct it, and whether it is the starting point."""
@@ -134,20 +129,21 @@ class _Walk:
             problem = self._corrector.family.at(last.value)
             home = np.append(problem.nearest_copies(last.u, first.u[None])[0], first.value)
             ahead = self._metric.dot(home - last.x, last.t)
-            if 0 < ahead < 1.2 * self._length and self._metric.norm(home - last.x) < 1.02 * ahead:
+            is_straight_ahead = self._metric.norm(home - last.x) < HOMING_STRAIGHTNESS * ahead
+            if is_straight_ahead and ahead < HOMING_REACH * self._length:
                 return home, last.t, True
         return guess, last.t, False
 
-    def _end_at_pitchfork(self, arc: Arc) -> str:
+    def _end_at_pitchfork(self, arc: Arc) -> Status:
         """Turning back with no change of index means passing through a pitchfork into its other arm."""
         places = np.linspace(0, 1, 1001)
         s = float(places[np.abs(arc.values().deriv()(places)).argmin()])
         across = self._metric.unit(np.append(arc.direction(s)[:-1], 0.0))
         self._points.append(Point(arc.at(s), across, arc.a.after, arc.a.after))
-        return MEETS_BRANCH
+        return Status.MEETS_BRANCH
 
 
 def _may_hide_folds(arc: Arc) -> bool:
     """Whether the parameter slows so much within the step that it might turn back twice."""
     speeds = arc.values().deriv()(np.linspace(0, 1, 9)) * np.sign(arc.b.t[-1])
-    return bool(speeds.min() < 0.5 * min(speeds[0], speeds[-1]) and arc.length > FINE_STEP / 10)
+    return bool(speeds.min() < SLOWING * min(speeds[0], speeds[-1]) and arc.length > FINE_STEP / 10)

@@ -10,11 +10,11 @@ from bifurc_lc.continuation.protocol import Family
 from bifurc_lc.solvers.direct import SingularError
 from bifurc_lc.solvers.linear import Border, Linearisation
 from bifurc_lc.solvers.metric import phase_conditions, unbalanced
-from bifurc_lc.solvers.newton import GOOD_CONTRACTION, Accuracy, is_rounding
+from bifurc_lc.solvers.newton import GOOD_CONTRACTION, ROUNDING_STEP, TIGHTEST_KRYLOV, Accuracy, is_rounding
 
-MOST_STEPS = 20
-MOST_JACOBIANS = 6
-LONGEST_CORRECTION = 0.5
+MOST_STEPS, MOST_JACOBIANS = 20, 6  # a predictor that needs more was too long
+LONGEST_CORRECTION = 0.5  # arclength: farther off lies another branch
+DIFFERENCE_STEP = 1e-6  # of the parameter: balances truncation against rounding
 
 
 @dataclass(frozen=True)
@@ -29,7 +29,7 @@ class Corrector:
 
     def parameter_derivative(self, x: Array) -> Array:
         """∂F/∂λ by a central difference, with whatever the parameter does to the walls."""
-        delta = 1e-6 * max(self.metric.span, abs(x[-1]))
+        delta = DIFFERENCE_STEP * max(self.metric.span, abs(x[-1]))
         up, down = (self.family.at(x[-1] + change, self.level) for change in (delta, -delta))
         return (up.residual(up.admit(x[:-1])) - down.residual(down.admit(x[:-1]))) / (2 * delta)
 
@@ -59,7 +59,7 @@ class Corrector:
                 x, previous = x + step, size
                 if not self.metric.norm(x - guess) < LONGEST_CORRECTION:
                     return None
-                if is_rounding(linearisation, step) and abs(step[-1]) < 1e-9 * self.metric.span:
+                if is_rounding(linearisation, step) and abs(step[-1]) < ROUNDING_STEP * self.metric.span:
                     return np.append(self.family.at(x[-1], self.level).admit(x[:-1]), x[-1])
         except SingularError:
             pass
@@ -69,7 +69,9 @@ class Corrector:
         """The unit tangent on the side of `heading`."""
         held = phase_conditions(linearisation.problem, x[:-1])
         column = self.parameter_derivative(x)
-        return self.metric.unit(self._solve(linearisation, column, heading, held, 0 * column, 1.0, 1e-6))
+        return self.metric.unit(
+            self._solve(linearisation, column, heading, held, 0 * column, 1.0, TIGHTEST_KRYLOV)
+        )
 
     def _solve(
         self,

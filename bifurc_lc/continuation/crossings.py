@@ -11,7 +11,8 @@ from bifurc_lc.continuation.protocol import Family, Options
 from bifurc_lc.solvers.newton import newton
 
 SAMPLES = 24  # across the whole range
-EQUAL_ENERGY = 1e-9
+EQUAL_ENERGY = 1e-9  # relative: mirror images differ by less
+ROOT_TOLERANCE = 1e-6  # of the bracket; the finer meshes locate the crossing again
 
 
 @dataclass(frozen=True)
@@ -56,7 +57,7 @@ def find_crossings(
             return solve(first, value)[0] - solve(second, value)[0]
 
         slope = (high[1] - low[1]) / (high[0] - low[0])
-        value = find_root(gap, low, high, 1e-6 * abs(high[1] - low[1]))
+        value = find_root(gap, low, high, ROOT_TOLERANCE * abs(high[1] - low[1]))
         value = (low[0] + high[0]) / 2 if value is None else value
         x = np.append(solve(first, value)[1], value)
         return Point(
@@ -68,7 +69,7 @@ def find_crossings(
         present = [stretch for stretch in stretches if stretch.limits[0] <= low and high <= stretch.limits[1]]
         if len(present) < 2:
             continue
-        inset = 1e-6 * (high - low)
+        inset = ROOT_TOLERANCE * (high - low)
         values = np.linspace(low + inset, high - inset, 2 + int(SAMPLES * (high - low) / metric.span))
         energies = np.array([[solve(stretch, value)[0] for stretch in present] for value in values])
         margin = EQUAL_ENERGY * (1 + np.abs(energies).max())

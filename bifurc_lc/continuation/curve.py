@@ -9,12 +9,11 @@ from typing import Literal
 import numpy as np
 
 from bifurc_lc._types import Array
+from bifurc_lc.continuation.status import Status
 
 Kind = Literal["pitchfork", "transcritical", "branch_point", "fold", "crossing", "stripes"]
-LEAVES_RANGE = "leaves the range"
-MEETS_BRANCH = "meets another branch"
-CLOSES = "closes on itself"
-FADES = "is left where its instability becomes too weak for the mesh to resolve"
+NEAR_ZERO = 0.01  # of the range: a parameter nearer zero than this has its errors measured against this
+PLATEAU = 0.8  # a secant step that leaves this share of the value has met a flat stretch
 
 
 @dataclass(frozen=True)
@@ -53,7 +52,7 @@ class Event:
 class Point:
     """`t` is the unit tangent; `before` and `after` hold on either side of the point.
 
-    `site` numbers the event here among those of the whole diagram: branches that meet share it.
+    `event_id` numbers the event here among those of the whole diagram: branches that meet share it.
     """
 
     x: Array
@@ -61,7 +60,7 @@ class Point:
     before: Stability
     after: Stability
     event: Event | None = None
-    site: int | None = None
+    event_id: int | None = None
 
     @property
     def u(self) -> Array:
@@ -144,7 +143,7 @@ class Curve:
     """`ends` says why it stops at each end. `source` is the curve and symmetry of which it is the image."""
 
     points: list[Point]
-    ends: tuple[str, str]
+    ends: tuple[Status, Status]
     source: tuple[int, int] | None = None
 
     def arcs(self, metric: Metric) -> Iterator[Arc]:
@@ -178,7 +177,7 @@ def find_root(
         if not np.isfinite(value):
             return None
         side = int(value * bracket[1][1] > 0)
-        has_gained = abs(value) < 0.8 * abs(bracket[side][1])
+        has_gained = abs(value) < PLATEAU * abs(bracket[side][1])
         trusted = [*trusted, (place, value)] if has_gained else [p for p in trusted if p[1] * value < 0]
         bracket[side] = place, value
     return None

@@ -8,16 +8,20 @@ import numpy as np
 
 from bifurc_lc._types import Array
 from bifurc_lc.continuation.corrector import Corrector
-from bifurc_lc.continuation.curve import Metric, Point
-from bifurc_lc.continuation.nested import LostState, extrapolated_error
+from bifurc_lc.continuation.curve import NEAR_ZERO, Metric, Point
+from bifurc_lc.continuation.nested import extrapolated_error
 from bifurc_lc.continuation.protocol import Family, Options
+from bifurc_lc.continuation.status import Cause, LostState, Status
 from bifurc_lc.continuation.stripes import wave_eigenvalue
 from bifurc_lc.solvers.direct import SingularError
 from bifurc_lc.solvers.newton import newton
 from bifurc_lc.solvers.spectrum import improve_modes
 
-MOST_SECANT_STEPS = 12
-TRUSTED_STEPS = 100  # tolerances
+MOST_SECANT_STEPS = 12  # from the level below, three are usual
+TRUSTED_STEPS = 100  # tolerances: the slope is known from below, so a step this short needs no second look
+NOISY_STEPS = 30  # tolerances: the slope over a shorter step is rounding
+BRANCH_POINT_TOLERANCE, CROSSING_TOLERANCE = 1e-8, 1e-9  # relative: below the default mesh tolerance
+FOLD_TOLERANCE = 1e-6  # the parameter is stationary there, so its error is the square of that in arclength
 FARTHEST = 0.25  # arclength, or share of the range, by which an event may move from one mesh to the next
 
 
@@ -29,7 +33,7 @@ class FineEvent:
     level: int
     u: Array
     error: float
-    failure: str | None = None
+    failure: Cause | None = None
 
     @property
     def value(self) -> float:
@@ -38,19 +42,19 @@ class FineEvent:
 
 def refine_event(family: Family, metric: Metric, options: Options, point: Point) -> FineEvent:
     assert point.event is not None
-    ladder = _by_parameter if point.event.kind in ("crossing", "stripes") else _by_arclength
+    locate = _by_parameter if point.event.kind in ("crossing", "stripes") else _by_arclength
     values: list[float] = []
     states, failure = [], None
     try:
-        for level, (value, u) in enumerate(ladder(family, metric, options, point)):
+        for level, (value, u) in enumerate(locate(family, metric, options, point)):
             values.append(0.0 if abs(value) < 1e-11 * metric.span else value)
             states.append(u)
             error = extrapolated_error(family, level, values)
-            is_precise = error <= options.mesh_tolerance * max(abs(value), 0.01 * metric.span)
+            is_precise = error <= options.mesh_tolerance * max(abs(value), NEAR_ZERO * metric.span)
             if level >= max(family.final_level, 1) and (is_precise or level >= family.deepest_level):
                 break
     except (LostState, SingularError):
-        failure = f"it could not be located on mesh {family.resolution(len(values))}"
+        failure = Cause(Status.NOT_LOCATED, family.resolution(len(values)))
     if not values:
         return FineEvent([point.value], 0, point.u, np.nan, failure)
     level = min(len(values) - 1, family.deepest_level)
@@ -68,7 +72,7 @@ def _secant(function: Callable[[float], float], slope: float, tolerance: float) 
         if not abs(place + step) < FARTHEST:
             break
         place, previous, value = place + step, value, function(place + step)
-        if abs(step) > 30 * tolerance and value != previous:
+        if abs(step) > NOISY_STEPS * tolerance and value != previous:
             slope = (value - previous) / step
         elif abs(value) > 0.5 * abs(previous):
             return place, slope  # rounding has the last word
@@ -82,15 +86,15 @@ def _by_arclength(
     assert point.event is not None
     x, t, vectors, slope = point.x, point.t, point.event.vectors, point.event.slope
     is_branch_point = point.event.is_branch_point
-    # At a fold the parameter is stationary, so its error is the square of the error in arclength.
-    tolerance = 1e-8 * max(abs(point.value) / metric.span, 0.01) if is_branch_point else 1e-6
+    size = max(abs(point.value) / metric.span, NEAR_ZERO)
+    tolerance = BRANCH_POINT_TOLERANCE * size if is_branch_point else FOLD_TOLERANCE
     for level in count():
         if level:
             x, t = (np.append(family.lift(v[:-1], level), v[-1]) for v in (x, t))
             vectors = np.array([family.lift(vector, level) for vector in vectors])
         problem = family.at(x[-1], level)
         vectors = vectors.copy()
-        vectors[:, problem.layout.fixed_entries] = 0
+        vectors[:, problem.space.fixed_entries] = 0
         corrector = Corrector(
             family, Metric.over(problem.mass, metric.low, metric.high), options.accuracy, level
         )
@@ -105,7 +109,6 @@ def _by_arclength(
             value, vectors = improve_modes(corrector.linearise(x), vectors)
             return value
 
-        # From the level below the slope is known well, so a short last step needs no second look.
         root, slope = _secant(eigenvalue, slope, tolerance * (TRUSTED_STEPS if level else 1))
         x = x + (root - reached) * t
         yield float(x[-1]), x[:-1]
@@ -132,6 +135,6 @@ def _by_parameter(
                 return wave_eigenvalue(problem, states[0], wave)
             return problem.energy(states[0]) - problem.energy(states[1])
 
-        share, slope = _secant(measure, slope, 1e-9 * max(abs(value) / metric.span, 0.01))
+        share, slope = _secant(measure, slope, CROSSING_TOLERANCE * max(abs(value) / metric.span, NEAR_ZERO))
         value += share * metric.span
         yield value, states[0]

@@ -15,8 +15,10 @@ from bifurc_lc.solvers.spectrum import Modes, Spectrum, improve_modes
 # An eigenvalue that creeps past zero more slowly than this share of a typical one, per unit of
 # arclength, is zero to within rounding or the mesh's pinning, and makes no event.
 CREEPING = 1e-5
-SAME_EIGENVALUE = 1e-6
-NO_PUSH = 1e-3
+SAME_EIGENVALUE = 1e-6  # of a typical one: symmetry makes them equal to rounding
+NO_PUSH = 1e-3  # of a typical eigenvalue: a term of the reduced equation below this vanishes
+ON_ARC = 0.05  # of the step: a probe farther from the cubic is on another branch
+ROOT_TOLERANCE = 1e-4  # of the eigenvalue's change; the finer meshes locate the event again
 SLOW = 0.5  # a crossing slower than this share is checked on the next mesh
 PROBE = 1e-2  # amplitude at which the quadratic term of a branch point is measured
 LARGEST_MESH_SHIFT = 0.02  # of the parameter, and of the range
@@ -42,7 +44,7 @@ def locate_events(corrector: Corrector, arc: Arc, counts: tuple[int, int], turns
     def eigenvalue(s: float, ordinal: int) -> float:
         if s not in probes:
             x = corrector.correct(arc.at(s), arc.direction(s))
-            if x is None or corrector.metric.norm(x - arc.at(s)) > 0.05 * arc.length:
+            if x is None or corrector.metric.norm(x - arc.at(s)) > ON_ARC * arc.length:
                 return np.nan
             spectrum = Spectrum(corrector.linearise(x))
             probes[s] = _Probe(x, spectrum.nearest(spectrum.index - low, max(0, high - spectrum.index)))
@@ -57,15 +59,12 @@ def locate_events(corrector: Corrector, arc: Arc, counts: tuple[int, int], turns
             continue
         if not first * last < 0:
             return None
-        tolerance = 1e-4 * min(abs(last - first), typical * arc.length)
+        tolerance = ROOT_TOLERANCE * min(abs(last - first), typical * arc.length)
         s = find_root(partial(eigenvalue, ordinal=ordinal), (0.0, first), (1.0, last), tolerance)
         if s is None:
             return None
-        same = [
-            j
-            for j in range(ordinal, high)
-            if eigenvalue(s, j) - eigenvalue(s, ordinal) < SAME_EIGENVALUE * typical
-        ]
+        ceiling = eigenvalue(s, ordinal) + SAME_EIGENVALUE * typical
+        same = [j for j in range(ordinal, high) if eigenvalue(s, j) < ceiling]
         nearby = min((other for other in probes if abs(other - s) > 1e-3), key=lambda other: abs(other - s))
         slope = (eigenvalue(nearby, ordinal) - eigenvalue(s, ordinal)) / ((nearby - s) * arc.length)
         vectors = probes[s].modes.vectors[np.array(same) - probes[s].modes.first]
@@ -89,7 +88,7 @@ def _is_pinning(corrector: Corrector, x: Array, vectors: Array, slope: float) ->
         corrector, metric=Metric.over(problem.mass, corrector.metric.low, corrector.metric.high), level=1
     )
     lifted = np.array([family.lift(vector, 1) for vector in vectors])
-    lifted[:, problem.layout.fixed_entries] = 0
+    lifted[:, problem.space.fixed_entries] = 0
     guess = np.append(family.lift(x[:-1], 1), x[-1])
     if (corrected := finer.correct(guess, along_parameter(len(guess)), lifted)) is None:
         return False
@@ -124,6 +123,6 @@ def _branch_point_kind(corrector: Corrector, x: Array, vectors: Array, typical: 
     mixed = np.cos(np.arange(len(vectors))) @ vectors
     step = PROBE * mixed / norm(problem, mixed)
     curvature = problem.residual(u + step) + problem.residual(u - step) - 2 * problem.residual(u)
-    if np.abs(vectors @ curvature).max() / PROBE**2 < 1e-3 * typical:
+    if np.abs(vectors @ curvature).max() / PROBE**2 < NO_PUSH * typical:
         return "pitchfork"
     return "transcritical" if len(vectors) == 1 else "branch_point"

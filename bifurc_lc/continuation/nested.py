@@ -1,30 +1,30 @@
 """Nested iteration: carrying one state from the coarse mesh up to the reported one."""
 
+from collections import defaultdict, deque
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from math import prod
 
 import numpy as np
 
 from bifurc_lc._types import Array
 from bifurc_lc.continuation.protocol import Family, Options
-from bifurc_lc.continuation.trend import Trend
-from bifurc_lc.continuation.verdict import Verdict, judge
+from bifurc_lc.continuation.stability import Eigenanalysis, analyse_stability
+from bifurc_lc.continuation.status import LostState, Status
 from bifurc_lc.solvers.linear import Work
 from bifurc_lc.solvers.metric import norm
-from bifurc_lc.solvers.newton import Accuracy, newton
+from bifurc_lc.solvers.newton import Accuracy, JacobianCache, newton
 from bifurc_lc.solvers.protocol import Problem
 
 ORDER = 4  # of the energy's convergence
 SINGULAR, CORE = 0.05, 0.7  # roughness at a singular corner, and in the core of a defect
 SMOOTH = 1e-3  # a roughness below this is no singularity, however slowly it falls
-
-
-class LostState(Exception):
-    """The state did not survive a refinement."""
+PERSISTING = 0.7  # a singularity keeps this share of its roughness on the next mesh
+LONGEST_REFINEMENT = 3  # times as fine: in a longer step Newton loses a defect's core
 
 
 @dataclass(frozen=True)
-class Rung:
+class LevelResult:
     """A state on one level. `drift` is how far Newton moved it from the level below."""
 
     level: int
@@ -36,30 +36,54 @@ class Rung:
 
 @dataclass(frozen=True)
 class Refined:
-    """A state on the level that is reported. `rungs` may go one level further, as a check."""
+    """A state on the level that is reported. `levels` may go one level further, as a check."""
 
     u: Array
     level: int
-    rungs: list[Rung]
+    levels: list[LevelResult]
     residual: float
     error: float
     defect: bool
-    verdict: Verdict
+    analysis: Eigenanalysis
     coarse: Array = field(repr=False)  # the finest state, injected on level 0 for comparisons
 
     @property
     def energy(self) -> float:
-        return next(rung.energy for rung in self.rungs if rung.level == self.level)
+        return next(solved.energy for solved in self.levels if solved.level == self.level)
 
 
-def climb(
+class RefinementPredictor:
+    """What refinement did to the last few states of a branch, from which it foretells the next.
+
+    The difference between two meshes varies smoothly along a branch, so this jacobians most Krylov steps.
+    """
+
+    def __init__(self) -> None:
+        self.position = 0.0
+        self.jacobians: dict[int, JacobianCache] = defaultdict(JacobianCache)
+        self._changes: dict[int, deque[tuple[float, Array]]] = defaultdict(lambda: deque(maxlen=4))
+
+    def record(self, level: int, change: Array) -> None:
+        self._changes[level].append((self.position, change))
+
+    def improve(self, problem: Problem, level: int, guess: Array) -> Array:
+        changes = dict(self._changes[level])
+        if not changes:
+            return guess
+        improved = guess.copy()
+        for place, change in changes.items():
+            improved += change * prod((self.position - p) / (place - p) for p in changes if p != place)
+        return min(guess, improved, key=lambda u: float(np.linalg.norm(problem.residual(problem.admit(u)))))
+
+
+def nested_iteration(
     family: Family,
     options: Options,
     value: float,
     u: Array,
     shifts: Sequence[float] = (),
     farthest: float = np.inf,
-    trend: Trend | None = None,
+    predictor: RefinementPredictor | None = None,
 ) -> Refined:
     """Solve on each level in turn, or raise `LostState`.
 
@@ -67,29 +91,29 @@ def climb(
     `value` is from the fine one. A state that drifts by more than `farthest` has fallen off its branch.
     """
     states: list[Array] = []
-    rungs: list[Rung] = []
-    while not _is_done(family, options, rungs):
-        level, work = len(rungs), Work()
-        roughness = rungs[-1].roughness if rungs else 0.0
-        if roughness > CORE and family.resolution(level) > 3 * family.resolution(level - 1):
-            raise LostState(f"its defect cannot be carried in one step to mesh {family.resolution(level)}")
+    levels: list[LevelResult] = []
+    while not _is_done(family, options, levels):
+        level, work = len(levels), Work()
+        roughness = levels[-1].roughness if levels else 0.0
+        if roughness > CORE and family.resolution(level) > LONGEST_REFINEMENT * family.resolution(level - 1):
+            raise LostState(Status.DEFECT_NOT_CARRIED, family.resolution(level))
         shift = shifts[level] if level < len(shifts) else 0.0
         problem, lifted = family.at(value + shift, level), family.lift(u, level) if level else u
-        guess = trend.improve(problem, level, lifted) if trend else lifted
+        guess = predictor.improve(problem, level, lifted) if predictor else lifted
         if roughness > SINGULAR and problem.method != "direct":
             guess = _solve_near_cores(problem, problem.admit(guess))
-        spare = trend.spares[level] if trend and problem.method != "direct" else None
-        if (solution := newton(problem, guess, options.accuracy, work, spare)) is None:
-            raise LostState(f"Newton's method did not converge on mesh {family.resolution(level)}")
+        cache = predictor.jacobians[level] if predictor and problem.method != "direct" else None
+        if (solution := newton(problem, guess, options.accuracy, work, cache)) is None:
+            raise LostState(Status.DIVERGED, family.resolution(level))
         u, drift = solution, norm(problem, solution - lifted)
         if drift > farthest:
-            raise LostState(f"it left its branch on mesh {family.resolution(level)}")
-        if trend and level:
-            trend.record(level, u - lifted)
+            raise LostState(Status.LEFT_BRANCH, family.resolution(level))
+        if predictor and level:
+            predictor.record(level, u - lifted)
         exact = family.at(value, level) if shift else problem
-        rungs.append(Rung(level, exact.energy(exact.admit(u)), problem.roughness(u), drift, work))
+        levels.append(LevelResult(level, exact.energy(exact.admit(u)), problem.roughness(u), drift, work))
         states.append(u)
-    return summarise(family, options, value, states, rungs, shifts)
+    return summarise(family, options, value, states, levels, shifts)
 
 
 def _solve_near_cores(problem: Problem, u: Array) -> Array:
@@ -106,28 +130,28 @@ def summarise(
     options: Options,
     value: float,
     states: list[Array],
-    rungs: list[Rung],
+    levels: list[LevelResult],
     shifts: Sequence[float] = (),
 ) -> Refined:
     """Judge a state from its solutions on successive levels."""
-    last, first = rungs[-1].level, rungs[0].level
+    last, first = levels[-1].level, levels[0].level
     level = min(last, family.deepest_level)
     tested = family.stability_level(level)
     coarser = [states[0]]
     for k in range(first, 0, -1):
         coarser.insert(0, family.inject(coarser[0], k))
     by_level = [*coarser[:-1], *states]
-    verdict = judge(
+    analysis = analyse_stability(
         family, options, value + (shifts[tested] if tested < len(shifts) else 0.0), tested, by_level[tested]
     )
     coarse = states[-1]
     for k in range(last, 0, -1):
         coarse = family.inject(coarse, k)
-    error, defect = energy_error(family, rungs), _is_defect(rungs)
+    error, defect = energy_error(family, levels), _is_defect(levels)
     if level < last and not defect:
-        error += abs(rungs[-1].energy - rungs[-2].energy)
+        error += abs(levels[-1].energy - levels[-2].energy)
     residual = float(np.linalg.norm(family.at(value, level).residual(by_level[level])))
-    return Refined(by_level[level], level, rungs, residual, error, defect, verdict, coarse)
+    return Refined(by_level[level], level, levels, residual, error, defect, analysis, coarse)
 
 
 def mirrored(family: Family, options: Options, value: float, state: Refined, symmetry: int) -> Refined:
@@ -137,11 +161,11 @@ def mirrored(family: Family, options: Options, value: float, state: Refined, sym
     residual = float(np.linalg.norm(problem.residual(u)))
     if residual > max(2 * state.residual, options.accuracy.residual):
         if (solution := newton(problem, u, options.accuracy, work)) is None:
-            raise LostState("its mirror image is no solution on the fine mesh")
+            raise LostState(Status.IMAGE_LOST)
         u, residual = solution, float(np.linalg.norm(problem.residual(solution)))
-    rungs = [replace(rung, work=work if rung.level == state.level else Work()) for rung in state.rungs]
+    levels = [replace(each, work=work if each.level == state.level else Work()) for each in state.levels]
     return replace(
-        state, u=u, rungs=rungs, residual=residual, coarse=family.at(value).image(state.coarse, symmetry)
+        state, u=u, levels=levels, residual=residual, coarse=family.at(value).image(state.coarse, symmetry)
     )
 
 
@@ -156,23 +180,23 @@ def extrapolated_error(family: Family, level: int, values: Sequence[float]) -> f
     return abs(change) * factor / (1 - factor)
 
 
-def energy_error(family: Family, rungs: list[Rung]) -> float:
+def energy_error(family: Family, levels: list[LevelResult]) -> float:
     """For a defect, which has no limit, the growth in the last refinement."""
-    if _is_defect(rungs):
-        return rungs[-1].energy - rungs[-2].energy
-    return extrapolated_error(family, rungs[-1].level, [rung.energy for rung in rungs])
+    if _is_defect(levels):
+        return levels[-1].energy - levels[-2].energy
+    return extrapolated_error(family, levels[-1].level, [solved.energy for solved in levels])
 
 
-def _is_defect(rungs: list[Rung]) -> bool:
+def _is_defect(levels: list[LevelResult]) -> bool:
     """A singularity looks the same on every mesh, and each refinement adds to its energy."""
-    if len(rungs) < 2 or rungs[-1].energy <= rungs[-2].energy:
+    if len(levels) < 2 or levels[-1].energy <= levels[-2].energy:
         return False
-    return rungs[-1].roughness > max(SMOOTH, 0.7 * rungs[-2].roughness)
+    return levels[-1].roughness > max(SMOOTH, PERSISTING * levels[-2].roughness)
 
 
-def _is_done(family: Family, options: Options, rungs: list[Rung]) -> bool:
-    if len(rungs) <= max(family.final_level, 1):
+def _is_done(family: Family, options: Options, levels: list[LevelResult]) -> bool:
+    if len(levels) <= max(family.final_level, 1):
         return False
-    if len(rungs) > family.deepest_level:
+    if len(levels) > family.deepest_level:
         return True
-    return energy_error(family, rungs) <= options.mesh_tolerance * max(1.0, abs(rungs[-1].energy))
+    return energy_error(family, levels) <= options.mesh_tolerance * max(1.0, abs(levels[-1].energy))

@@ -5,9 +5,9 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from bifurc_lc._types import Array
-from bifurc_lc.continuation.nested import Rung
+from bifurc_lc.continuation.nested import LevelResult
 from bifurc_lc.continuation.protocol import Family, Options, Runner
-from bifurc_lc.continuation.search import Findings, Found
+from bifurc_lc.continuation.search import Found, SearchResult
 from bifurc_lc.solvers.deflation import Deflation
 from bifurc_lc.solvers.linear import Linearisation, Work
 from bifurc_lc.solvers.metric import find_same
@@ -15,34 +15,32 @@ from bifurc_lc.solvers.newton import TIGHTEST_KRYLOV, Stepping, deflated_newton,
 from bifurc_lc.solvers.protocol import Problem
 from bifurc_lc.solvers.spectrum import Spectrum
 
-MOST_STEPS = 100
-TOLERANCE = 1e-4
-LEAST_DAMPING = 0.1
+MOST_STEPS, TOLERANCE, LEAST_DAMPING = 100, 1e-4, 0.1  # the paper's own
 
 
 @dataclass
-class Ladder:
+class LevelHistory:
     """One state on each level, from the one where it was found."""
 
     states: list[Array] = field(default_factory=list)
-    rungs: list[Rung] = field(default_factory=list)
+    levels: list[LevelResult] = field(default_factory=list)
 
 
 @dataclass
-class PaperFindings:
+class PaperResult:
     """`lost` holds the level at which a state vanished or merged. `wasted` counts failed deflation steps."""
 
-    ladders: list[Ladder] = field(default_factory=list)
-    lost: list[tuple[int, Ladder]] = field(default_factory=list)
+    histories: list[LevelHistory] = field(default_factory=list)
+    lost: list[tuple[int, LevelHistory]] = field(default_factory=list)
     wasted: int = 0
 
-    def keep(self, problem: Problem, level: int, ladder: Ladder, u: Array | None, work: Work) -> bool:
-        """Extend a ladder by a solution, unless that is none or is known already."""
-        if u is None or find_same(problem, u, [other.states[-1] for other in self.ladders]) is not None:
+    def keep(self, problem: Problem, level: int, history: LevelHistory, u: Array | None, work: Work) -> bool:
+        """Extend a history by a solution, unless that is none or is known already."""
+        if u is None or find_same(problem, u, [other.states[-1] for other in self.histories]) is not None:
             return False
-        ladder.states.append(u)
-        ladder.rungs.append(Rung(level, problem.energy(u), problem.roughness(u), 0.0, work))
-        self.ladders.append(ladder)
+        history.states.append(u)
+        history.levels.append(LevelResult(level, problem.energy(u), problem.roughness(u), 0.0, work))
+        self.histories.append(history)
         return True
 
 
@@ -65,26 +63,28 @@ def iterate(
 
 def run_algorithm(
     family: Family, runner: Runner, options: Options, value: float, last_level: int
-) -> PaperFindings:
-    findings = PaperFindings()
+) -> PaperResult:
+    findings = PaperResult()
     for level in range(last_level + 1):
         problem, guesses = family.at(value, level), family.guesses(value, level)
-        earlier = findings.ladders if level else [Ladder()]
-        starts = [family.lift(ladder.states[-1], level) for ladder in earlier] if level else guesses[:1]
-        findings.ladders = []
+        earlier = findings.histories if level else [LevelHistory()]
+        starts = [family.lift(history.states[-1], level) for history in earlier] if level else guesses[:1]
+        findings.histories = []
         continued = runner.map(iterate, family, [(options, value, level, start, None) for start in starts])
-        for ladder, (u, work) in zip(earlier, continued, strict=True):
-            if not findings.keep(problem, level, ladder, u, work) and level:
-                findings.lost.append((level, ladder))
+        for history, (u, work) in zip(earlier, continued, strict=True):
+            if not findings.keep(problem, level, history, u, work) and level:
+                findings.lost.append((level, history))
         for guess in guesses:
-            known = np.array([ladder.states[-1] for ladder in findings.ladders])
+            known = np.array([history.states[-1] for history in findings.histories])
             ((u, work),) = runner.map(iterate, family, [(options, value, level, guess, known)])
-            if not findings.keep(problem, level, Ladder(), u, work):
+            if not findings.keep(problem, level, LevelHistory(), u, work):
                 findings.wasted += work.newton_steps
     return findings
 
 
-def search_coarse_mesh(family: Family, runner: Runner, options: Options, value: float) -> Findings:
+def search_coarse_mesh(family: Family, runner: Runner, options: Options, value: float) -> SearchResult:
     """The algorithm's first level, as the search of a sweep."""
-    states = [ladder.states[0] for ladder in run_algorithm(family, runner, options, value, 0).ladders]
-    return Findings([Found(u, Spectrum(Linearisation(family.at(value), u)).index) for u in states], 0, True)
+    states = [history.states[0] for history in run_algorithm(family, runner, options, value, 0).histories]
+    return SearchResult(
+        [Found(u, Spectrum(Linearisation(family.at(value), u)).index) for u in states], 0, True
+    )

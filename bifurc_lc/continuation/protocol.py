@@ -9,11 +9,10 @@ from bifurc_lc.solvers.newton import Accuracy
 from bifurc_lc.solvers.protocol import Problem
 
 Result = TypeVar("Result")
-Severity = Literal["info", "warning", "failure"]
 
 
 class Family(Protocol):
-    """Problems over one parameter and a ladder of meshes. Level 0 is the coarse mesh."""
+    """Problems over one parameter and a hierarchy of meshes. Level 0 is the coarse mesh."""
 
     def at(self, value: float, level: int = 0) -> Problem: ...
 
@@ -75,13 +74,3 @@ class Options:
     deflation_shift: float = 1.0
     damping: tuple[float, float] = (1.0, 0.0)
     deflated_damping: tuple[float, float] = (1.0, 0.5)
-
-
-@dataclass(frozen=True)
-class Note:
-    """Something that the user must be told. A failure means that a result is missing."""
-
-    severity: Severity
-    text: str
-    value: float | None = None
-    branch: int | None = None

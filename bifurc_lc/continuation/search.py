@@ -18,6 +18,7 @@ from bifurc_lc._types import Array
 from bifurc_lc.continuation.arclength import UNRESOLVED
 from bifurc_lc.continuation.nested import CORE
 from bifurc_lc.continuation.protocol import Family, Options, Runner
+from bifurc_lc.continuation.status import Status
 from bifurc_lc.solvers.deflation import Deflation
 from bifurc_lc.solvers.descent import descend
 from bifurc_lc.solvers.direct import SingularError
@@ -27,14 +28,17 @@ from bifurc_lc.solvers.newton import Stepping, deflated_newton, newton
 from bifurc_lc.solvers.protocol import Problem
 from bifurc_lc.solvers.spectrum import Spectrum
 
-BATCH = 12
-STEPS_AT_UNIT_EFFORT = 6000
-NUDGE = 0.2
+BATCH = 12  # starts that deflate the same states, and so can run side by side
+STEPS_AT_UNIT_EFFORT = 6000  # enough for the paper's cholesteric states
+NUDGE = 0.2  # off a saddle: clear of its slow neighbourhood, and short of the next ridge
+PUSHES = (0.7, 2.5, 1.3)  # along a mode: into the next valley, beyond it, and in between
+NEAR_SOLUTION = 1e-3  # the residual from which plain Newton finishes a deflated solve
+ROUGHER = 1.5  # times the smoothest state's roughness, beyond which a state has a singularity of its own
 Method = Literal["newton", "descent", "deflation"]
 
 
 @dataclass(frozen=True)
-class Reach:
+class SearchLimits:
     """How far a search goes. States of an index above `pushed_index` are only descended from.
 
     Any cell has states with more and more whole turns wound into them. Those that the search meets
@@ -48,16 +52,16 @@ class Reach:
     winding: float = np.inf
 
     @classmethod
-    def thorough(cls, options: Options) -> "Reach":
-        pushes = (0.7, 2.5) if options.effort < 2 else (0.7, 2.5, 1.3)
+    def thorough(cls, options: Options) -> "SearchLimits":
+        pushes = PUSHES[:2] if options.effort < 2 else PUSHES
         return cls(STEPS_AT_UNIT_EFFORT * options.effort, pushes, 40, np.inf)
 
     @classmethod
-    def for_sweep(cls, options: Options) -> "Reach":
+    def for_sweep(cls, options: Options) -> "SearchLimits":
         """Continuation and switching do most of the work there."""
         budget = STEPS_AT_UNIT_EFFORT * options.effort / 6
         if options.effort < 2:
-            return cls(budget, (1.3,), 15, options.max_index)
+            return cls(budget, PUSHES[2:], 15, options.max_index)
         return cls(budget, cls.thorough(options).pushes, 40, options.max_index + 1)
 
 
@@ -85,20 +89,25 @@ class Found:
 class Attempt:
     found: Found | None
     steps: int
-    set_aside: Literal["pinned", "wound"] | None = None
+    set_aside: Status | None = None
 
 
 @dataclass(frozen=True)
-class Findings:
+class SearchResult:
     states: list[Found]
     steps: int
     ran_dry: bool
-    set_aside: list[str] = field(default_factory=list)
+    set_aside: list[Status] = field(default_factory=list)
 
 
 def search(
-    family: Family, runner: Runner, options: Options, value: float, reach: Reach, known: Sequence[Array] = ()
-) -> Findings:
+    family: Family,
+    runner: Runner,
+    options: Options,
+    value: float,
+    reach: SearchLimits,
+    known: Sequence[Array] = (),
+) -> SearchResult:
     problem, order = family.at(value), count()
     guesses = [problem.settle(guess) for guess in family.guesses(value, 0)]
     seeds = [problem.settle(seed) for seed in family.seeds(value, options.effort)]
@@ -127,7 +136,7 @@ def search(
             if outcome.found and add_with_images(problem, states, outcome.found):
                 for rank, start in _starts_from(problem, outcome.found, reach):
                     heapq.heappush(queue, (rank, next(order), start))
-    return Findings(states, steps, not queue, sorted(set_aside))
+    return SearchResult(states, steps, not queue, sorted(set_aside))
 
 
 def add_with_images(problem: Problem, states: list[Found], found: Found) -> bool:
@@ -142,7 +151,7 @@ def add_with_images(problem: Problem, states: list[Found], found: Found) -> bool
     return True
 
 
-def _starts_from(problem: Problem, found: Found, reach: Reach) -> Iterator[tuple[int, Start]]:
+def _starts_from(problem: Problem, found: Found, reach: SearchLimits) -> Iterator[tuple[int, Start]]:
     for rank, direction in enumerate(found.descents):
         yield rank, Start(found.u + NUDGE * direction, "descent")
     if found.index <= 1 and found.pushes:
@@ -157,7 +166,7 @@ def _starts_from(problem: Problem, found: Found, reach: Reach) -> Iterator[tuple
 
 
 def attempt(
-    family: Family, options: Options, reach: Reach, value: float, start: Start, known: Array
+    family: Family, options: Options, reach: SearchLimits, value: float, start: Start, known: Array
 ) -> Attempt:
     problem, work = family.at(value), Work()
     u = _converge(problem, options, reach, start, known, work)
@@ -165,28 +174,26 @@ def attempt(
         return Attempt(None, work.newton_steps)
     # Walls that clash make every state rough, so only what is rougher than the others counts.
     smoothest = min(map(problem.roughness, known), default=0.0)
-    is_singular = problem.roughness(u) > min(max(UNRESOLVED, 1.5 * smoothest), CORE)
+    is_singular = problem.roughness(u) > min(max(UNRESOLVED, ROUGHER * smoothest), CORE)
     if is_singular and not start.trusted:
-        return Attempt(None, work.newton_steps, "pinned")
+        return Attempt(None, work.newton_steps, Status.PINNED)
     if not start.trusted and problem.winding(u) > reach.winding:
-        return Attempt(None, work.newton_steps, "wound")
+        return Attempt(None, work.newton_steps, Status.WOUND)
     try:
-        return Attempt(
-            _described(problem, u, options.effort, -1 if is_singular else reach.pushed_index),
-            work.newton_steps,
-        )
+        pushed_index = -1 if is_singular else reach.pushed_index
+        return Attempt(_described(problem, u, options.effort, pushed_index), work.newton_steps)
     except SingularError:
         return Attempt(None, work.newton_steps)
 
 
 def _converge(
-    problem: Problem, options: Options, reach: Reach, start: Start, known: Array, work: Work
+    problem: Problem, options: Options, reach: SearchLimits, start: Start, known: Array, work: Work
 ) -> Array | None:
     near: Array | None
     if start.method == "deflation":
         deflation = Deflation(list(known), options.deflation_power, options.deflation_shift)
         near = deflated_newton(
-            problem, problem.settle(start.u), deflation, Stepping(reach.most_steps, 1e-3), work
+            problem, problem.settle(start.u), deflation, Stepping(reach.most_steps, NEAR_SOLUTION), work
         )
     elif start.method == "newton" and (u := newton(problem, start.u, options.accuracy, work)) is not None:
         return u

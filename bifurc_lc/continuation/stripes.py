@@ -9,6 +9,7 @@ from scipy import sparse
 from bifurc_lc._types import Array
 from bifurc_lc.continuation.corrector import Corrector
 from bifurc_lc.continuation.curve import Arc, Curve, Event, Metric, Point, Stability, find_root
+from bifurc_lc.continuation.locate import ROOT_TOLERANCE
 from bifurc_lc.continuation.protocol import Family, Options
 from bifurc_lc.solvers.direct import Factorisation
 from bifurc_lc.solvers.linear import ROUNDING_SHIFT, Linearisation
@@ -16,9 +17,9 @@ from bifurc_lc.solvers.protocol import Problem
 from bifurc_lc.solvers.spectrum import Spectrum
 
 Wave = tuple[float, float]
-MODES, MAXIMISED_SHAPES = 32, 16
+MODES, MAXIMISED_SHAPES = 32, 16  # the reduced basis: enough for the shortest wave that is scanned
 LONGEST_WAVE = 0.1  # wavenumber × thickness; longer waves are the uniform perturbation
-WAVENUMBERS, DIRECTIONS = 12, 8
+WAVENUMBERS, DIRECTIONS = 12, 8  # of the first scan, which is then zoomed
 
 
 class Layered(Problem, Protocol):
@@ -38,7 +39,7 @@ def softest_wave(problem: Problem, u: Array) -> tuple[float, Wave]:
     modes = Spectrum(linearisation, held=np.zeros((0, len(u)))).nearest(MODES, MODES).vectors
     layered, count = cast(Layered, problem), len(modes)
     basis = np.vstack([modes, layered.maximised_shapes(MAXIMISED_SHAPES)])
-    basis[:, problem.layout.fixed_entries] = 0
+    basis[:, problem.space.fixed_entries] = 0
     basis = basis[:, : linearisation.a.shape[0]]
     terms = {(0, 0): linearisation.a, **layered.wave_terms(u)}
     powers, reduced = np.array(list(terms)), np.array([basis @ (term @ basis.T) for term in terms.values()])
@@ -66,7 +67,7 @@ def wave_eigenvalue(problem: Problem, u: Array, wave: Wave) -> float:
     a, b = problem.jacobian(u)
     terms = cast(Layered, problem).wave_terms(u)
     a.data = a.data + sum(wave[0] ** p * wave[1] ** q * term.data for (p, q), term in terms.items())
-    solve = Factorisation(problem.layout, a, b, ROUNDING_SHIFT * problem.mass)
+    solve = Factorisation(problem.space, a, b, ROUNDING_SHIFT * problem.mass)
     vector = np.random.default_rng(0).standard_normal(len(u)).astype(complex)
     for _ in range(6):
         vector /= np.sqrt(np.abs(vector) ** 2 @ problem.mass)
@@ -82,9 +83,8 @@ def _sharpened(problem: Problem, u: Array, wave: Wave) -> Wave:
         for factor in (1 - step, 1, 1 + step)
     )
     curvature = below - 2 * middle + above
-    factor = (
-        1 + float(np.clip(step * (below - above) / (2 * curvature), -0.05, 0.05)) if curvature > 0 else 1.0
-    )
+    change = np.clip(step * (below - above) / (2 * curvature), -0.05, 0.05) if curvature > 0 else 0.0
+    factor = 1 + float(change)
     return wave[0] * factor, wave[1] * factor
 
 
@@ -118,12 +118,9 @@ def _onset(corrector: Corrector, arc: Arc, first: float, last: float) -> list[Po
         return value
 
     # If the search stalls, its last probe is near enough: the event is located again on every level.
-    s = find_root(growth, (0.0, first), (1.0, last), 1e-4 * abs(last - first)) or list(probes)[-1]
+    s = find_root(growth, (0.0, first), (1.0, last), ROOT_TOLERANCE * abs(last - first)) or list(probes)[-1]
     x, wave = probes[s]
     wave = _sharpened(corrector.family.at(x[-1]), x[:-1], wave)
     event = Event("stripes", np.zeros((0, len(x) - 1)), (last - first) / (arc.b.value - arc.a.value), wave)
-    return [
-        Point(
-            x, corrector.metric.unit(arc.direction(s)), Stability(0, first < 0), Stability(0, last < 0), event
-        )
-    ]
+    tangent = corrector.metric.unit(arc.direction(s))
+    return [Point(x, tangent, Stability(0, first < 0), Stability(0, last < 0), event)]

@@ -1,4 +1,4 @@
-"""Stepping from one branch onto another where they meet."""
+"""Stepping from one branch onto another where they meet, along the null vectors (Keller, 1977)."""
 
 from collections.abc import Iterator
 from itertools import combinations
@@ -12,8 +12,8 @@ from bifurc_lc.continuation.protocol import Family, Options
 from bifurc_lc.solvers.metric import norm
 from bifurc_lc.solvers.newton import newton
 
-AMPLITUDES = (0.02, 0.005, 0.001)
-LONGEST_LEAP = 0.05
+AMPLITUDES = (0.02, 0.005, 0.001)  # tried in turn, since a sharply curved arm needs a small one
+LONGEST_LEAP = 0.05  # arclength: a start farther from the branch point is on another branch
 
 
 def children(family: Family, metric: Metric, options: Options, origin: Point) -> list[Array]:

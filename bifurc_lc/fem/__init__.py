@@ -1,1 +1,1 @@
-"""Meshes, spaces, assembly and transfer: the cell as a discrete problem."""
+"""Spaces, assembly, walls, symmetries and observables: the cell as a discrete problem."""

@@ -7,9 +7,9 @@ import numpy as np
 from scipy import sparse
 
 from bifurc_lc._types import Array
-from bifurc_lc.fem import elements
-from bifurc_lc.fem.grid import Grid
 from bifurc_lc.fem.kernel import Kernel, Table
+from bifurc_lc.mesh import elements
+from bifurc_lc.mesh.grid import Grid
 
 CHUNK_POINTS = 1536  # quadrature points handled at once: few enough to stay in cache
 
@@ -48,11 +48,8 @@ def summation(targets: Array, size: int) -> sparse.csc_array:
     ones, starts = (_ONES[:n], _COUNT[: n + 1]) if n <= len(_ONES) else (np.ones(n), np.arange(n + 1))
     matrix = sparse.csc_array((size, n))
     # Set directly, since the constructor would copy the shared arrays for each chunk.
-    matrix.data, matrix.indices, matrix.indptr = (
-        ones,
-        targets.astype(np.int32),
-        starts.astype(np.int32, copy=False),
-    )
+    matrix.data, matrix.indices = ones, targets.astype(np.int32)
+    matrix.indptr = starts.astype(np.int32, copy=False)
     return matrix
 
 

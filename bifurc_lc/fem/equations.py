@@ -9,8 +9,8 @@ from bifurc_lc._types import Array
 from bifurc_lc.fem.assembly import Form
 from bifurc_lc.fem.hierarchy import Hierarchy
 from bifurc_lc.fem.kernel import Density, kernel_for
-from bifurc_lc.fem.outline import unit
 from bifurc_lc.fem.walls import Walls
+from bifurc_lc.mesh.outline import unit
 from bifurc_lc.physics import energy
 from bifurc_lc.physics.values import CellValues
 
@@ -20,32 +20,29 @@ class Equations:
 
     def __init__(self, hierarchy: Hierarchy, level: int, values: CellValues) -> None:
         self.hierarchy, self.level, self.values = hierarchy, level, values
-        self.layout = hierarchy.space(level)
+        self.space = hierarchy.space(level)
         self.scales = energy.scales(values)
         self.stretch = values.geometry.width / values.geometry.thickness / hierarchy.plan.aspect
-        self.constants = {
-            **energy.scaled_constants(values),
-            "measure": self.stretch,
-            "squeeze": 1 / self.stretch,
-        }
-        self.walls = Walls(self.layout, values, self.scales, self.stretch)
+        stretching = {"measure": self.stretch, "squeeze": 1 / self.stretch}
+        self.constants = energy.scaled_constants(values) | stretching
+        self.walls = Walls(self.space, values, self.scales, self.stretch)
 
     @cached_property
     def mass(self) -> Array:
-        return self.layout.mass * self.stretch
+        return self.space.mass * self.stretch
 
     def admit(self, u: Array) -> Array:
         """A copy of `u` with the values that the walls impose."""
         u = u.copy()
-        self.walls.impose(self.layout.nodal(u))
+        self.walls.impose(self.space.nodal(u))
         return u
 
     def energy(self, u: Array) -> float:
         """The Lagrangian: the free energy at an equilibrium, and second-order accurate near one."""
-        return sum(form.integral(self.layout.nodal(u), part) for form, part in self._parts(u))
+        return sum(form.integral(self.space.nodal(u), part) for form, part in self._parts(u))
 
     def residual(self, u: Array) -> Array:
-        space, nodal = self.layout, self.layout.nodal(u)
+        space, nodal = self.space, self.space.nodal(u)
         (in_cells, constraints), *on_sides = (form.gradient(nodal, part) for form, part in self._parts(u))
         forces = space.sum_over_cells @ in_cells.reshape(-1, space.block)
         for shares, _ in on_sides:
@@ -56,7 +53,7 @@ class Equations:
 
     def jacobian(self, u: Array) -> tuple[sparse.bsr_array, sparse.csr_array]:
         """The blocks A and B of the symmetric matrix [[A, Bᵀ], [B, 0]]."""
-        space, nodal, data = self.layout, self.layout.nodal(u), self.layout.zero_blocks()
+        space, nodal, data = self.space, self.space.nodal(u), self.space.zero_blocks()
         placements = (space.sparsity.cell_blocks, space.sparsity.side_blocks)
         for (form, part), blocks in zip(self._parts(u), placements, strict=False):
             form.add_hessian(nodal, part, blocks, data)
@@ -67,13 +64,13 @@ class Equations:
     def settle(self, u: Array) -> Array:
         """Make a guess of `u`: unit directors, the walls' values, and multipliers to match."""
         u = u.copy()
-        self.layout.nodal(u)[:, :3] = unit(self.layout.nodal(u)[:, :3])
-        self.layout.multipliers(u)[1][:] = 0
+        self.space.nodal(u)[:, :3] = unit(self.space.nodal(u)[:, :3])
+        self.space.multipliers(u)[1][:] = 0
         return self.balance(u)
 
     def balance(self, u: Array) -> Array:
         """`u` with the walls' values, and with multipliers that balance the force on each cell's centre."""
-        space, u = self.layout, self.admit(u)
+        space, u = self.space, self.admit(u)
         multipliers, centres = space.multipliers(u)[0], space.grid.cells[:, -1]
         multipliers[:] = 0
         director = space.nodal(u)[centres, :3]
@@ -93,7 +90,7 @@ class Equations:
 
     def full_metric(self, u: Array) -> Array:
         """The Gram matrix of the paper's U-norm, applied to `u`."""
-        space, form = self.layout, self.form(energy.paper_norm)
+        space, form = self.space, self.form(energy.paper_norm)
         shares, _ = form.gradient(space.nodal(u), np.zeros(len(space.grid.cells)))
         result = np.zeros_like(u)
         space.nodal(result)[:] = space.sum_over_cells @ shares.reshape(-1, space.block)
@@ -104,21 +101,21 @@ class Equations:
 
     def form(self, density: Density) -> Form:
         """A density over the cells."""
-        kernel = kernel_for(density, self.layout.grid.axes, self.layout.block, self.constants)
-        return Form(self.layout.cells, kernel, self.constants)
+        kernel = kernel_for(density, self.space.grid.axes, self.space.block, self.constants)
+        return Form(self.space.cells, kernel, self.constants)
 
     @cached_property
     def wall_form(self) -> Form:
         patch, given = self.walls.loose_patch()
-        return Form(patch, kernel_for(energy.anchoring, "", self.layout.block, {}), {"measure": 1.0}, given)
+        return Form(patch, kernel_for(energy.anchoring, "", self.space.block, {}), {"measure": 1.0}, given)
 
     @cached_property
     def _forms(self) -> list[Form]:
-        return [self.form(energy.bulk), *([self.wall_form] if len(self.layout.loose_nodes) else [])]
+        return [self.form(energy.bulk), *([self.wall_form] if len(self.space.loose_nodes) else [])]
 
     def _parts(self, u: Array) -> list[tuple[Form, Array]]:
-        return list(zip(self._forms, self.layout.multipliers(u), strict=False))
+        return list(zip(self._forms, self.space.multipliers(u), strict=False))
 
     def _lengths(self, u: Array) -> Array:
-        director = self.layout.nodal(u)[:, :3]
+        director = self.space.nodal(u)[:, :3]
         return np.sqrt(np.einsum("nc,nc->n", director, director))

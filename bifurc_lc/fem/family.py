@@ -7,15 +7,16 @@ from functools import lru_cache
 import numpy as np
 
 from bifurc_lc._types import Array
+from bifurc_lc.cellfile.cell import Span
 from bifurc_lc.errors import InputError
 from bifurc_lc.fem.equations import Equations
 from bifurc_lc.fem.hierarchy import hierarchy_of
 from bifurc_lc.fem.mirrors import sort_mirrors
 from bifurc_lc.fem.orbits import find_motions
-from bifurc_lc.fem.outline import unit
-from bifurc_lc.fem.plan import FINEST_MESH, MeshPlan, Span, plan_meshes
 from bifurc_lc.fem.problem import CellProblem, Symmetries
 from bifurc_lc.fem.seeds import seed_directors, state_from
+from bifurc_lc.mesh.outline import unit
+from bifurc_lc.mesh.plan import FINEST_MESH, MeshPlan
 from bifurc_lc.physics.values import CellValues, Pattern
 
 LARGEST_FACTORISED = 20_000  # unknowns of a mesh on which the Morse index is counted a second time
@@ -33,7 +34,7 @@ class CellFamily:
         cls, span: Span, plan: MeshPlan | None = None, guess_patterns: Sequence[Pattern] = ()
     ) -> "CellFamily":
         """The family, with the symmetries that the cell has throughout its span."""
-        plan = plan or plan_meshes(span)
+        plan = plan or span.mesh_plan()
         samples = [Equations(hierarchy_of(plan), 0, values) for values in span.samples()]
         return cls(span, plan, Symmetries(*sort_mirrors(samples), find_motions(samples)), guess_patterns)
 
@@ -85,12 +86,9 @@ class CellFamily:
         problem = self.at(value, level)
         if not self.guess_patterns and self.span.cell.settings.strategy == "paper":
             tilts = [[0, sign * np.tan(np.pi / 40), 0] for sign in (1, -1)]
-            return [
-                state_from(problem, unit(seed + tilt))
-                for seed in seed_directors(problem, 0)
-                for tilt in tilts
-            ]
-        x, y = (problem.layout.grid.points * [problem.stretch, 1] * problem.scales.length).T
+            seeds = seed_directors(problem, 0)
+            return [state_from(problem, unit(seed + tilt)) for seed in seeds for tilt in tilts]
+        x, y = (problem.space.grid.points * [problem.stretch, 1] * problem.scales.length).T
         return [state_from(problem, pattern(x, y)) for pattern in self.guess_patterns]
 
 

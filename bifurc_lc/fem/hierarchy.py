@@ -1,17 +1,64 @@
-"""The ladder of meshes of a plan."""
+"""The spaces on the meshes of a plan, and the transfer of states between them."""
 
+from collections.abc import Callable
 from functools import cached_property, lru_cache
 
 import numpy as np
+from scipy import sparse
 
 from bifurc_lc._types import Array
-from bifurc_lc.fem import shapes
-from bifurc_lc.fem.grid import Grid
-from bifurc_lc.fem.imported import ImportedMesh
-from bifurc_lc.fem.outline import Outline
-from bifurc_lc.fem.plan import MeshPlan
 from bifurc_lc.fem.space import Space
-from bifurc_lc.fem.transfer import Transfer
+from bifurc_lc.mesh.grid import point_tree
+from bifurc_lc.mesh.plan import MeshPlan
+from bifurc_lc.mesh.shapes import mesh_at
+
+
+class Transfer:
+    """Each target node takes the source's value at its own position, or at `origin` of that position."""
+
+    def __init__(self, source: Space, target: Space, origin: Callable[[Array], Array] | None = None) -> None:
+        self._source, self._target = source, target
+        points = target.grid.points if origin is None else origin(target.grid.points)
+        cell, local = source.grid.locate(points)
+        self._nodes = source.grid.sampler(cell, np.clip(local, -0.25, 1.25))
+        self._parents = cell[target.grid.cells[:, -1]]
+        if len(target.loose_nodes):
+            middles = source.grid.points[source.loose_nodes[:, -1]]
+            _, sides = point_tree(middles).query(points[target.loose_nodes[:, -1]])
+            self._parents = np.concatenate([self._parents, len(source.grid.cells) + sides])
+
+    def __call__(self, u: Array) -> Array:
+        nodal = self.nodal(self._source.nodal(u))
+        return np.concatenate([nodal.ravel(), u[self._source.primal_size :][self._parents]])
+
+    def nodal(self, values: Array) -> Array:
+        return self._nodes @ values
+
+    def correction(self, du: Array) -> Array:
+        """Interpolate a change of state, which is zero on the walls."""
+        result = self(du)
+        result[self._target.fixed_entries] = 0
+        return result
+
+    def transposed(self, residual: Array) -> Array:
+        """Restrict a residual on the target to the source."""
+        nodal = self._nodes_transposed @ self._target.nodal(residual)
+        multipliers = np.bincount(
+            self._parents, residual[self._target.primal_size :], len(self._source.anchors)
+        )
+        result = np.concatenate([nodal.ravel(), multipliers])
+        result[self._source.fixed_entries] = 0
+        return result
+
+    def averaged(self, u: Array) -> Array:
+        """The mean of the target's multipliers over each of the source's; NaN where there is none."""
+        count = np.bincount(self._parents, minlength=len(self._source.anchors))
+        total = np.bincount(self._parents, u[self._target.primal_size :], len(count))
+        return np.where(count > 0, total / np.maximum(count, 1), np.nan)
+
+    @cached_property
+    def _nodes_transposed(self) -> sparse.csr_array:
+        return self._nodes.T.tocsr()
 
 
 class Hierarchy:
@@ -34,7 +81,7 @@ class Hierarchy:
         return coarse
 
     def _build_space(self, level: int) -> Space:
-        return Space(*self._mesh(level), self.plan.roles)
+        return Space(*mesh_at(self.plan, level), self.plan.roles)
 
     def _build_transfer(self, source: int, target: int) -> Transfer:
         return Transfer(self.space(source), self.space(target))
@@ -44,26 +91,6 @@ class Hierarchy:
         space, points = self.space(level), self.space(level).outline.points.reshape(-1, 2)
         centre = (points.min(axis=0) + points.max(axis=0)) / 2
         return Transfer(space, space, lambda at: centre + (at - centre) @ np.reshape(matrix, (2, 2)))
-
-    def _mesh(self, level: int) -> tuple[Grid, Outline]:
-        plan = self.plan
-        rows, columns = plan.rows_at(level), plan.columns_at(level)
-        if plan.shape == "layer":
-            return shapes.layer(rows)
-        if plan.shape == "rectangle":
-            return shapes.rectangle(columns, rows, plan.aspect, plan.periodic)
-        if plan.shape == "ellipse":
-            return shapes.ellipse(columns, rows, plan.aspect)
-        if level >= plan.has_stand_in:
-            return self._imported.refined(level - plan.has_stand_in)
-        stand_in = self._imported.coarsened(rows)
-        assert stand_in is not None
-        return stand_in
-
-    @cached_property
-    def _imported(self) -> ImportedMesh:
-        assert self.plan.mesh is not None
-        return ImportedMesh(self.plan.mesh)
 
 
 hierarchy_of = lru_cache(maxsize=2)(Hierarchy)

@@ -28,10 +28,8 @@ class Table:
             for term, coefficient in output.terms.items():
                 monomial = tuple(row_of[name] for name in term if name in row_of)
                 product = tuple(name for name in term if name not in row_of)
-                place = (
-                    products.setdefault(product, len(products)),
-                    monomials.setdefault(monomial, len(monomials)),
-                )
+                part = products.setdefault(product, len(products))
+                place = part, monomials.setdefault(monomial, len(monomials))
                 entries.append((*place, column, coefficient))
         degree = max(1, *map(len, monomials))
         self._factors = np.array([(*m, *[0] * (degree - len(m))) for m in monomials]).T

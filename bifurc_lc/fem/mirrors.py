@@ -24,7 +24,7 @@ class Mirror:
         """The mapped state, with the overall sign that suits the walls; their values are not imposed."""
         stays = self.plane == (1, 0, 0, 1)
         image = u.copy() if stays else equations.hierarchy.moved(equations.level, self.plane)(u)
-        space, walls, nodal = equations.layout, equations.walls, equations.layout.nodal(image)
+        space, walls, nodal = equations.space, equations.walls, equations.space.nodal(image)
         nodal[:, :3] = nodal[:, :3] @ np.reshape(self.director, (3, 3)).T
         if walls.alignment(nodal, walls.sign_setters) < 0:
             nodal[:, :3] *= -1
@@ -45,7 +45,7 @@ def candidate_mirrors(equations: Equations) -> Iterator[Mirror]:
     swaps = [np.eye(3)]
     if not is_layer and not geometry.periodic and abs(equations.hierarchy.plan.aspect - 1) < 1e-3:
         swaps.append(np.eye(3)[[1, 0, 2]])
-    polarities = (False, True) if equations.layout.block > 3 else (False,)
+    polarities = (False, True) if equations.space.block > 3 else (False,)
     for frame, swap, signs, reverses in product(frames, swaps, product((1, -1), repeat=3), polarities):
         matrix = swap @ frame @ np.diag(signs) @ frame.T
         if not np.allclose(matrix, np.eye(3)):
@@ -56,7 +56,7 @@ def candidate_mirrors(equations: Equations) -> Iterator[Mirror]:
 
 def generic_state(equations: Equations) -> Array:
     """A state with no symmetry of its own, on which to try those of the cell."""
-    return equations.admit(np.random.default_rng(0).uniform(-1, 1, equations.layout.size))
+    return equations.admit(np.random.default_rng(0).uniform(-1, 1, equations.space.size))
 
 
 def keeps_energy(equations: Equations, u: Array, image: Array) -> bool:
@@ -79,6 +79,6 @@ def sort_mirrors(samples: list[Equations]) -> tuple[tuple[Mirror, ...], tuple[Mi
 
 
 def _nearly_keeps_walls(equations: Equations, image: Array) -> bool:
-    change = np.abs(equations.layout.nodal(equations.admit(image) - image))
+    change = np.abs(equations.space.nodal(equations.admit(image) - image))
     keeps_field = change[:, 3:].max(initial=0) <= 0.1 * abs(equations.walls.voltage)
     return bool(np.linalg.norm(change[:, :3], axis=1).max() < NEARLY_KEPT and keeps_field)

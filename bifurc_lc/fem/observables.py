@@ -8,31 +8,31 @@ from bifurc_lc.fem.equations import Equations
 from bifurc_lc.physics import energy, optics
 from bifurc_lc.physics.values import tilt_of
 
-NO_TILT = 1e-9
-EQUAL_TILTS, EQUAL_AT_VERTICAL = 2e-5, 1e-3
+NO_TILT = 1e-9  # rounding
+EQUAL_TILTS, EQUAL_AT_VERTICAL = 2e-5, 1e-3  # the accuracy of `_peak`
 OUTSIDE = 0.02  # of a cell: a curved outline lies this close to the elements that follow it
-OPTICAL_SLICES = 1024
+OPTICAL_SLICES = 1024  # the midpoint rule is then good to six digits
 
 
 def sample(equations: Equations, u: Array, x: Array, y: Array) -> Array:
     """The fields at points given in the cell's units, with NaN outside the cell."""
-    grid, length = equations.layout.grid, equations.scales.length
+    grid, length = equations.space.grid, equations.scales.length
     x, y = np.broadcast_arrays(x, y)
     points = np.column_stack([x.ravel() / (length * equations.stretch), y.ravel() / length])
     is_finite = np.isfinite(points.sum(axis=1))
     cell, local = grid.locate(np.where(is_finite[:, None], points, 0.0))
-    fields = grid.sampler(cell, local) @ equations.layout.nodal(u)
+    fields = grid.sampler(cell, local) @ equations.space.nodal(u)
     fields[~is_finite | (grid.reference.overshoot(local) > (1e-6 if grid.lattice else OUTSIDE))] = np.nan
     return fields.reshape(*x.shape, -1)
 
 
 def bounds(equations: Equations) -> tuple[Array, Array]:
     """The lower left and upper right corners of the cell's bounding box."""
-    points = equations.layout.outline.points.reshape(-1, 2) * [equations.stretch, 1] * equations.scales.length
+    points = equations.space.outline.points.reshape(-1, 2) * [equations.stretch, 1] * equations.scales.length
     return points.min(axis=0), points.max(axis=0)
 
 
-def survey(equations: Equations, u: Array) -> tuple[Array, Array, Array]:
+def sample_on_grid(equations: Equations, u: Array) -> tuple[Array, Array, Array]:
     """x, y and the director on a regular grid that is fine enough to tell what kind of state this is."""
     (left, bottom), (right, top) = bounds(equations)
     shape = equations.values.geometry.shape
@@ -43,7 +43,7 @@ def survey(equations: Equations, u: Array) -> tuple[Array, Array, Array]:
 
 def largest_tilt(equations: Equations, u: Array) -> float:
     """The tilt of largest size over the finite-element function."""
-    director = equations.layout.nodal(u)[:, :3]
+    director = equations.space.nodal(u)[:, :3]
     tilts = tilt_of(director)
     if np.abs(tilts).max() < NO_TILT:
         return 0.0
@@ -58,14 +58,14 @@ def largest_tilt(equations: Equations, u: Array) -> float:
 
 def _is_negative_lower(equations: Equations, tilts: Array) -> bool:
     """Compares where each sign's peaks begin, by more than a node: which node is highest is mere noise."""
-    y = equations.layout.grid.points[:, 1]
+    y = equations.space.grid.points[:, 1]
     positive, negative = (y[sign * tilts > 0.9 * (sign * tilts).max()].min() for sign in (1, -1))
     return bool(positive - negative > 0.6 * np.ptp(y) / equations.hierarchy.plan.rows_at(equations.level))
 
 
 def _peak(equations: Equations, director: Array, heights: Array, sign: int) -> float:
     """Zoom in on the extreme of one sign, in each cell round the highest node."""
-    grid, reference = equations.layout.grid, equations.layout.grid.reference
+    grid, reference = equations.space.grid, equations.space.grid.reference
     top = np.argmax(heights >= heights.max() - 1e-9)
     values = director[grid.cells[np.flatnonzero(grid.cells == top) // grid.cells.shape[1]]]
     steps = np.linspace(-0.5, 0.5, 33 if reference.dimension == 1 else 9)
@@ -81,7 +81,7 @@ def _peak(equations: Equations, director: Array, heights: Array, sign: int) -> f
 
 def capacitance(equations: Equations, u: Array) -> float | None:
     """Charge per volt with the director held still: what a bridge measures at a high frequency."""
-    space, material, walls = equations.layout, equations.values.material, equations.walls
+    space, material, walls = equations.space, equations.values.material, equations.walls
     if space.block == 3 or np.ptp(walls.electrodes[1]) == 0:
         return None
     form, nodal = equations.form(energy.dielectric), space.nodal(u).copy()
@@ -117,19 +117,14 @@ def optical_response(equations: Equations, u: Array) -> dict[str, float]:
 
 
 def observe(equations: Equations, u: Array) -> dict[str, float]:
-    centre = tilt_of(sample(equations, u, *np.mean(bounds(equations), axis=0)))
-    measured = {
-        "theta_m": largest_tilt(equations, u),
-        "theta_mid": 0.0 if abs(centre) < NO_TILT else float(centre),
-        "capacitance": capacitance(equations, u),
-    }
-    return {name: value for name, value in measured.items() if value is not None} | optical_response(
-        equations, u
-    )
+    centre = float(tilt_of(sample(equations, u, *np.mean(bounds(equations), axis=0))))
+    tilts = {"theta_m": largest_tilt(equations, u), "theta_mid": 0.0 if abs(centre) < NO_TILT else centre}
+    charge = capacitance(equations, u)
+    return tilts | ({} if charge is None else {"capacitance": charge}) | optical_response(equations, u)
 
 
 def energy_density(equations: Equations, u: Array) -> Array:
     """The mean bulk energy density of each cell."""
-    space = equations.layout
+    space = equations.space
     energies = equations.form(energy.bulk).integrals(space.nodal(u), np.zeros(len(space.grid.cells)))
     return energies / (space.cells.weights.sum(axis=1) * equations.stretch) * equations.scales.eigenvalue

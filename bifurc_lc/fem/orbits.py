@@ -12,18 +12,20 @@ from bifurc_lc._types import Array
 from bifurc_lc.fem.equations import Equations
 from bifurc_lc.fem.mirrors import generic_state, keeps_energy
 
-AT_REST = 1e-6
-TURN_STEPS = 256
+AT_REST = 1e-6  # a state that a motion changes less is symmetric to rounding
+TURN_STEPS = 256  # angles at which two states of a disc are compared
+MESH_ASYMMETRY = 0.1  # of a state's variation: how much the coarse mesh may change it when it is moved
+TURNING = 0.02  # a disc's mesh alone makes a round state seem to turn more slowly than this
 
 
 def _size(equations: Equations, director: Array) -> float:
-    return float(np.sqrt(equations.layout.node_areas @ (director**2).sum(axis=-1)))
+    return float(np.sqrt(equations.space.node_areas @ (director**2).sum(axis=-1)))
 
 
 def _rows(equations: Equations, director: Array) -> Array:
     """Directors of a periodic lattice by row and column."""
-    assert equations.layout.grid.lattice is not None
-    return director.reshape(*director.shape[:-2], -1, 2 * equations.layout.grid.lattice[0], 3)
+    assert equations.space.grid.lattice is not None
+    return director.reshape(*director.shape[:-2], -1, 2 * equations.space.grid.lattice[0], 3)
 
 
 def _variation_along_x(equations: Equations, director: Array) -> float:
@@ -42,9 +44,9 @@ class Shift:
         numbers = np.arange(waves.shape[1])[:, None]
         return np.fft.irfft(1j * numbers * waves, axis=1).reshape(-1, 3)
 
-    def blur(self, equations: Equations, director: Array) -> float:
+    def symmetry_error(self, equations: Equations, director: Array) -> float:
         """How much the mesh may change a state that is moved."""
-        return 0.1 * _variation_along_x(equations, director)
+        return MESH_ASYMMETRY * _variation_along_x(equations, director)
 
     def align(self, equations: Equations, director: Array, others: Array) -> Array:
         if _variation_along_x(equations, director) < AT_REST:
@@ -70,13 +72,13 @@ class Spin:
             velocity if self._applies(equations, director) and _size(equations, velocity) > AT_REST else None
         )
 
-    def blur(self, equations: Equations, director: Array) -> float:
+    def symmetry_error(self, equations: Equations, director: Array) -> float:
         return 0.0
 
     def align(self, equations: Equations, director: Array, others: Array) -> Array:
         if not self._applies(equations, director):
             return others
-        weighted = director * equations.layout.node_areas[:, None]
+        weighted = director * equations.space.node_areas[:, None]
         ahead = np.cross(self.axis, others)
         sine, cosine = (
             np.einsum("nc,mnc->m", weighted, part) for part in (ahead, np.cross(ahead, self.axis))
@@ -97,16 +99,16 @@ class Turn:
 
     def velocity(self, equations: Equations, director: Array) -> Array | None:
         velocity = self._velocity(equations, director)
-        return velocity if _size(equations, velocity) > 0.02 else None
+        return velocity if _size(equations, velocity) > TURNING else None
 
-    def blur(self, equations: Equations, director: Array) -> float:
-        return 0.1 * _size(equations, self._velocity(equations, director))
+    def symmetry_error(self, equations: Equations, director: Array) -> float:
+        return MESH_ASYMMETRY * _size(equations, self._velocity(equations, director))
 
     def align(self, equations: Equations, director: Array, others: Array) -> Array:
         velocity = self.velocity(equations, director)
         if velocity is None:
             return others
-        areas = equations.layout.node_areas[:, None]
+        areas = equations.space.node_areas[:, None]
         coarse = np.arange(0, TURN_STEPS, 8)
         turned_back = np.array([self._turned(equations, director, -step) * areas for step in coarse.tolist()])
         overlap = np.einsum("snc,mnc->ms", turned_back, others)
@@ -143,13 +145,13 @@ def find_motions(samples: list[Equations]) -> tuple[Motion, ...]:
 def _slides_along_x(equations: Equations) -> bool:
     if not equations.values.geometry.periodic or equations.values.geometry.shape != "rectangle":
         return False
-    walls, pieces = equations.walls, equations.layout.outline.pieces
+    walls, pieces = equations.walls, equations.space.outline.pieces
     data = np.concatenate([walls.easy, walls.potential[..., None]], axis=-1)
     return all(np.ptp(data[pieces == piece], axis=(0, 1)).max() < 1e-12 for piece in np.unique(pieces))
 
 
 def _allows(spin: Spin, equations: Equations) -> bool:
-    space, u = equations.layout, generic_state(equations)
+    space, u = equations.space, generic_state(equations)
     if spin.only_if_uniform:
         assert space.grid.lattice is not None
         rows = space.nodal(u).reshape(-1, 2 * space.grid.lattice[0], space.block)
@@ -164,7 +166,7 @@ def _is_round(equations: Equations) -> bool:
     values, walls = equations.values, equations.walls
     if values.geometry.has_plates or any(values.field.B[:2]) or np.ptp(walls.potential) > 0:
         return False
-    points = equations.layout.outline.points[:, 0] * [equations.stretch, 1]
+    points = equations.space.outline.points[:, 0] * [equations.stretch, 1]
     centre = np.linalg.lstsq(np.column_stack([2 * points, np.ones(len(points))]), (points**2).sum(axis=1))[0]
     radial = (points - centre[:2]) @ [1, 1j]
     easy = walls.easy[:, 0]

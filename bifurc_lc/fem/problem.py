@@ -13,14 +13,14 @@ from bifurc_lc.fem.equations import Equations
 from bifurc_lc.fem.hierarchy import Hierarchy
 from bifurc_lc.fem.mirrors import Mirror
 from bifurc_lc.fem.orbits import Motion, Spin
-from bifurc_lc.fem.outline import unit
 from bifurc_lc.fem.waves import wave_terms
 from bifurc_lc.fem.window import Window, window_on_residual
+from bifurc_lc.mesh.outline import unit
 from bifurc_lc.physics.energy import wavenumbers
 from bifurc_lc.physics.values import CellValues
 
-LARGEST_BLUR = 0.06
-PINNED = 0.7  # roughness
+LARGEST_SYMMETRY_ERROR = 0.06  # beyond it, distinct states would pass for copies
+PINNED = 0.7  # the roughness in the core of a defect
 
 
 @dataclass(frozen=True)
@@ -47,7 +47,7 @@ class CellProblem(Equations):
     def method(self) -> Literal["direct", "geometric", "algebraic"]:
         if not self.level or self.values.geometry.shape == "layer":
             return "direct"
-        return "algebraic" if self.hierarchy.plan.has_stand_in else "geometric"
+        return "algebraic" if self.hierarchy.plan.is_remeshed else "geometric"
 
     @cached_property
     def coarser(self) -> CoarserLevel:
@@ -68,7 +68,7 @@ class CellProblem(Equations):
 
     def tangent_spaces(self, u: Array) -> list[tuple[sparse.bsr_array, Array]]:
         """For each field: a nodal basis of the changes that keep the constraint, and its smooth vectors."""
-        space, director = self.layout, unit(self.layout.nodal(u)[:, :3])
+        space, director = self.space, unit(self.space.nodal(u)[:, :3])
         helper = np.eye(3)[np.abs(director).argmin(axis=1)]
         first = unit(np.cross(director, helper))
         frames = np.zeros((len(director), space.block, 2))
@@ -87,33 +87,34 @@ class CellProblem(Equations):
         return spaces
 
     def neutral_modes(self, u: Array) -> Array:
-        director = self.layout.nodal(u)[:, :3]
+        director = self.space.nodal(u)[:, :3]
         # The mesh holds the core of a defect fast, so only a motion that it keeps exactly is free then.
         motions = [m for m in self._symmetries.motions if isinstance(m, Spin) or self.roughness(u) < PINNED]
         velocities = (motion.velocity(self, director) for motion in motions)
         moving = [velocity for velocity in velocities if velocity is not None]
         modes = np.zeros((len(moving), len(u)))
-        self.layout.nodal(modes)[..., :3] = np.reshape(moving, (len(moving), len(director), 3))
+        self.space.nodal(modes)[..., :3] = np.reshape(moving, (len(moving), len(director), 3))
         return modes
 
     def nearest_copies(self, u: Array, others: Array) -> Array:
         if not self._symmetries.motions and not self.walls.sign_is_free:
             return others
-        director, copies = self.layout.nodal(u)[:, :3], []
+        director, copies = self.space.nodal(u)[:, :3], []
         for sign in (1, -1)[: 1 + self.walls.sign_is_free]:
-            moved = sign * self.layout.nodal(others)[..., :3]
+            moved = sign * self.space.nodal(others)[..., :3]
             for motion in self._symmetries.motions:
                 moved = motion.align(self, director, moved)
             copies.append(others.copy())
-            self.layout.nodal(copies[-1])[..., :3] = moved
+            self.space.nodal(copies[-1])[..., :3] = moved
         if len(copies) == 1:
             return copies[0]
         same, opposite = ((copy - u) ** 2 @ self.mass for copy in copies)
         return np.where((same <= opposite)[:, None], *copies)
 
-    def blur(self, u: Array) -> float:
-        director = self.layout.nodal(u)[:, :3]
-        return min(LARGEST_BLUR, sum(motion.blur(self, director) for motion in self._symmetries.motions))
+    def symmetry_error(self, u: Array) -> float:
+        director = self.space.nodal(u)[:, :3]
+        errors = (motion.symmetry_error(self, director) for motion in self._symmetries.motions)
+        return min(LARGEST_SYMMETRY_ERROR, sum(errors))
 
     @property
     def symmetry_count(self) -> int:
@@ -127,10 +128,10 @@ class CellProblem(Equations):
 
     def winding(self, u: Array) -> float:
         """|∫ n × ∂n/∂y dy| from plate to plate, where that is least."""
-        lattice = self.layout.grid.lattice
-        if lattice is None or self.layout.held_sides[self.layout.outline.pieces > 1].any():
+        lattice = self.space.grid.lattice
+        if lattice is None or self.space.held_sides[self.space.outline.pieces > 1].any():
             return 0.0
-        rows = self.layout.nodal(u)[:, :3].reshape(2 * lattice[1] + 1, -1, 3)
+        rows = self.space.nodal(u)[:, :3].reshape(2 * lattice[1] + 1, -1, 3)
         return float(np.linalg.norm(np.cross(rows[:-1], rows[1:]).sum(axis=0), axis=-1).min())
 
     @property
@@ -142,8 +143,8 @@ class CellProblem(Equations):
 
     def maximised_shapes(self, count: int) -> Array:
         """The smoothest changes of a layer's potential."""
-        shapes = np.zeros((count if self.layout.block > 3 else 0, self.layout.size))
+        shapes = np.zeros((count if self.space.block > 3 else 0, self.space.size))
         if len(shapes):
-            y = self.layout.grid.points[:, 1]
-            self.layout.nodal(shapes)[..., 3] = np.sin(np.pi * np.outer(np.arange(1, count + 1), y))
+            y = self.space.grid.points[:, 1]
+            self.space.nodal(shapes)[..., 3] = np.sin(np.pi * np.outer(np.arange(1, count + 1), y))
         return shapes

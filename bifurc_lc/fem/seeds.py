@@ -11,12 +11,13 @@ from bifurc_lc._types import Array
 from bifurc_lc.fem.equations import Equations
 from bifurc_lc.physics.values import director_from_angles
 
-MOST_SIGN_CHOICES = 128
+MOST_SIGN_CHOICES = 128  # seven walls; each choice costs a solve
+CANCELLED = 0.9  # where this much of the director is missing, the walls call for a defect or an escape
 
 
 def extend(equations: Equations, nodes: Array, values: Array, screening: float = 0.0) -> Array:
     """The harmonic function with these values at these nodes; `screening` makes it decay away from them."""
-    space, cells = equations.layout, equations.layout.cells
+    space, cells = equations.space, equations.space.cells
     gradients = cells.basis[:, :, 1:]
     local = np.einsum("eq,eqak,eqal->ekl", cells.weights, gradients, gradients, optimize=True)
     blocks = space.sparsity.cell_blocks
@@ -34,12 +35,12 @@ def extend(equations: Equations, nodes: Array, values: Array, screening: float =
 
 def state_from(equations: Equations, director: Array) -> Array:
     """A whole state with this director, the potential of an isotropic filling and no multipliers."""
-    u = np.zeros(equations.layout.size)
-    nodal = equations.layout.nodal(u)
+    u = np.zeros(equations.space.size)
+    nodal = equations.space.nodal(u)
     nodal[:, :3] = director
-    if equations.layout.block > 3:
+    if equations.space.block > 3:
         nodes, shares = equations.walls.electrodes
-        y = equations.layout.grid.points[:, 1]
+        y = equations.space.grid.points[:, 1]
         is_linear = equations.values.geometry.has_plates and np.array_equal(shares, y[nodes].round(12))
         nodal[:, 3] = equations.walls.voltage * (
             y if is_linear else extend(equations, nodes, shares[:, None])[:, 0]
@@ -66,7 +67,7 @@ def _between_plates(equations: Equations, extra_turns: int) -> Iterator[Array]:
         wall for name in ("bottom", "top") if (wall := equations.values.walls.get(name)) and wall.angles
     ]
     (tilt, azimuth), (top_tilt, top_azimuth) = (plate.angles or (0, 0) for plate in (plates[0], plates[-1]))
-    y, twist, t0 = equations.layout.grid.points[:, 1], top_azimuth - azimuth, equations.constants["t0"]
+    y, twist, t0 = equations.space.grid.points[:, 1], top_azimuth - azimuth, equations.constants["t0"]
 
     def path(last_tilt: float, total_twist: float) -> Array:
         return director_from_angles(tilt + (last_tilt - tilt) * y, azimuth + total_twist * y)
@@ -103,7 +104,7 @@ def _from_walls(equations: Equations, extra_turns: int) -> Iterator[Array]:
     """The walls' directors carried inward; where they cancel, a defect or an escape along z."""
     for director in _wall_extensions(equations):
         missing = np.sqrt(np.maximum(0, 1 - (director**2).sum(axis=1)))
-        if missing.max() > 0.9 or extra_turns:
+        if missing.max() > CANCELLED or extra_turns:
             yield from (director + np.outer(missing, [0, 0, sign]) for sign in (1, -1))
         yield director
 
@@ -111,7 +112,7 @@ def _from_walls(equations: Equations, extra_turns: int) -> Iterator[Array]:
 def _helices(equations: Equations, axes: str) -> Iterator[Array]:
     """Helices of the natural pitch in the bulk, blended into the walls' directors."""
     t0, geometry = equations.constants["t0"], equations.values.geometry
-    points = equations.layout.grid.points * [equations.stretch, 1]
+    points = equations.space.grid.points * [equations.stretch, 1]
     x, y = (points - (points.min(axis=0) + points.max(axis=0)) / 2).T
     near_walls = next(_wall_extensions(equations, screening=max(2 * abs(t0), 6)))
     bulk = 1 - np.linalg.norm(near_walls, axis=1, keepdims=True)

@@ -14,9 +14,9 @@ from scipy import sparse
 
 from bifurc_lc._types import Array
 from bifurc_lc.fem.assembly import Patch, cell_patch, summation
-from bifurc_lc.fem.grid import Grid
-from bifurc_lc.fem.outline import Outline
-from bifurc_lc.fem.plan import WallRoles
+from bifurc_lc.mesh.grid import Grid
+from bifurc_lc.mesh.outline import Outline
+from bifurc_lc.mesh.plan import WallRoles
 
 
 class Sparsity(NamedTuple):
@@ -98,36 +98,29 @@ class Space:
         identity = (
             (rows[edge] == graph.indices[edge])[:, None, None] & row_fixed & np.eye(self.block, dtype=bool)
         )
-        return Sparsity(
-            graph.indices.astype(np.int32),
-            graph.indptr.astype(np.int32),
-            blocks(self.grid.cells),
-            blocks(self.loose_nodes),
-            blocks(np.arange(count)[:, None])[:, 0],
-            edge,
-            ~(row_fixed | column_fixed),
-            identity,
-        )
+        structure = graph.indices.astype(np.int32), graph.indptr.astype(np.int32)
+        places = blocks(self.grid.cells), blocks(self.loose_nodes), blocks(np.arange(count)[:, None])[:, 0]
+        return Sparsity(*structure, *places, edge, ~(row_fixed | column_fixed), identity)
 
     def matrix(self, data: Array, hold: bool = True) -> sparse.bsr_array:
         """Summed blocks as a matrix; with `hold`, fixed unknowns get the rows of the identity."""
-        layout, blocks = self.sparsity, data.reshape(-1, self.block, self.block)
+        pattern, blocks = self.sparsity, data.reshape(-1, self.block, self.block)
         if hold:
-            blocks[layout.fixed_blocks] = (
-                blocks[layout.fixed_blocks] * layout.fixed_keep + layout.fixed_identity
+            blocks[pattern.fixed_blocks] = (
+                blocks[pattern.fixed_blocks] * pattern.fixed_keep + pattern.fixed_identity
             )
-        return sparse.bsr_array((blocks, layout.indices, layout.indptr), shape=(self.primal_size,) * 2)
+        return sparse.bsr_array((blocks, pattern.indices, pattern.indptr), shape=(self.primal_size,) * 2)
 
     def zero_blocks(self, dtype: type = float) -> Array:
         return np.zeros((len(self.sparsity.indices), self.block**2), dtype=dtype)
 
     def constraint_matrix(self, rows: list[Array]) -> sparse.csr_array:
-        columns, starts, free = self._constraint_layout
+        columns, starts, free = self._constraint_pattern
         data = np.concatenate([part.ravel() for part in rows]) * free
         return sparse.csr_array((data, columns, starts), shape=(len(self.anchors), self.primal_size))
 
     @cached_property
-    def _constraint_layout(self) -> tuple[Array, Array, Array]:
+    def _constraint_pattern(self) -> tuple[Array, Array, Array]:
         patches = (self.grid.cells, self.loose_nodes)
         columns = np.concatenate(
             [(nodes[..., None] * self.block + np.arange(3)).ravel() for nodes in patches]

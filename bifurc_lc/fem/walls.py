@@ -6,8 +6,8 @@ import numpy as np
 
 from bifurc_lc._types import Array
 from bifurc_lc.fem.assembly import Patch, side_patch
-from bifurc_lc.fem.outline import unit
 from bifurc_lc.fem.space import Space
+from bifurc_lc.mesh.outline import unit
 from bifurc_lc.physics.energy import Scales
 from bifurc_lc.physics.values import CellValues, Wall
 

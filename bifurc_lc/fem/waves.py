@@ -17,7 +17,7 @@ SLOT_POWERS = np.array([(0, 0), (1, 0), (0, 0), (0, 1)])
 
 def wave_terms(equations: Equations, u: Array) -> dict[tuple[int, int], sparse.bsr_array]:
     """The Hermitian matrices that multiply kxᵃ kzᵇ, by (a, b). The plain Jacobian is the rest."""
-    space, cells = equations.layout, equations.layout.cells
+    space, cells = equations.space, equations.space.cells
     basis = cells.basis[:, :, [0, 0, 1, 0]]
     uniform = Patch(cells.nodes, basis * np.array([1, 0, 1, 0])[:, None], cells.weights)
     form = Form(
@@ -29,17 +29,15 @@ def wave_terms(equations: Equations, u: Array) -> dict[tuple[int, int], sparse.b
     )
     factors: dict[tuple[int, int], Array] = {}
     for test, trial in product(range(4), repeat=2):
-        along_x, along_z = SLOT_POWERS[test] + SLOT_POWERS[trial]
+        along_x, along_z = (SLOT_POWERS[test] + SLOT_POWERS[trial]).tolist()
         phase = (-1j) ** SLOT_POWERS[test].sum() * 1j ** SLOT_POWERS[trial].sum()
-        factors.setdefault((int(along_x), int(along_z)), np.zeros((4, 4, 1), dtype=complex))[test, trial] = (
-            phase
-        )
+        factors.setdefault((along_x, along_z), np.zeros((4, 4, 1), dtype=complex))[test, trial] = phase
     del factors[0, 0]
-    terms, layout = {}, space.sparsity
+    terms, pattern = {}, space.sparsity
     for powers, factor in factors.items():
         data = space.zero_blocks(complex)
         local = basis_pairs(basis) @ (hessians * factor).reshape(len(hessians), -1, space.block**2)
-        np.add.at(data, layout.cell_blocks, local)
-        data[layout.fixed_blocks] *= layout.fixed_keep.reshape(len(layout.fixed_blocks), space.block**2)
+        np.add.at(data, pattern.cell_blocks, local)
+        data[pattern.fixed_blocks] *= pattern.fixed_keep.reshape(len(pattern.fixed_blocks), space.block**2)
         terms[powers] = space.matrix(data, hold=False)
     return terms

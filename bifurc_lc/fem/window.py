@@ -4,15 +4,14 @@ import numpy as np
 
 from bifurc_lc._types import Array
 from bifurc_lc.fem.equations import Equations
-from bifurc_lc.fem.grid import Grid
-from bifurc_lc.fem.outline import Outline
-from bifurc_lc.fem.plan import WallRoles
 from bifurc_lc.fem.space import Space
+from bifurc_lc.mesh.grid import Grid
+from bifurc_lc.mesh.outline import Outline
+from bifurc_lc.mesh.plan import WallRoles
 
 HOT = 0.05  # of the largest residual
 RINGS = 14  # of cells round the hot ones
-MOST_CELLS = 5000
-LARGEST_SHARE = 0.5
+MOST_CELLS, LARGEST_SHARE = 5000, 0.5  # a larger window costs more than the global steps that it saves
 
 
 class Window(Equations):
@@ -21,7 +20,7 @@ class Window(Equations):
     method = "direct"
 
     def __init__(self, whole: Equations, chosen: Array) -> None:
-        space, grid = whole.layout, whole.layout.grid
+        space, grid = whole.space, whole.space.grid
         nodes, cells = np.unique(grid.cells[chosen], return_inverse=True)
         part = Grid(
             grid.reference, cells.reshape(len(chosen), -1), grid.points[nodes], grid.cell_points[chosen]
@@ -29,7 +28,7 @@ class Window(Equations):
         sides, points = part.boundary
         rim = Outline(sides, points, np.full(len(sides), "wall"), np.zeros(len(sides)), points, points)
         wall = frozenset({"wall"})
-        self.layout = Space(part, rim, WallRoles(wall, wall, wall, space.block > 3))
+        self.space = Space(part, rim, WallRoles(wall, wall, wall, space.block > 3))
         self.constants, self.stretch = whole.constants, whole.stretch
         fields = (nodes[:, None] * space.block + np.arange(space.block)).ravel()
         self.unknowns = np.concatenate([fields, space.primal_size + chosen])
@@ -43,7 +42,7 @@ class Window(Equations):
 
 def window_on_residual(whole: Equations, u: Array) -> Window | None:
     """The cells round the largest residuals, if they are few: the cores of defects and singular corners."""
-    space, cells = whole.layout, whole.layout.grid.cells
+    space, cells = whole.space, whole.space.grid.cells
     sizes = np.abs(space.nodal(whole.residual(u))).max(axis=1)
     marked = sizes > HOT * sizes.max()
     for _ in range(RINGS):

@@ -1,1 +1,1 @@
-"""The cell, its file, its energy and its closed forms."""
+"""The cell as plain numbers, the energy terms, optics and closed forms."""

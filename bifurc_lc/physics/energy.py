@@ -5,7 +5,7 @@ Densities are dimensionless: lengths are in thicknesses, energies in K1 and pote
 in `scaled_constants`.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from math import sqrt
 
@@ -77,14 +77,7 @@ def magnetic(f: Fields) -> Polynomial:
     return -0.5 * symbol("chi_a") * dot(f.n, vector("B")) ** 2
 
 
-BULK_TERMS: tuple[Callable[[Fields], Polynomial], ...] = (
-    elastic,
-    chiral,
-    saddle_splay,
-    dielectric,
-    flexoelectric,
-    magnetic,
-)
+BULK_TERMS = (elastic, chiral, saddle_splay, dielectric, flexoelectric, magnetic)
 
 
 def bulk(f: Fields) -> Polynomial:

@@ -42,6 +42,7 @@ class MeshData:
     # (cells, 3 or 4, 2): the mid-side node from corner k to corner k + 1, in a second-order mesh
     midsides: Array | None
     boundaries: Mapping[str, Array]  # name -> (edges, 2) vertex numbers, all on the outline
+    outline: Array  # (edges, 2) vertex numbers, with the domain on the left
 
     # Compared by content, so that a worker recognises a mesh for which it has built spaces already.
     def __eq__(self, other: object) -> bool:

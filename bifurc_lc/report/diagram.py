@@ -16,8 +16,8 @@ from bifurc_lc.report import panel, style
 from bifurc_lc.report.relative import relative_energy
 from bifurc_lc.report.scales import Scale, column_scale, parameter_scale, power_of_ten
 from bifurc_lc.report.series import Series, series_of, tilt_column
-from bifurc_lc.runs.columns import FLAGS, WHOLE_NUMBERS
 from bifurc_lc.runs.results import AxisLabel, Results
+from bifurc_lc.runs.rows import FLAGS, WHOLE_NUMBERS
 
 ERRORS = ("theta_m_error", "energy_error", "mesh_error", "residual")
 FLAT = 1e-7  # a column that varies by less than this share of its size is drawn as constant

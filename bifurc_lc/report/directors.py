@@ -14,7 +14,7 @@ from matplotlib.tri import Triangulation
 
 from bifurc_lc._types import Array
 from bifurc_lc.fem.observables import bounds
-from bifurc_lc.fem.outline import unit
+from bifurc_lc.mesh.outline import unit
 from bifurc_lc.physics.values import azimuth_of
 from bifurc_lc.report import style
 from bifurc_lc.report.scales import Scale, angle_scale, column_scale, length_scale, place_of
@@ -32,7 +32,7 @@ PROFILES: dict[str, dict[str, Any]] = {
     "tilt θ": {"color": style.COLOURS[1], "linestyle": "-"},
     "azimuth ψ": {"color": style.COLOURS[2], "linestyle": "--"},
 }
-Row = dict[Any, Any]
+TableRow = dict[Any, Any]  # its columns include the user's own names
 
 
 def states_picture(results: Results) -> Figure:
@@ -54,7 +54,7 @@ def state_picture(results: Results, state: int) -> Figure:
     return _picture(results, rows, place_of(results, rows[0]), 4.0)
 
 
-def _chosen(table: pd.DataFrame) -> tuple[list[Row], str]:
+def _chosen(table: pd.DataFrame) -> tuple[list[TableRow], str]:
     """With too many states, images under a symmetry go first, and then the highest in energy."""
     keys = table["energy"].map("{:.7e}".format).astype(float)
     ordered = table.assign(key=keys).sort_values(["key", "state"])
@@ -64,7 +64,7 @@ def _chosen(table: pd.DataFrame) -> tuple[list[Row], str]:
     return rows, f"{len(rows)} of {len(table)} states, one for each energy from the lowest"
 
 
-def _picture(results: Results, rows: list[Row], detail: str, size: float) -> Figure:
+def _picture(results: Results, rows: list[TableRow], detail: str, size: float) -> Figure:
     is_layer = results.manifest["shape"] == "layer"
     low, high = bounds(discretised(results.state(rows[0]["state"]))[0])
     aspect = 1.25 if is_layer else (high[0] - low[0]) / (high[1] - low[1])
@@ -105,7 +105,7 @@ def _columns(count: int, pitch: Array) -> int:
     return ceil(count / ceil(count / most))
 
 
-def _title(row: Row, energy: Scale) -> str:
+def _title(row: TableRow, energy: Scale) -> str:
     words = [f"index {row['morse_index']}", *(word for word in ("stable", "defect") if row[word])]
     words += ["unstable to stripes"] if not row["stable"] and not row["morse_index"] else []
     return f"state {row['state']}: E = {energy.amount(row['energy'])}\n{', '.join(words)}"
@@ -156,14 +156,14 @@ def _draw_section(axes: Axes, state: State, length: float, rods: int) -> None:
     equations = discretised(state)[0]
     low, high = bounds(equations)
     stretch = np.array([equations.stretch, 1]) * equations.scales.length / length
-    if equations.layout.grid.lattice:
+    if equations.space.grid.lattice:
         x, y = _centres(low, high, np.array([160, 160]))
         extent = (low[0] / length, high[0] / length, low[1] / length, high[1] / length)
         look: dict[str, Any] = {"cmap": OUT_OF_PLANE, "vmin": -1, "vmax": 1, "interpolation": "bilinear"}
         axes.imshow(state.director(x, y)[..., 2], extent=extent, origin="lower", **look)
     else:
         _colour_cells(axes, state, stretch)
-    sides = equations.layout.outline.points[:, [0, 2, 1]] * stretch
+    sides = equations.space.outline.points[:, [0, 2, 1]] * stretch
     outline = LineCollection(list(sides), colors=style.INK, linewidths=1.3, capstyle="round", gid="outline")
     axes.add_collection(outline).set(clip_on=False, zorder=3)
     segments = _rods(state, low, high, rods) / length
@@ -179,13 +179,13 @@ def _draw_section(axes: Axes, state: State, length: float, rods: int) -> None:
 def _colour_cells(axes: Axes, state: State, stretch: Array) -> None:
     """Colour the mesh itself, so that the colour ends exactly at a curved outline."""
     equations, u = discretised(state)
-    grid = equations.layout.grid
+    grid = equations.space.grid
     if len(grid.cells) > FINE_MESH:
         fan = [(0, 1, 2)] if grid.reference.is_triangle else [(0, 1, 2), (0, 2, 3)]
     else:
         fan = [(end, middle, -1) for *ends, middle in grid.reference.sides for end in ends]
     x, y = (grid.points * stretch).T
-    out_of_plane = unit(equations.layout.nodal(u)[:, :3])[:, 2]
+    out_of_plane = unit(equations.space.nodal(u)[:, :3])[:, 2]
     triangles = Triangulation(x, y, grid.cells[:, fan].reshape(-1, 3))
     axes.tripcolor(
         triangles, out_of_plane, shading="gouraud", cmap=OUT_OF_PLANE, vmin=-1, vmax=1, rasterized=True

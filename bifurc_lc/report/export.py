@@ -9,16 +9,16 @@ import pandas as pd
 
 from bifurc_lc._types import Array
 from bifurc_lc.errors import InputError
-from bifurc_lc.fem.grid import Grid
 from bifurc_lc.fem.observables import energy_density
-from bifurc_lc.fem.outline import unit
+from bifurc_lc.mesh.grid import Grid
+from bifurc_lc.mesh.outline import unit
 from bifurc_lc.report import vtk_xml
 from bifurc_lc.report.voxels import Voxels, voxels_of
 from bifurc_lc.runs.folder import atomic
 from bifurc_lc.runs.results import Results
 from bifurc_lc.runs.states import discretised
 
-Row = dict[Any, Any]
+TableRow = dict[Any, Any]  # its columns include the user's own names
 
 
 def export(
@@ -69,13 +69,13 @@ def _write_collections(results: Results, table: pd.DataFrame, out: Path) -> list
     return list(members)
 
 
-def _about(results: Results, row: Row) -> dict[str, float]:
+def _about(results: Results, row: TableRow) -> dict[str, float]:
     """What tells this state from the others, in the units of the tables."""
     axes = [axis.name for axis in (results.parameter, results.over) if axis]
     return {name: row[name] for name in ("state", "branch", *axes, "energy", "morse_index")}
 
 
-def _field_data(results: Results, row: Row) -> dict[str, Array]:
+def _field_data(results: Results, row: TableRow) -> dict[str, Array]:
     return {name: np.array([value]) for name, value in _about(results, row).items()}
 
 
@@ -86,32 +86,30 @@ def _unrolled(grid: Grid) -> tuple[Array, Array, Array]:
     return grid.cell_points.reshape(-1, 2)[first], cells.reshape(grid.cells.shape), grid.cells.ravel()[first]
 
 
-def _write_vtu(results: Results, row: Row, path: Path) -> list[Path]:
+def _write_vtu(results: Results, row: TableRow, path: Path) -> list[Path]:
     equations, u = discretised(results.state(row["state"]))
-    points, cells, nodes = _unrolled(equations.layout.grid)
+    points, cells, nodes = _unrolled(equations.space.grid)
     points = np.pad(points * [equations.stretch, 1] * equations.scales.length, [(0, 0), (0, 1)])
-    nodal = equations.layout.nodal(u)[nodes]
-    at_points = {
-        "director": unit(nodal[:, :3]),
-        "potential": nodal[:, 3:].sum(axis=1) * equations.scales.potential,
-    }
+    nodal = equations.space.nodal(u)[nodes]
+    potential = nodal[:, 3:].sum(axis=1) * equations.scales.potential
+    at_points = {"director": unit(nodal[:, :3]), "potential": potential}
     in_cells = {"energy_density": energy_density(equations, u)}
     vtk_xml.write_grid(path, points, cells, at_points, in_cells, _field_data(results, row))
     return [path]
 
 
-def _voxels(results: Results, row: Row, centred: bool) -> Voxels:
+def _voxels(results: Results, row: TableRow, centred: bool) -> Voxels:
     return voxels_of(results.state(row["state"]), 1e-6 if results.cell.physical else 1.0, centred)
 
 
-def _write_vti(results: Results, row: Row, path: Path) -> list[Path]:
+def _write_vti(results: Results, row: TableRow, path: Path) -> list[Path]:
     voxels = _voxels(results, row, centred=False)
     at_points = {"n": voxels.director, "domain_mask": np.where(voxels.is_inside, 1.0, -1.0)}
     vtk_xml.write_image(path, voxels.origin, voxels.spacing, at_points, _field_data(results, row))
     return [path]
 
 
-def _write_npy(results: Results, row: Row, path: Path) -> list[Path]:
+def _write_npy(results: Results, row: TableRow, path: Path) -> list[Path]:
     voxels, notes = _voxels(results, row, centred=True), path.with_suffix(".json")
     description = {
         "shape": voxels.director.shape,

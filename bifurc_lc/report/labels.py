@@ -41,18 +41,9 @@ def _write(axes: Axes, text: str, point: Array, offset: Array, corner: Array) ->
     leader = {"arrowstyle": "-", "color": GREY, "linewidth": 0.6, "shrinkA": 0, "shrinkB": 3, "patchA": None}
     if np.abs(corner).max() > GAPS[1]:
         axes.annotate("", anchor, tuple(corner), textcoords="offset points", arrowprops=leader)
-    axes.annotate(
-        text,
-        anchor,
-        tuple(offset),
-        textcoords="offset points",
-        ha="center",
-        va="center",
-        size=SMALL,
-        parse_math=False,
-        bbox={"facecolor": "white", "alpha": 0.8, "linewidth": 0, "pad": 1},
-        zorder=6,
-    )
+    label = axes.annotate(text, anchor, tuple(offset), textcoords="offset points", parse_math=False)
+    box = {"facecolor": "white", "alpha": 0.8, "linewidth": 0, "pad": 1}
+    label.set(ha="center", va="center", size=SMALL, bbox=box, zorder=6)
 
 
 def _cost(

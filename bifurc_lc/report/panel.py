@@ -31,14 +31,9 @@ def draw_series(
     """Each artist's gid says what it is, which also names its group in an SVG file."""
     factors = np.array([x.factor, y.factor])
     for (branch, stability), points in strokes(series.lines).items():
-        axes.plot(
-            *(points / factors).T,
-            color=colour_of(branch),
-            linestyle=style.STABILITY[stability][0],
-            linewidth=1.0 if stability == "unstable" else 1.4,
-            zorder=2.1 if stability == "stable" else 2,
-            gid=f"line {branch} {stability}",
-        )
+        (line,) = axes.plot(*(points / factors).T, color=colour_of(branch), gid=f"line {branch} {stability}")
+        line.set(linestyle=style.STABILITY[stability][0], linewidth=1.0 if stability == "unstable" else 1.4)
+        line.set_zorder(2.1 if stability == "stable" else 2)
     for (branch, stability), rows in _thinned(series.markers, most_markers).groupby(["branch", "stability"]):
         look = style.marker_style(stability, colour_of(branch))
         order = 3.1 if stability == "stable" else 3

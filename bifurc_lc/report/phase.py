@@ -17,14 +17,8 @@ from bifurc_lc.report.scales import parameter_scale
 from bifurc_lc.runs.results import Results
 
 PIXELS = (900, 700)
-EVENT_COLOURS = {
-    "pitchfork": "#882255",
-    "transcritical": "#117733",
-    "branch_point": "#332288",
-    "fold": style.INK,
-    "crossing": "#d55e00",
-    "stripes": "#007a59",
-}
+_COLOURS = ("#882255", "#117733", "#332288", style.INK, "#d55e00", "#007a59")
+EVENT_COLOURS = dict(zip(style.EVENT_KINDS, _COLOURS, strict=True))
 
 
 def phase_diagram(results: Results) -> Figure:
@@ -43,13 +37,7 @@ def phase_diagram(results: Results) -> Figure:
     key.append(style.key_entry("computed slice", **ticks))
     axes.set(xlim=box[:, 0] / x.factor, ylim=box[:, 1] / y.factor)
     style.label_axes(axes, x.label, y.label)
-    figure.legend(
-        handles=key,
-        loc="upper left",
-        bbox_to_anchor=(5.8 / 7.8, 4.75 / 5.2),
-        frameon=False,
-        fontsize=style.SMALL,
-    )
+    figure.legend(handles=key, loc="upper left", bbox_to_anchor=(5.8 / 7.8, 4.75 / 5.2), **style.KEY_LOOK)
     return figure
 
 
@@ -64,16 +52,9 @@ def _shade(axes: Axes, chart: Map, box: Array, factors: Array) -> list[Artist]:
         return []
     shades = colormaps["Blues"](np.linspace(0.06, min(0.65, 0.2 * len(present)), len(present)))
     (left, bottom), (right, top) = box / factors
-    axes.imshow(
-        np.ma.array(np.searchsorted(present, counts), mask=np.isnan(counts)),
-        cmap=ListedColormap(shades),
-        vmin=-0.5,
-        vmax=len(present) - 0.5,
-        extent=(left, right, bottom, top),
-        origin="lower",
-        aspect="auto",
-        interpolation="nearest",
-    )
+    ranks = np.ma.array(np.searchsorted(present, counts), mask=np.isnan(counts))
+    image = axes.imshow(ranks, extent=(left, right, bottom, top), origin="lower", aspect="auto")
+    image.set(cmap=ListedColormap(shades), clim=(-0.5, len(present) - 0.5), interpolation="nearest")
     entries = [
         (shade, f"{n:.0f} stable state{'s' * (n != 1)}")
         for shade, n in zip(shades, present.tolist(), strict=True)
@@ -89,11 +70,8 @@ def _draw_curves(axes: Axes, chart: Map, factors: Array) -> list[Artist]:
     remarks: dict[str, Artist] = {}
     for chain in chart.chains():
         kind, points = chain[0].kind, np.array([(mark.value, mark.over) for mark in chain]) / factors
-        look: dict[str, Any] = {
-            "color": EVENT_COLOURS[kind],
-            "marker": style.EVENT_MARKERS[kind],
-            "markersize": 4.5,
-        }
+        look: dict[str, Any] = {"color": EVENT_COLOURS[kind], "marker": style.EVENT_MARKERS[kind]}
+        look["markersize"] = 4.5
         key.setdefault(kind, style.key_entry(kind, **look))
         if kind == "crossing" or any(mark.gain or mark.index == 0 for mark in chain):
             axes.plot(*points.T, linewidth=1.4, gid=kind, clip_on=False, **look)

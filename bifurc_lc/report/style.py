@@ -26,14 +26,10 @@ COLOURS = (
 )
 # The line style, and how a marker is filled.
 STABILITY = {"stable": ("-", "full"), "unstable to stripes": (":", "left"), "unstable": ("--", "none")}
-EVENT_MARKERS = {
-    "pitchfork": "D",
-    "transcritical": "s",
-    "branch_point": "p",
-    "fold": "^",
-    "crossing": "X",
-    "stripes": "*",
-}
+EVENT_KINDS = ("pitchfork", "transcritical", "branch_point", "fold", "crossing", "stripes")
+EVENT_MARKERS = dict(zip(EVENT_KINDS, "Dsp^X*", strict=True))
+_EVENT_LOOK = {"markerfacecolor": "#f0e442", "markeredgecolor": INK, "markeredgewidth": 0.8}
+KEY_LOOK: dict[str, Any] = {"frameon": False, "fontsize": SMALL}
 KEY_ROW = 0.2  # inches
 
 
@@ -94,14 +90,7 @@ def add_key(figure: Figure, handles: list[Artist], columns: int) -> None:
     """A legend along the foot of the figure."""
     if handles:
         columns = ceil(len(handles) / ceil(len(handles) / columns))  # fill the rows evenly
-        figure.legend(
-            handles=handles,
-            loc="lower center",
-            ncols=columns,
-            frameon=False,
-            fontsize=SMALL,
-            handlelength=2.8,
-        )
+        figure.legend(handles=handles, loc="lower center", ncols=columns, handlelength=2.8, **KEY_LOOK)
 
 
 def branch_colour(branch: int) -> str:
@@ -127,13 +116,8 @@ def marker_style(stability: str, colour: Any) -> dict[str, Any]:
 
 
 def event_style(kind: str) -> dict[str, Any]:
-    return {
-        "marker": EVENT_MARKERS[kind],
-        "markersize": {"stripes": 11, "pitchfork": 6, "transcritical": 6}.get(kind, 7.5),
-        "markerfacecolor": "#f0e442",
-        "markeredgecolor": INK,
-        "markeredgewidth": 0.8,
-    }
+    size = {"stripes": 11, "pitchfork": 6, "transcritical": 6}.get(kind, 7.5)
+    return {"marker": EVENT_MARKERS[kind], "markersize": size, **_EVENT_LOOK}
 
 
 def key_entry(label: str, **style: Any) -> Line2D:

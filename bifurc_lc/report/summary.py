@@ -7,23 +7,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bifurc_lc.continuation.status import Status
+from bifurc_lc.report.wording import MESSAGES
 from bifurc_lc.runs.results import AxisLabel, Results
 
 MOST_LINES = 12
 MOST_STATES = 40
-LARGE_MESH_ERROR = 1e-4
-_DOUBTS = {
-    "index": "the finer mesh gives another Morse index than the branch has, so an event may be missing; "
-    "raise coarse_mesh",
-    "undecided": "an eigenvalue is within the mesh's error of zero, so the index is uncertain and a nearby "
-    "state may be missing; sweep through this point",
-    "last_resort": "the Krylov solver did not converge, so LU was used",
-}
-_SET_ASIDE = {
-    "wound": "states with extra turns were met and left out; --set effort=2 includes them",
-    "pinned": "defects pinned at nodes of the mesh were met and left out",
-    "unconfirmed": "states whose stability a finer mesh did not bear out were met and left out",
-}
+LARGE_MESH_ERROR = 1e-4  # of the energy: beyond it, the fourth digit is in doubt
 _FILES = ("branches.csv", "events.csv", "levels.csv", "diagram.png", "states.png")
 
 
@@ -54,7 +44,7 @@ def cautions(results: Results) -> list[str]:
     """Whatever makes a number doubtful."""
     texts, table = list(_notes(results, "warning")), results.tables["branches"]
     for doubt, states in results.manifest.get("doubts", {}).items():
-        texts.append(f"{_some(states)}: {_DOUBTS[doubt]}")
+        texts.append(f"{_some(states)}: {MESSAGES[Status(doubt)]}")
     relative = table["mesh_error"] / np.maximum(table["energy"].abs(), results.manifest["energy_unit"])
     if (rough := (relative > LARGE_MESH_ERROR) & ~table["defect"]).any():
         states = _some(table["state"][rough].tolist())
@@ -149,11 +139,8 @@ def _events(results: Results) -> list[str]:
 def _event(results: Results, axis: AxisLabel, event: dict[Any, Any]) -> str:
     text = f"  {event['kind']} at {_place(results, event[axis.name], None)} on branch {event['branch']}"
     text += f", multiplicity {event['multiplicity']}" if event["multiplicity"] > 1 else ""
-    text += (
-        f", wavenumber {event['wavenumber']:.4g} {results.unit('wavenumber')}".rstrip()
-        if event["kind"] == "stripes"
-        else ""
-    )
+    if event["kind"] == "stripes":
+        text += f", wavenumber {event['wavenumber']:.4g} {results.unit('wavenumber')}".rstrip()
     return text + (f" (exact {_amount(axis, event['exact'])})" if pd.notna(event["exact"]) else "")
 
 
@@ -179,7 +166,7 @@ def _scope(results: Results) -> Iterator[str]:
         yield f"The search ran out of budget; --set effort={2 * effort or 1:g} may find more."
     if results.manifest["shape"] == "layer" and not results.manifest["study"]["cell"].get("sweep"):
         yield "Stability is against uniform perturbations only; --set stripes=true tests stripes too."
-    yield from (f"Note: {_SET_ASIDE[kind]}" for kind in search["set_aside"])
+    yield from (f"Note: {MESSAGES[Status(kind)]}" for kind in search["set_aside"])
     if search["unswitched"]:
         yield (
             f"Note: the unstable branches from {_count(search['unswitched'], 'branch point')} were not "

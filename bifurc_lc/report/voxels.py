@@ -45,7 +45,7 @@ def voxels_of(state: State, micrometre: float, centred: bool) -> Voxels:
 
 def _steps(state: State, size: Array) -> tuple[Array, Array]:
     """The numbers and lengths of steps along x and y: about one for each node, and nearly square."""
-    grid = discretised(state)[0].layout.grid
+    grid = discretised(state)[0].space.grid
     rows = grid.lattice[1] if grid.lattice else round(sqrt(len(grid.cells) * size[1] / size[0]))
     across = int(np.clip(2 * rows, FEWEST_STEPS, MOST_STEPS))
     if grid.reference.dimension == 1:

@@ -26,12 +26,9 @@ def write_grid(
     piece = SubElement(grid, "Piece", NumberOfPoints=str(len(points)), NumberOfCells=str(len(cells)))
     _add_arrays(piece, "Points", {"points": points})
     count, nodes = cells.shape
-    layout = {
-        "connectivity": cells.ravel(),
-        "offsets": nodes * np.arange(1, count + 1),
-        "types": np.full(count, CELL_TYPES[nodes], dtype=np.uint8),
-    }
-    _add_arrays(piece, "Cells", layout)
+    types = np.full(count, CELL_TYPES[nodes], dtype=np.uint8)
+    topology = {"connectivity": cells.ravel(), "offsets": nodes * np.arange(1, count + 1), "types": types}
+    _add_arrays(piece, "Cells", topology)
     _add_arrays(piece, "PointData", at_points).set("Vectors", next(iter(at_points)))
     _add_arrays(piece, "CellData", in_cells)
     _write(path, grid)

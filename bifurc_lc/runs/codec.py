@@ -11,24 +11,12 @@ from typing import IO, Any
 import numpy as np
 
 from bifurc_lc._types import Array
-from bifurc_lc.continuation import atlas, curve, fine_events, jumps, nested, protocol, search
-from bifurc_lc.solvers.linear import Work
+from bifurc_lc.continuation import curve, diagram, fine_events, jumps, nested, search, status
+from bifurc_lc.solvers import linear
 
-_CLASSES = {
-    kind.__name__: kind
-    for kind in (
-        *(atlas.Atlas, atlas.Site, curve.Curve, curve.Event, curve.Metric, curve.Point, curve.Stability),
-        *(
-            fine_events.FineEvent,
-            jumps.Jump,
-            nested.Rung,
-            protocol.Note,
-            search.Attempt,
-            search.Findings,
-            search.Found,
-            Work,
-        ),
-    )
+_MODULES = (curve, diagram, fine_events, jumps, nested, search, status, linear)
+_CLASSES: dict[str, Any] = {
+    name: kind for m in _MODULES for name, kind in vars(m).items() if dataclasses.is_dataclass(kind)
 }
 DAMAGE = (OSError, ValueError, KeyError, TypeError, EOFError, RuntimeError, zipfile.BadZipFile, zlib.error)
 
@@ -38,10 +26,10 @@ def _flatten(value: Any, arrays: list[Array]) -> Any:
         arrays.append(value)
         return {"$array": value.shape}
     if dataclasses.is_dataclass(value):
-        fields = {
-            field.name: _flatten(getattr(value, field.name), arrays) for field in dataclasses.fields(value)
-        }
+        fields = {f.name: _flatten(getattr(value, f.name), arrays) for f in dataclasses.fields(value)}
         return {"$class": type(value).__name__, **fields}
+    if isinstance(value, status.Status):
+        return {"$status": value.value}
     if isinstance(value, dict):
         return {key: _flatten(item, arrays) for key, item in value.items()}
     if isinstance(value, list | tuple):
@@ -77,6 +65,8 @@ def read(path: Path) -> Any:
             return numbers[start:position].reshape(entry["$array"]).copy()
         if "$class" in entry:
             return _CLASSES[entry.pop("$class")](**entry)
+        if "$status" in entry:
+            return status.Status(entry["$status"])
         return tuple(entry["$tuple"]) if "$tuple" in entry else entry
 
     return json.loads(text, object_hook=rebuild)

@@ -11,18 +11,19 @@ from typing import TYPE_CHECKING, Any
 import joblib
 
 from bifurc_lc._version import __version__
+from bifurc_lc.cellfile.cell import Cell
+from bifurc_lc.cellfile.stage5_evaluate import StoredGuess
+from bifurc_lc.continuation.status import Status
 from bifurc_lc.errors import InputError
-from bifurc_lc.fem.plan import plan_meshes
-from bifurc_lc.physics.cell import Cell, StoredGuess
 from bifurc_lc.physics.energy import scales
 from bifurc_lc.physics.values import Pattern
 from bifurc_lc.runs import folder as run_folder
 from bifurc_lc.runs.memory import check_size, workers_that_fit
+from bifurc_lc.runs.outcome import Outcome, Wording
 from bifurc_lc.runs.study import MESH_COPY, Study
 from bifurc_lc.runs.workers import Progress, Workers
 
 if TYPE_CHECKING:  # the heavy libraries are loaded late, while the workers load theirs
-    from bifurc_lc.runs.harvest import Harvest
     from bifurc_lc.runs.results import Results
 
 PACKAGES = ("numpy", "scipy", "scikit-fem", "pyamg", "joblib", "pandas", "matplotlib")
@@ -37,6 +38,7 @@ class Execution:
     """
 
     folder: Path
+    in_words: Wording
     jobs: int | None = None
     scheduler: str | None = None
     overwrite: bool = False
@@ -45,7 +47,7 @@ class Execution:
 
 
 def execute(study: Study, how: Execution) -> "Results":
-    plans, description = [plan_meshes(span) for span in study.spans()], study.describe()
+    plans, description = [span.mesh_plan() for span in study.spans()], study.describe()
     for plan in plans:
         check_size(plan)
     wanted = _wanted_workers(how.jobs)
@@ -69,11 +71,11 @@ def execute(study: Study, how: Execution) -> "Results":
                 file.write(mesh)
         from bifurc_lc.runs.compute import compute
 
-        harvest = compute(study, plans, guesses, how.folder, workers, how.progress)
+        outcome = compute(study, plans, guesses, how.folder, workers, how.progress)
         workers.close()
         if jobs < wanted:
-            harvest.tell("info", f"the workers were lowered from {wanted} to {jobs} to fit in memory")
-        return _finish(how, manifest, harvest)
+            outcome.tell("info", Status.FEWER_WORKERS, wanted=wanted, jobs=jobs)
+        return _finish(how, manifest, outcome)
 
 
 def _open(folder: Path) -> "Results":
@@ -123,18 +125,20 @@ def _manifest(study: Study, description: dict[str, Any]) -> dict[str, Any]:
     }
 
 
-def _finish(how: Execution, manifest: dict[str, Any], harvest: "Harvest") -> "Results":
+def _finish(how: Execution, manifest: dict[str, Any], outcome: Outcome) -> "Results":
     from bifurc_lc.runs.results import Results
     from bifurc_lc.runs.tables import build_tables, write_tables
 
     how.progress("Writing", 0, None)
-    listed = {run_folder.state_path(how.folder, about["row"]["state"]) for about in harvest.states}
+    listed = {run_folder.state_path(how.folder, about["row"]["state"]) for about in outcome.states}
     for path in set(run_folder.stored_files(how.folder, "states")) - listed:
         path.unlink()
-    tables = build_tables(manifest["study"], harvest.states, harvest.events, harvest.curves)
+    tables = build_tables(manifest["study"], outcome.states, outcome.events, outcome.curves)
     write_tables(how.folder, tables)
     rows = {name: len(table) for name, table in tables.items()}
-    results = Results(how.folder, {**manifest, "finished": True, "rows": rows, **harvest.summary()}, tables)
+    results = Results(
+        how.folder, {**manifest, "finished": True, "rows": rows, **outcome.summary(how.in_words)}, tables
+    )
     how.load_drawing()(results)
     run_folder.write_manifest(how.folder, results.manifest)
     return results

@@ -13,7 +13,7 @@ from filelock import FileLock, Timeout
 
 from bifurc_lc._version import __version__
 from bifurc_lc.errors import InputError, RunError
-from bifurc_lc.runs.columns import TABLES
+from bifurc_lc.runs.rows import TABLES
 from bifurc_lc.runs.study import MESH_COPY
 
 FORMAT = 1

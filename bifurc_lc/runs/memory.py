@@ -8,7 +8,7 @@ from pathlib import Path
 import psutil
 
 from bifurc_lc.errors import InputError
-from bifurc_lc.fem.plan import FINEST_MESH, MeshPlan
+from bifurc_lc.mesh.plan import FINEST_MESH, MeshPlan
 
 GB = 1e9
 PROCESS = 0.15 * GB  # an interpreter with its libraries

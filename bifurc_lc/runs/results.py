@@ -7,8 +7,8 @@ from typing import Any
 
 import pandas as pd
 
+from bifurc_lc.cellfile.cell import Cell, cell_from_document
 from bifurc_lc.errors import InputError
-from bifurc_lc.physics.cell import Cell, cell_from_document
 from bifurc_lc.physics.values import Pattern
 from bifurc_lc.runs import codec
 from bifurc_lc.runs.folder import OUTLINE, read_manifest, state_path, stored_files
@@ -63,11 +63,8 @@ class Results:
     def state(self, number: int) -> State:
         numbers = self.tables["branches"]["state"]
         if number not in numbers.to_numpy():
-            known = (
-                f"Its states are in branches.csv, from {numbers.min()} to {numbers.max()}"
-                if len(numbers)
-                else "It has none yet"
-            )
+            ids = f"Its states are in branches.csv, from {numbers.min()} to {numbers.max()}"
+            known = ids if len(numbers) else "It has none yet"
             raise InputError(f"This run has no state {number}. {known}.")
         path = state_path(self.folder, int(number))
         if (data := read_state(path)) is None:

@@ -10,37 +10,33 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from bifurc_lc._types import Array
+from bifurc_lc.cellfile.cell import Cell
 from bifurc_lc.errors import InputError
 from bifurc_lc.fem import observables
 from bifurc_lc.fem.equations import Equations
 from bifurc_lc.fem.hierarchy import hierarchy_of
-from bifurc_lc.fem.outline import unit
-from bifurc_lc.fem.plan import MeshPlan, WallRoles
-from bifurc_lc.physics.cell import Cell
+from bifurc_lc.mesh.outline import unit
+from bifurc_lc.mesh.plan import MeshPlan, WallRoles
 from bifurc_lc.runs import codec
 from bifurc_lc.runs.folder import atomic
-
-Record = dict[str, Any]
+from bifurc_lc.runs.rows import StateRecord
 
 
 @dataclass(frozen=True)
 class StateData:
     """What a state file holds. `about` has the row, the levels, the notes and how to rebuild the mesh."""
 
-    about: Record
+    about: StateRecord
     arrays: dict[str, Array]
 
 
-def pack(equations: Equations, u: Array, overrides: dict[str, float], about: Record) -> StateData:
-    space, plan, nodal = equations.layout, equations.hierarchy.plan, equations.layout.nodal(u)
-    arrays = {
-        "points": space.grid.points * [equations.stretch, 1] * equations.scales.length,
-        "director": nodal[:, :3],
-        "multipliers": u[space.primal_size :],
-    }
+def pack(equations: Equations, u: Array, overrides: dict[str, float], about: StateRecord) -> StateData:
+    space, plan, nodal = equations.space, equations.hierarchy.plan, equations.space.nodal(u)
+    points = space.grid.points * [equations.stretch, 1] * equations.scales.length
+    arrays = {"points": points, "director": nodal[:, :3], "multipliers": u[space.primal_size :]}
     if space.block > 3:
         arrays["potential"] = nodal[:, 3] * equations.scales.potential
-    mesh = {"rows": plan.rows, "level": equations.level, "aspect": plan.aspect, "stand_in": plan.has_stand_in}
+    mesh = {"rows": plan.rows, "level": equations.level, "aspect": plan.aspect, "stand_in": plan.is_remeshed}
     return StateData({**about, "at": overrides, "mesh": mesh}, arrays)
 
 
@@ -55,11 +51,8 @@ def read_state(path: Path) -> StateData | None:
         with path.open("rb") as file, np.load(file, allow_pickle=False) as stored:
             arrays = {name: stored[name] for name in stored.files}
         data = StateData(json.loads(arrays.pop("about").tobytes()), arrays)
-        is_whole = {"points", "director", "multipliers"} <= arrays.keys() and {
-            "row",
-            "mesh",
-        } <= data.about.keys()
-        return data if is_whole else None
+        has_fields = {"points", "director", "multipliers"} <= arrays.keys()
+        return data if has_fields and {"row", "mesh"} <= data.about.keys() else None
     except (*codec.DAMAGE, AttributeError):
         return None
 
@@ -96,15 +89,8 @@ class State:
     def _equations(self) -> Equations:
         values, mesh = self._cell.values(self._data.about["at"]), self._data.about["mesh"]
         geometry = values.geometry
-        plan = MeshPlan(
-            geometry.shape,
-            mesh["aspect"],
-            geometry.periodic,
-            WallRoles.of(values),
-            tuple(mesh["rows"]),
-            has_stand_in=mesh["stand_in"],
-            mesh=geometry.mesh,
-        )
+        outline = geometry.shape, mesh["aspect"], geometry.periodic, WallRoles.of(values)
+        plan = MeshPlan(*outline, tuple(mesh["rows"]), is_remeshed=mesh["stand_in"], mesh=geometry.mesh)
         return Equations(hierarchy_of(plan), mesh["level"], values)
 
     @cached_property
@@ -114,13 +100,13 @@ class State:
         if "potential" in arrays:
             fields.append(arrays["potential"][:, None] / equations.scales.potential)
         u = np.concatenate([np.hstack(fields).ravel(), arrays["multipliers"]])
-        if len(u) != equations.layout.size:
+        if len(u) != equations.space.size:
             raise InputError(
                 "A stored state does not fit the cell in run.json. Restore the folder, or run again."
             )
         return u
 
-    def __getstate__(self) -> Record:
+    def __getstate__(self) -> dict[str, Any]:
         return {"_cell": self._cell, "_data": self._data}
 
 

@@ -2,7 +2,7 @@
 
 import hashlib
 import json
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from itertools import islice, product
 from numbers import Integral
@@ -10,10 +10,10 @@ from typing import Any
 
 import numpy as np
 
+from bifurc_lc.cellfile.cell import Cell, Span
+from bifurc_lc.cellfile.parameter import Parameter
 from bifurc_lc.errors import InputError
-from bifurc_lc.fem.plan import Span
-from bifurc_lc.physics.cell import Cell, Parameter
-from bifurc_lc.runs.columns import RESERVED
+from bifurc_lc.runs.rows import RESERVED
 
 MOST_POINTS = 100_000
 MOST_MAP_POINTS = 1_000_000
@@ -158,8 +158,3 @@ def _second_axis(cell: Cell, over: str | tuple[str, Iterable[Value]] | None) -> 
     if len(axis.values) > MOST_SLICES:
         raise InputError(f"--over may have at most {MOST_SLICES:,} values, not {len(axis.values):,}.")
     return axis
-
-
-def with_mesh(changes: Mapping[str, object] | None, mesh: int | None) -> dict[str, object]:
-    """The keys to set, with the mesh among them if it was given."""
-    return {**(changes or {}), **({} if mesh is None else {"solver.mesh": mesh})}

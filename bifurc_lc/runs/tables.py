@@ -7,11 +7,10 @@ import numpy as np
 import pandas as pd
 
 from bifurc_lc.errors import InputError
-from bifurc_lc.runs.columns import AXES, FLAGS, MEASURED, TABLES, WHOLE_NUMBERS
 from bifurc_lc.runs.folder import atomic
-from bifurc_lc.runs.states import Record
+from bifurc_lc.runs.rows import AXES, FLAGS, MEASURED, TABLES, WHOLE_NUMBERS, Row, StateRecord
 
-EQUAL_ENERGY = 1e-11
+EQUAL_ENERGY, LARGEST_SLACK = 1e-11, 1e-7  # relative: rounding, and the most that a mesh error may excuse
 FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
@@ -22,32 +21,23 @@ def axis_names(study: dict[str, Any]) -> dict[str, str]:
 
 
 def build_tables(
-    study: dict[str, Any], states: list[Record], events: list[Record], curves: list[Record]
+    study: dict[str, Any], states: list[StateRecord], events: list[Row], curves: list[Row]
 ) -> dict[str, pd.DataFrame]:
-    records = {
+    records: dict[str, list[Any]] = {
         "branches": [about["row"] for about in states],
         "events": events,
         "levels": [level for about in states for level in about["levels"]],
         "curves": curves,
     }
-    tables = {
-        name: _typed(pd.DataFrame(records[name], columns=list(columns))) for name, columns in TABLES.items()
-    }
+    tables = {name: _typed(pd.DataFrame(rows, columns=[*TABLES[name]])) for name, rows in records.items()}
     branches = tables["branches"]
     for column in ("theta_m", "energy"):
         branches[f"{column}_error"] = (branches[column] - branches[f"{column}_exact"]).abs()
     branches["ground_state"] = _ground_states(branches, np.array([about["energy_unit"] for about in states]))
     names = axis_names(study)
-    unused = [
-        column
-        for column in MEASURED
-        if all(table[column].isna().all() for table in (branches, tables["curves"]))
-    ]
+    unused = [c for c in MEASURED if branches[c].isna().all() and tables["curves"][c].isna().all()]
     unused += [column for column in AXES if column not in names]
-    return {
-        name: table.drop(columns=unused, errors="ignore").rename(columns=names)
-        for name, table in tables.items()
-    }
+    return {key: t.drop(columns=unused, errors="ignore").rename(columns=names) for key, t in tables.items()}
 
 
 def _typed(table: pd.DataFrame) -> pd.DataFrame:
@@ -59,7 +49,7 @@ def _ground_states(branches: pd.DataFrame, energy_unit: np.ndarray) -> pd.Series
     """Lowest at its point, to within the errors; where that leaves a tie, instability breaks it."""
     points = [branches[column].fillna(0.0) for column in AXES]
     error = branches["mesh_error"].where(~branches["defect"], 0.0).fillna(0.0)
-    slack = np.minimum(error, 1e-7 * branches["energy"].abs()) + EQUAL_ENERGY * (
+    slack = np.minimum(error, LARGEST_SLACK * branches["energy"].abs()) + EQUAL_ENERGY * (
         branches["energy"].abs() + energy_unit
     )
     lowest = branches["energy"] - slack <= (branches["energy"] + slack).groupby(points).transform("min")

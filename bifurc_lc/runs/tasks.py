@@ -1,23 +1,31 @@
 """The tasks that turn the engine's results into records in the cell's units. Workers run these."""
 
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import cast
 
 import numpy as np
 
 from bifurc_lc._types import Array
-from bifurc_lc.continuation.atlas import Atlas, chart
 from bifurc_lc.continuation.curve import Curve, Metric, Point, Stability
+from bifurc_lc.continuation.diagram import Diagram, trace_diagram
 from bifurc_lc.continuation.fine_events import FineEvent, refine_event
 from bifurc_lc.continuation.jumps import find_loops
-from bifurc_lc.continuation.nested import LostState, Refined, Rung, climb, mirrored, summarise
+from bifurc_lc.continuation.nested import (
+    LevelResult,
+    Refined,
+    RefinementPredictor,
+    mirrored,
+    nested_iteration,
+    summarise,
+)
+from bifurc_lc.continuation.output_points import OutputPoint, solve_output_point
 from bifurc_lc.continuation.protocol import Options, SerialRunner
-from bifurc_lc.continuation.stops import Stop, solve_stop
-from bifurc_lc.continuation.trend import Trend
+from bifurc_lc.continuation.status import Cause, LostState, Status
 from bifurc_lc.fem.family import CellFamily
-from bifurc_lc.fem.observables import observe, survey
+from bifurc_lc.fem.observables import observe, sample_on_grid
 from bifurc_lc.physics.closed_forms import exact_state, exact_threshold
-from bifurc_lc.runs.states import Record, StateData, pack
+from bifurc_lc.runs.rows import LevelRow, Row, StateRecord
+from bifurc_lc.runs.states import StateData, pack
 from bifurc_lc.solvers.direct import SingularError
 
 # Shares of a typical eigenvalue: below the first, one is within the mesh's error of zero; below the
@@ -36,23 +44,21 @@ class Label:
     over: float | None = None
 
 
-def measure(family: CellFamily, value: float, level: int, u: Array, energy: float | None = None) -> Record:
+def measure(family: CellFamily, value: float, level: int, u: Array, energy: float | None = None) -> Row:
     problem = family.at(value, level)
     u = problem.admit(u)
     energy = problem.energy(u) if energy is None else energy
-    record: Record = {"value": value, "energy": energy * problem.scales.energy, **observe(problem, u)}
-    if (exact := exact_state(problem.values, *survey(problem, u))) is not None:
+    record = cast(Row, {"value": value, "energy": energy * problem.scales.energy, **observe(problem, u)})
+    if (exact := exact_state(problem.values, *sample_on_grid(problem, u))) is not None:
         record |= {"theta_m_exact": exact.theta_m, "energy_exact": exact.energy}
     return record
 
 
-def chart_alone(family: CellFamily, options: Options) -> Atlas:
-    return chart(family, SerialRunner(), options, family.span.low, family.span.high)
+def trace_diagram_alone(family: CellFamily, options: Options) -> Diagram:
+    return trace_diagram(family, SerialRunner(), options, family.span.low, family.span.high)
 
 
-def solve_event(
-    family: CellFamily, metric: Metric, options: Options, point: Point
-) -> tuple[FineEvent, Record]:
+def solve_event(family: CellFamily, metric: Metric, options: Options, point: Point) -> tuple[FineEvent, Row]:
     assert point.event is not None
     event = refine_event(family, metric, options, point)
     problem = family.at(event.value, event.level)
@@ -61,13 +67,13 @@ def solve_event(
     if point.event.wave:
         record["wavenumber"] = float(np.hypot(*point.event.wave)) / problem.scales.length
     if point.event.is_branch_point:
-        record["exact"] = exact_threshold(family.values, event.value, *survey(problem, event.u))
+        record["exact"] = exact_threshold(family.values, event.value, *sample_on_grid(problem, event.u))
     return replace(event, u=np.zeros(0)), record
 
 
-def draw_curve(family: CellFamily, metric: Metric, curve: Curve, parts: int) -> list[Record]:
+def draw_curve(family: CellFamily, metric: Metric, curve: Curve, parts: int) -> list[Row]:
     """Points to draw a branch through, from the coarse mesh. Where stability changes, a point comes twice."""
-    records: list[Record] = []
+    records: list[Row] = []
 
     def add(x: Array, *sides: Stability) -> None:
         measured = measure(family, float(x[-1]), 0, x[:-1])
@@ -83,49 +89,55 @@ def draw_curve(family: CellFamily, metric: Metric, curve: Curve, parts: int) -> 
     return records
 
 
-def hysteresis(family: CellFamily, atlas: Atlas) -> list[list[Record]]:
-    """For each loop, the jump up and the jump down: the site of each, and the state that it lands on."""
+def hysteresis(family: CellFamily, diagram: Diagram) -> list[list[tuple[int, Row]]]:
+    """For each loop, the jump up and the jump down: the event of each, and the state that it lands on."""
     return [
-        [{"site": j.site, "to": measure(family, atlas.sites[j.site].point.value, 0, j.landing)} for j in loop]
-        for loop in find_loops(family, atlas)
+        [(j.event_id, measure(family, diagram.events[j.event_id].point.value, 0, j.landing)) for j in loop]
+        for loop in find_loops(family, diagram)
     ]
 
 
-def solve_stops(
-    family: CellFamily, options: Options, stops: list[Stop], labels: list[list[Label]]
-) -> list[StateData | str]:
+def solve_output_points(
+    family: CellFamily, options: Options, output_points: list[OutputPoint], labels: list[list[Label]]
+) -> list[StateData | Cause]:
     """Successive states of a branch, each with its images."""
-    results: list[StateData | str] = []
-    trend = Trend()
-    for stop, own in zip(stops, labels, strict=True):
+    results: list[StateData | Cause] = []
+    predictor = RefinementPredictor()
+    for output, own in zip(output_points, labels, strict=True):
         try:
-            state = solve_stop(family, options, stop, trend)
-            results += _with_images(family, options, stop.value, state, own, stop)
+            state = solve_output_point(family, options, output, predictor)
+            results += _with_images(family, options, output.value, state, own, output)
         except (LostState, SingularError) as error:
-            results += [str(error)] * len(own)
+            results += [_cause(error)] * len(own)
     return results
 
 
 def solve_state(
-    family: CellFamily, options: Options, states: list[Array], rungs: list[Rung], labels: list[Label]
-) -> list[StateData | str]:
-    """A state that was found on the coarse mesh or, given `rungs`, solved on every level already."""
+    family: CellFamily, options: Options, states: list[Array], levels: list[LevelResult], labels: list[Label]
+) -> list[StateData | Cause]:
+    """A state that was found on the coarse mesh or, given `levels`, solved on every level already."""
     try:
-        state = (
-            summarise(family, options, 0.0, states, rungs)
-            if rungs
-            else climb(family, options, 0.0, states[0])
-        )
-        return _with_images(family, options, 0.0, state, labels, None)
+        at = family, options, 0.0
+        state = summarise(*at, states, levels) if levels else nested_iteration(*at, states[0])
+        return _with_images(*at, state, labels)
     except (LostState, SingularError) as error:
-        return [str(error)] * len(labels)
+        return [_cause(error)] * len(labels)
+
+
+def _cause(error: LostState | SingularError) -> Cause:
+    return error.cause if isinstance(error, LostState) else Cause(Status.ERROR, message=str(error))
 
 
 def _with_images(
-    family: CellFamily, options: Options, value: float, state: Refined, labels: list[Label], stop: Stop | None
-) -> list[StateData | str]:
-    stability, doubts = _stability(family, value, state, stop)
-    packed: list[StateData | str] = []
+    family: CellFamily,
+    options: Options,
+    value: float,
+    state: Refined,
+    labels: list[Label],
+    output: OutputPoint | None = None,
+) -> list[StateData | Cause]:
+    stability, doubts = _stability(family, value, state, output)
+    packed: list[StateData | Cause] = []
     for label in labels:
         image = state if label.symmetry is None else mirrored(family, options, value, state, label.symmetry)
         problem = family.at(value, image.level)
@@ -135,52 +147,56 @@ def _with_images(
             "over": label.over,
             "morse_index": stability.index,
             "stable": stability.stable,
-            "eigenvalue": image.verdict.eigenvalue * problem.scales.eigenvalue,
+            "eigenvalue": image.analysis.eigenvalue * problem.scales.eigenvalue,
             "mesh_error": image.error * problem.scales.energy,
             "residual": image.residual,
             "defect": image.defect,
             "mesh": family.resolution(image.level),
         }
-        about: dict[str, Any] = {
+        about: StateRecord = {
             "row": row,
             "levels": _levels(family, image, label.state, problem.scales.energy),
             "energy_unit": problem.scales.energy,
-            "doubts": doubts,
-            "drift": image.rungs[-1].drift,
+            "doubts": list(doubts),
+            "drift": image.levels[-1].drift,
         }
         data = pack(problem, image.u, family.span.overrides(value), about)
-        packed.append(data if stop else StateData(data.about, {**data.arrays, "coarse": image.coarse}))
+        packed.append(data if output else StateData(data.about, {**data.arrays, "coarse": image.coarse}))
     return packed
 
 
 def _stability(
-    family: CellFamily, value: float, state: Refined, stop: Stop | None
-) -> tuple[Stability, list[str]]:
+    family: CellFamily, value: float, state: Refined, output: OutputPoint | None
+) -> tuple[Stability, list[Status]]:
     """The finer mesh decides, unless its softest eigenvalue is too small to have a sign."""
-    verdict, typical = state.verdict, max(family.at(value).wavenumber, np.pi) ** 2
-    stability = Stability(verdict.index, verdict.striped)
-    doubts = ["last_resort"] if any(rung.work.last_resorts for rung in state.rungs) else []
-    if stop is None:
-        return stability, doubts + (["undecided"] if abs(verdict.softest) < UNDECIDED * typical else [])
-    if stop.on_event or abs(verdict.softest) < PINNED * typical or verdict.index == stop.stability.index:
-        return stop.stability, doubts
-    return stability, [*doubts, "index"]
+    analysis, typical = state.analysis, max(family.at(value).wavenumber, np.pi) ** 2
+    stability = Stability(analysis.index, analysis.striped)
+    doubts = [Status.LAST_RESORT] if any(solved.work.last_resorts for solved in state.levels) else []
+    if output is None:
+        return stability, doubts + ([Status.UNDECIDED] if abs(analysis.softest) < UNDECIDED * typical else [])
+    if (
+        output.on_event
+        or abs(analysis.softest) < PINNED * typical
+        or analysis.index == output.stability.index
+    ):
+        return output.stability, doubts
+    return stability, [*doubts, Status.OTHER_INDEX]
 
 
-def _levels(family: CellFamily, state: Refined, number: int, energy_unit: float) -> list[Record]:
+def _levels(family: CellFamily, state: Refined, number: int, energy_unit: float) -> list[LevelRow]:
     """A work unit is one V-cycle on the finest mesh, as in the paper."""
     finest = family.resolution(state.level)
     return [
         {
             "state": number,
-            "mesh": family.resolution(rung.level),
-            "energy": rung.energy * energy_unit,
-            "newton_steps": rung.work.newton_steps,
-            "krylov_iterations": rung.work.krylov_iterations / rung.work.krylov_solves
-            if rung.work.krylov_solves
+            "mesh": family.resolution(solved.level),
+            "energy": solved.energy * energy_unit,
+            "newton_steps": solved.work.newton_steps,
+            "krylov_iterations": solved.work.krylov_iterations / n
+            if (n := solved.work.krylov_solves)
             else None,
-            "work_units": rung.work.krylov_iterations * (family.resolution(rung.level) / finest) ** 2,
+            "work_units": solved.work.krylov_iterations * (family.resolution(solved.level) / finest) ** 2,
         }
-        for rung in state.rungs
-        if rung.level <= state.level
+        for solved in state.levels
+        if solved.level <= state.level
     ]

@@ -21,11 +21,12 @@ from threadpoolctl import ThreadpoolController
 
 from bifurc_lc._allocator import keep_freed_memory
 from bifurc_lc._version import __version__
+from bifurc_lc.continuation.status import Cause, Status
 from bifurc_lc.errors import RunError
-from bifurc_lc.runs import cluster, spool
+from bifurc_lc.runs import cluster, handover
 
 WORTH_WORKERS = 3.0  # seconds of work ahead that repay starting processes
-TRIES = 3
+TRIES = 3  # of a task whose worker dies
 Progress = Callable[[str, int, int | None], None]  # the stage, how much is done, and of how much
 Call = tuple[Callable[..., Any], tuple]
 
@@ -33,6 +34,9 @@ Call = tuple[Callable[..., Any], tuple]
 @dataclass(frozen=True)
 class Failure:
     cause: str
+
+    def as_cause(self) -> Cause:
+        return Cause(Status.ERROR, message=self.cause)
 
 
 @cache
@@ -63,7 +67,7 @@ def _perform(call: Call) -> Any:
 def _perform_on_worker(position: int, call: Call, version: str, folder: str | None) -> tuple[int, Any]:
     if version != __version__:
         return position, Failure(f"a worker has bifurc-lc {__version__}; install {version} there")
-    return position, spool.send(_perform(call), folder)
+    return position, handover.send(_perform(call), folder)
 
 
 def _start_worker(parent: int, folder: str) -> None:
@@ -102,7 +106,7 @@ class Workers:
         self._options: dict[str, Any] | None = None  # of joblib.Parallel, once there are workers
         self._results: Generator[Any, None, None] | None = None
         self._spent = 0.0
-        self._spool: str | None = None
+        self._handover: str | None = None
         self._deaths: tuple[type[BaseException], ...] = (BrokenProcessPool,)
         self._is_cluster = scheduler is not None
         if scheduler is not None:
@@ -118,14 +122,14 @@ class Workers:
     def start(self) -> None:
         """Start the processes now; they load their libraries while the caller goes on."""
         if self._options is None and self.jobs > 1:
-            spool_folder = tempfile.TemporaryDirectory(prefix="bifurc-lc-", ignore_cleanup_errors=True)
-            self._spool = self._stack.enter_context(spool_folder)
+            handover_folder = tempfile.TemporaryDirectory(prefix="bifurc-lc-", ignore_cleanup_errors=True)
+            self._handover = self._stack.enter_context(handover_folder)
             self._stack.callback(lambda: get_reusable_executor(reuse=True).shutdown(kill_workers=True))
             self._options = {
                 "n_jobs": self.jobs,
                 "backend": "loky",
                 "initializer": _start_worker,
-                "initargs": (os.getpid(), self._spool),
+                "initargs": (os.getpid(), self._handover),
                 "idle_worker_timeout": 10**6,
                 "max_nbytes": None,
             }
@@ -159,7 +163,7 @@ class Workers:
                 for position, result in self._submit(batch):
                     del pending[position]
                     stalls = 0
-                    yield position, spool.receive(result)
+                    yield position, handover.receive(result)
             except self._deaths:
                 if (stalls := stalls + 1) > TRIES + 1:
                     position, stalls = next(iter(batch)), 0
@@ -179,7 +183,7 @@ class Workers:
             self._meanwhile.start()
             self._meanwhile = None
         perform = joblib.delayed(_perform_on_worker)
-        return self._dispatch([perform(*entry, __version__, self._spool) for entry in batch.items()])
+        return self._dispatch([perform(*entry, __version__, self._handover) for entry in batch.items()])
 
     def _dispatch(self, calls: list[Any]) -> Generator[Any, None, None]:
         # A new Parallel each time: one that a worker's death has aborted may hand out stale results.

@@ -1,4 +1,4 @@
-"""Energy descent by implicit gradient flow, with the longest time step that keeps every mode decaying."""
+"""Descent by implicit gradient flow, (J + M / Δt) δ = −F, with the longest Δt where all modes decay."""
 
 from bifurc_lc._types import Array
 from bifurc_lc.solvers.direct import SingularError
@@ -8,8 +8,10 @@ from bifurc_lc.solvers.newton import capped
 from bifurc_lc.solvers.protocol import Problem
 from bifurc_lc.solvers.spectrum import count_unstable
 
-MOST_STEPS = 150
-AT_REST = 1e-4
+MOST_STEPS = 150  # enough to unwind two whole turns
+AT_REST = 1e-4  # the residual from which Newton finishes
+LONG_STEP = 0.3  # a step this long leaves the constraints, and the time step then grows less
+SHRINK_AFTER_LONG, SHRINK, GROW = 1.3, 2.5, 3  # of the shift, which is one over the time step
 
 
 def descend(problem: Problem, u: Array, work: Work) -> Array | None:
@@ -25,12 +27,12 @@ def descend(problem: Problem, u: Array, work: Work) -> Array | None:
             linearisation, border = Linearisation(problem, u), Border.holding(held)
             work.newton_steps += 1
             while count_unstable(factorisation := linearisation.shifted(shift), held) > 0:
-                shift = max(3 * shift, 0.1)
+                shift = max(GROW * shift, 0.1)
                 work.newton_steps += 1
             step = capped(problem, border.inverse(factorisation)(border.pad(-residual))[: len(u)])
-            is_long = largest(problem, step) > 0.3
+            is_long = largest(problem, step) > LONG_STEP
             u = problem.settle(u + step) if is_long else u + step
-            shift = max(shift / (1.3 if is_long else 2.5), ROUNDING_SHIFT)
+            shift = max(shift / (SHRINK_AFTER_LONG if is_long else SHRINK), ROUNDING_SHIFT)
     except SingularError:
         pass
     return None

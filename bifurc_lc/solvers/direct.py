@@ -9,7 +9,7 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from bifurc_lc._types import Array
-from bifurc_lc.solvers.protocol import Layout
+from bifurc_lc.solvers.protocol import Space
 
 SYMMETRIC = {"diag_pivot_thresh": 0.0, "options": {"SymmetricMode": True, "Equil": False}}
 
@@ -27,18 +27,18 @@ class _Ordering(NamedTuple):
     diagonal_unknowns: Array
 
 
-_ORDERINGS: WeakKeyDictionary[Layout, _Ordering] = WeakKeyDictionary()
+_ORDERINGS: WeakKeyDictionary[Space, _Ordering] = WeakKeyDictionary()
 
 
-def _ordering(layout: Layout, a: sparse.bsr_array, b: sparse.csr_array) -> _Ordering:
+def _ordering(space: Space, a: sparse.bsr_array, b: sparse.csr_array) -> _Ordering:
     """Minimum degree on the nodes. Each multiplier follows its anchor, so no pivot is zero."""
     nodes = len(a.indptr) - 1
     graph = sparse.csc_array((np.ones(len(a.indices)), a.indices, a.indptr)) + nodes * sparse.eye_array(nodes)
     rank = splu(graph.tocsc(), "MMD_AT_PLUS_A", **SYMMETRIC).perm_c
     unknowns = np.argsort(
-        np.concatenate([np.repeat(rank, a.blocksize[0]), rank[layout.anchors] + 0.5]), stable=True
+        np.concatenate([np.repeat(rank, a.blocksize[0]), rank[space.anchors] + 0.5]), stable=True
     )
-    unknowns = unknowns[~np.isin(unknowns, layout.fixed_entries)]
+    unknowns = unknowns[~np.isin(unknowns, space.fixed_entries)]
     numbers = np.arange(1, a.data.size + b.data.size + 1)
     a_numbers = sparse.bsr_array((numbers[: a.data.size].reshape(a.data.shape), a.indices, a.indptr), a.shape)
     b_numbers = sparse.csr_array((numbers[a.data.size :], b.indices, b.indptr), b.shape)
@@ -54,10 +54,10 @@ def _ordering(layout: Layout, a: sparse.bsr_array, b: sparse.csr_array) -> _Orde
 class Factorisation:
     """Of [[A, Bᵀ], [B, 0]] plus a diagonal, on the free unknowns."""
 
-    def __init__(self, layout: Layout, a: sparse.bsr_array, b: sparse.csr_array, diagonal: Array) -> None:
-        if layout not in _ORDERINGS:
-            _ORDERINGS[layout] = _ordering(layout, a, b)
-        order = _ORDERINGS[layout]
+    def __init__(self, space: Space, a: sparse.bsr_array, b: sparse.csr_array, diagonal: Array) -> None:
+        if space not in _ORDERINGS:
+            _ORDERINGS[space] = _ordering(space, a, b)
+        order = _ORDERINGS[space]
         data = np.concatenate([a.data.ravel(), b.data])[order.sources]
         data[order.diagonal] += diagonal[order.diagonal_unknowns]
         if not np.isfinite(data).all():
@@ -68,7 +68,7 @@ class Factorisation:
             self._lu = splu(matrix, "NATURAL", relax=1, panel_size=4, **SYMMETRIC)
         except RuntimeError as error:
             raise SingularError("the Jacobian is singular") from error
-        self._unknowns, self._maximised, self._dtype = order.unknowns, layout.maximised, data.dtype
+        self._unknowns, self._maximised, self._dtype = order.unknowns, space.maximised, data.dtype
 
     def __call__(self, rhs: Array) -> Array:
         """Solve for one right-hand side, or for one in each row."""

@@ -17,8 +17,8 @@ from bifurc_lc.solvers.protocol import Problem
 # Added to every eigenvalue in a factorisation. It keeps exact symmetries from making the matrix
 # singular, and eigenvalues that are zero to rounding from counting as instabilities.
 ROUNDING_SHIFT = 1e-6
-RESTART, RESTARTS = 40, 3
-LARGEST_LAST_RESORT = 300_000  # unknowns
+RESTART, RESTARTS = 40, 3  # a cycle that needs more iterations is failing
+LARGEST_LAST_RESORT = 300_000  # unknowns: the factors of more outgrow the memory that was planned
 
 
 @dataclass
@@ -43,7 +43,7 @@ class Linearisation:
 
     def shifted(self, shift: float) -> Factorisation:
         """The factorisation of J + shift × mass."""
-        return Factorisation(self.problem.layout, self.a, self.b, shift * self.problem.mass)
+        return Factorisation(self.problem.space, self.a, self.b, shift * self.problem.mass)
 
     @cached_property
     def factorisation(self) -> Factorisation:
@@ -97,7 +97,7 @@ class Linearisation:
         expected = 3 * int(1.5 - np.log10(tolerance)) * (1 if self.problem.method == "geometric" else 3)
         for room in (expected, *[RESTART] * restarts):
             options = {"tol": tolerance, "maxiter": min(room, RESTART, len(rhs))}
-            with warnings.catch_warnings(record=True):  # the true residual, below, is the judge
+            with warnings.catch_warnings(record=True):  # the true residual, below, decides
                 solution, _ = fgmres(operator, rhs, solution, M=preconditioner, **options)
             if np.linalg.norm(rhs - operator @ solution) <= goal:
                 return solution, True

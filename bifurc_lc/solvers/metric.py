@@ -7,7 +7,8 @@ import numpy as np
 from bifurc_lc._types import Array
 from bifurc_lc.solvers.protocol import Problem
 
-SAME_STATE = 1e-3
+SAME_STATE = 1e-3  # distinct states come nearer only within about 1e-6 of an event
+DEPENDENT = 0.05  # symmetries that the mesh keeps only roughly give directions this alike
 
 
 def norm(problem: Problem, u: Array) -> float:
@@ -29,7 +30,7 @@ def distances(problem: Problem, u: Array, others: Sequence[Array] | Array) -> Ar
 def find_same(problem: Problem, u: Array, others: Sequence[Array] | Array) -> int | None:
     """Which of the others is the state `u`, if any."""
     gaps = distances(problem, u, others)
-    return int(gaps.argmin()) if len(gaps) and gaps.min() < SAME_STATE + problem.blur(u) else None
+    return int(gaps.argmin()) if len(gaps) and gaps.min() < SAME_STATE + problem.symmetry_error(u) else None
 
 
 def orthonormal(problem: Problem, vectors: Array) -> Array:
@@ -37,7 +38,7 @@ def orthonormal(problem: Problem, vectors: Array) -> Array:
     kept: list[Array] = []
     for vector in vectors:
         rest = vector - sum((vector * problem.mass @ other) * other for other in kept)
-        if norm(problem, rest) > 0.05 * norm(problem, vector):
+        if norm(problem, rest) > DEPENDENT * norm(problem, vector):
             kept.append(rest / norm(problem, rest))
     return np.reshape(kept, (len(kept), vectors.shape[1]))
 

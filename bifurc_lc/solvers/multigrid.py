@@ -45,4 +45,4 @@ def geometric_cycle(
         problem, u = coarser.problem, coarser.inject(u)
         levels.append(relaxed_level(matrix, coarser.prolong, coarser.restrict, len(u)))
         matrix = SaddleMatrix(*problem.jacobian(u))
-    return cycle(levels, matrix, Factorisation(problem.layout, matrix.a, matrix.b, shift * problem.mass))
+    return cycle(levels, matrix, Factorisation(problem.space, matrix.a, matrix.b, shift * problem.mass))

@@ -11,11 +11,12 @@ from bifurc_lc.solvers.linear import Border, Linearisation, Work
 from bifurc_lc.solvers.metric import largest, phase_conditions, unbalanced
 from bifurc_lc.solvers.protocol import Problem
 
-LONGEST_STEP = 0.35
+LONGEST_STEP = 0.35  # in any component: beyond it the linearised constraint is poor
 GOOD_CONTRACTION = 0.2  # a Jacobian is kept for as long as each step gains this much
 ROUNDING_STEP = 1e-9  # on fine meshes rounding puts a floor under the residual; then the step decides
-TIGHTEST_KRYLOV = 1e-6
-MOST_STEPS = 30
+TIGHTEST_KRYLOV = 1e-6  # the paper's linear tolerance
+MOST_STEPS = 30  # a guess that needs more is no good one
+FAR = 0.01  # a residual above this gets a new Jacobian at every step
 # Another point's Jacobian gains a digit or so a step, so it serves only when few are missing.
 BORROWING_REACH, BORROWED_FORCING = 1e3, 0.02
 
@@ -32,6 +33,7 @@ class Accuracy:
         return self.residual / 100 if problem.method == "direct" else self.residual
 
     def forcing(self, size: float, tightest: float = TIGHTEST_KRYLOV) -> float:
+        """The Krylov tolerance of an inexact Newton step (Dembo, Eisenstat and Steihaug, 1982)."""
         return self.linear or float(np.clip(max(0.5 * self.residual / size, 0.01 * size), tightest, 0.1))
 
 
@@ -44,25 +46,31 @@ def capped(problem: Problem, step: Array) -> Array:
 
 
 @dataclass
-class Spare:
+class JacobianCache:
     """Holds a Jacobian from one solve for the next, which will be nearly the same."""
 
     linearisation: Linearisation | None = None
 
 
 def newton(
-    problem: Problem, u: Array, accuracy: Accuracy, work: Work | None = None, spare: Spare | None = None
+    problem: Problem,
+    u: Array,
+    accuracy: Accuracy,
+    work: Work | None = None,
+    cache: JacobianCache | None = None,
 ) -> Array | None:
     """The solution near `u`, or None."""
     work = work or Work()
-    solution = _iterate(problem, u, accuracy, work, spare or Spare())
+    solution = _iterate(problem, u, accuracy, work, cache or JacobianCache())
     if solution is None and problem.method != "direct" and accuracy.linear is None:
         # A loose Krylov solve misses a saddle's soft modes, and can throw Newton off.
-        return _iterate(problem, u, replace(accuracy, linear=TIGHTEST_KRYLOV), work, Spare())
+        return _iterate(problem, u, replace(accuracy, linear=TIGHTEST_KRYLOV), work, JacobianCache())
     return solution
 
 
-def _iterate(problem: Problem, u: Array, accuracy: Accuracy, work: Work, spare: Spare) -> Array | None:
+def _iterate(
+    problem: Problem, u: Array, accuracy: Accuracy, work: Work, cache: JacobianCache
+) -> Array | None:
     u, previous = problem.admit(u), np.inf
     try:
         for _ in range(MOST_STEPS):
@@ -72,18 +80,18 @@ def _iterate(problem: Problem, u: Array, accuracy: Accuracy, work: Work, spare: 
                 return u
             if not np.isfinite(size) or not problem.is_sane(u):
                 return None
-            if size > GOOD_CONTRACTION * previous or size > 0.01:
-                spare.linearisation = None  # also frees the old matrices before the new are built
-            spare.linearisation = spare.linearisation or Linearisation(problem, u)
-            is_borrowed = spare.linearisation.problem is not problem
+            if size > GOOD_CONTRACTION * previous or size > FAR:
+                cache.linearisation = None  # also frees the old matrices before the new are built
+            cache.linearisation = cache.linearisation or Linearisation(problem, u)
+            is_borrowed = cache.linearisation.problem is not problem
             if is_borrowed and size > BORROWING_REACH * accuracy.residual:
-                spare.linearisation, is_borrowed = Linearisation(problem, u), False
-            spare.linearisation.work, border = work, Border.holding(held)
+                cache.linearisation, is_borrowed = Linearisation(problem, u), False
+            cache.linearisation.work, border = work, Border.holding(held)
             forcing = accuracy.forcing(size, BORROWED_FORCING if is_borrowed else TIGHTEST_KRYLOV)
-            step = spare.linearisation.solve(border.pad(-residual), border, forcing)[: len(u)]
+            step = cache.linearisation.solve(border.pad(-residual), border, forcing)[: len(u)]
             u, previous = u + capped(problem, step), size
             work.newton_steps += 1
-            if is_rounding(spare.linearisation, step) and not is_borrowed:
+            if is_rounding(cache.linearisation, step) and not is_borrowed:
                 return u
     except SingularError:
         pass

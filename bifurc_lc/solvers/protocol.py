@@ -15,7 +15,7 @@ from scipy import sparse
 from bifurc_lc._types import Array
 
 
-class Layout(Protocol):
+class Space(Protocol):
     """Shared by all problems with one sparsity pattern, so that work on the pattern is done once."""
 
     fixed_entries: Array  # unknowns that `admit` sets; their rows in A are those of the identity
@@ -36,7 +36,7 @@ class Coarser(Protocol):
 
 class Problem(Protocol):
     @property
-    def layout(self) -> Layout: ...
+    def space(self) -> Space: ...
 
     @property
     def mass(self) -> Array:
@@ -101,7 +101,7 @@ class Problem(Protocol):
         """Of each row of `others`, the equivalent state nearest `u`."""
         return others
 
-    def blur(self, u: Array) -> float:
+    def symmetry_error(self, u: Array) -> float:
         """How far apart equivalent copies of `u` may lie, because the mesh breaks a symmetry."""
         return 0.0
 

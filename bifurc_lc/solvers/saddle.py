@@ -8,7 +8,7 @@ from scipy.sparse.linalg import LinearOperator
 from bifurc_lc._types import Array
 from bifurc_lc.solvers.direct import SingularError
 
-DIAGONAL_WEIGHT = 1.3
+DIAGONAL_WEIGHT = 1.3  # ω: enough for ωD to bound A, which the smoothing needs
 
 
 class SaddleMatrix(LinearOperator):
@@ -30,10 +30,8 @@ class SaddleMatrix(LinearOperator):
             return np.zeros_like(x)
         if not np.array_equal(x, self._last[0]):
             primal, multipliers = x[: self.a.shape[0]], x[self.a.shape[0] :]
-            self._last = (
-                x.copy(),
-                np.concatenate([self.a @ primal + self._b_transposed @ multipliers, self.b @ primal]),
-            )
+            parts = [self.a @ primal + self._b_transposed @ multipliers, self.b @ primal]
+            self._last = x.copy(), np.concatenate(parts)
         return self._last[1].copy()
 
 

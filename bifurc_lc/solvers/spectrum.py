@@ -15,8 +15,8 @@ from bifurc_lc.solvers.linear import ROUNDING_SHIFT, Border, Linearisation
 from bifurc_lc.solvers.metric import orthonormal, phase_conditions
 
 RITZ_TOLERANCE = 1e-3  # eigenvalues are good to about its square
-MOST_BLOCKS = 25
-FEW = 3
+MOST_BLOCKS = 25  # shift and invert converges in a third of these
+FEW = 3  # unwanted negative eigenvalues that cost less than another factorisation
 
 
 @dataclass(frozen=True)
@@ -65,11 +65,8 @@ class Spectrum:
         """Where many eigenvalues are negative, bisect on the index for a shift near the lowest."""
         spectrum, small, large = self, self._shift, np.inf
         while spectrum.index > count + FEW and small < 0.99 * large:
-            shift = (
-                (small + 3 * large) / 4
-                if large < np.inf
-                else max(2 * small, self._linearisation.problem.wavenumber**2, 1)
-            )
+            first = max(2 * small, self._linearisation.problem.wavenumber**2, 1)
+            shift = (small + 3 * large) / 4 if large < np.inf else first
             trial = Spectrum(self._linearisation, shift, self._held)
             spectrum, small, large = (trial, shift, large) if trial.index else (spectrum, small, shift)
         modes = spectrum.nearest(spectrum.index, max(0, count - spectrum.index))
@@ -118,8 +115,7 @@ def improve_modes(linearisation: Linearisation, vectors: Array) -> tuple[float, 
     vectors = orthonormal(problem, vectors)
     border = Border.holding(np.vstack([vectors * problem.mass, phase_conditions(problem, linearisation.u)]))
     for vector in vectors:
-        vector += linearisation.solve(border.pad(-linearisation.multiply(vector)), border, 1e-4)[
-            : len(vector)
-        ]
+        force = border.pad(-linearisation.multiply(vector))
+        vector += linearisation.solve(force, border, 1e-4)[: len(vector)]
     vectors = orthonormal(problem, vectors)
     return float(np.mean([vector @ linearisation.multiply(vector) for vector in vectors])), vectors

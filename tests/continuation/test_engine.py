@@ -4,12 +4,13 @@ import numpy as np
 import pytest
 from scipy import sparse
 
-from bifurc_lc.continuation.atlas import chart
-from bifurc_lc.continuation.curve import CLOSES, find_root
+from bifurc_lc.continuation.curve import find_root
+from bifurc_lc.continuation.diagram import trace_diagram
 from bifurc_lc.continuation.fine_events import refine_event
+from bifurc_lc.continuation.nested import RefinementPredictor
+from bifurc_lc.continuation.output_points import segments_of, solve_output_point
 from bifurc_lc.continuation.protocol import Family, Options, SerialRunner
-from bifurc_lc.continuation.stops import legs_of, solve_stop
-from bifurc_lc.continuation.trend import Trend
+from bifurc_lc.continuation.status import Status
 from bifurc_lc.solvers.protocol import Problem
 
 OPTIONS = Options()
@@ -27,10 +28,10 @@ def as_jacobian(matrix):
 class Bratu(Problem):
     """u″ + λ eᵘ = 0 on (0, 1), by finite differences."""
 
-    layout = mass = None
+    space = mass = None
 
-    def __init__(self, value, intervals, layout):
-        self.value, self.layout, self.mass = value, layout, np.full(intervals - 1, 1 / intervals)
+    def __init__(self, value, intervals, space):
+        self.value, self.space, self.mass = value, space, np.full(intervals - 1, 1 / intervals)
         self.stiffness = (
             sparse.diags_array([-1.0, 2.0, -1.0], offsets=[-1, 0, 1], shape=(intervals - 1,) * 2) * intervals
         )
@@ -49,10 +50,10 @@ class BratuFamily(Family):
     final_level = 5
 
     def __init__(self):
-        self.layouts = [Unconstrained() for _ in range(6)]
+        self.spaces = [Unconstrained() for _ in range(6)]
 
     def at(self, value, level=0):
-        return Bratu(value, 64 * 2**level, self.layouts[level])
+        return Bratu(value, 64 * 2**level, self.spaces[level])
 
     def seeds(self, value, effort):
         return [np.zeros(63)]
@@ -65,7 +66,7 @@ class BratuFamily(Family):
 
 
 class Scalar(Problem):
-    layout, mass = Unconstrained(), np.ones(1)
+    space, mass = Unconstrained(), np.ones(1)
 
     def __init__(self, force):
         self.force = force
@@ -99,36 +100,44 @@ class ScalarFamily(Family):
 
 
 def survey(family, low, high):
-    atlas = chart(family, SerialRunner(), OPTIONS, low, high)
-    events = [refine_event(family, atlas.metric, OPTIONS, site.point) for site in atlas.sites]
-    named = [(site.point.event.kind, event.value) for site, event in zip(atlas.sites, events, strict=True)]
-    return atlas, events, sorted(named, key=lambda entry: entry[1])
+    diagram = trace_diagram(family, SerialRunner(), OPTIONS, low, high)
+    events = [refine_event(family, diagram.metric, OPTIONS, coarse.point) for coarse in diagram.events]
+    named = [
+        (coarse.point.event.kind, event.value) for coarse, event in zip(diagram.events, events, strict=True)
+    ]
+    return diagram, events, sorted(named, key=lambda entry: entry[1])
 
 
 def test_the_bratu_fold_is_found_with_a_state_on_each_side():
     family = BratuFamily()
-    atlas, events, named = survey(family, 2.0, 4.0)
+    diagram, events, named = survey(family, 2.0, 4.0)
     assert named == [("fold", pytest.approx(3.513830719, abs=1e-6))]
-    assert len(atlas.curves) == 1
-    stops = [
-        stop for leg in legs_of(atlas, events, 0, np.array([3.0, 3.6])) for stop in leg.stops(leg.values)
+    assert len(diagram.curves) == 1
+    output_points = [
+        output
+        for segment in segments_of(diagram, events, 0, np.array([3.0, 3.6]))
+        for output in segment.points_at(segment.values)
     ]
-    states = [solve_stop(family, OPTIONS, stop, Trend()) for stop in stops]
-    found = sorted((state.verdict.index, state.u.max()) for state in states)
+    states = [solve_output_point(family, OPTIONS, output, RefinementPredictor()) for output in output_points]
+    found = sorted((state.analysis.index, state.u.max()) for state in states)
     assert found == [(0, pytest.approx(0.640147, abs=1e-5)), (1, pytest.approx(1.975267, abs=1e-5))]
 
 
 def test_a_transcritical_point_is_listed_once_and_each_curve_through_it_is_whole():
-    atlas, events, named = survey(ScalarFamily(lambda value: [0, 1 - value, 1], 0.0), 0.5, 1.7)
-    passed = [[*leg.values] for b in (0, 1) for leg in legs_of(atlas, events, b, np.array([0.8, 1, 1.2]))]
-    assert sorted(value for leg in passed for value in leg) == [0.8, 0.8, 1, 1.2, 1.2]
+    diagram, events, named = survey(ScalarFamily(lambda value: [0, 1 - value, 1], 0.0), 0.5, 1.7)
+    passed = [
+        [*segment.values]
+        for b in (0, 1)
+        for segment in segments_of(diagram, events, b, np.array([0.8, 1, 1.2]))
+    ]
+    assert sorted(value for segment in passed for value in segment) == [0.8, 0.8, 1, 1.2, 1.2]
     assert named == [("transcritical", pytest.approx(1, abs=1e-7))]
-    assert len(atlas.curves) == 2
+    assert len(diagram.curves) == 2
 
 
 def test_a_closed_loop_is_followed_round_once():
-    atlas, _, named = survey(ScalarFamily(lambda value: [(value - 1) ** 2 - 0.25, 0, 1], 0.4), 0.0, 2.0)
-    assert [curve.ends for curve in atlas.curves] == [(CLOSES, CLOSES)]
+    diagram, _, named = survey(ScalarFamily(lambda value: [(value - 1) ** 2 - 0.25, 0, 1], 0.4), 0.0, 2.0)
+    assert [curve.ends for curve in diagram.curves] == [(Status.CLOSES, Status.CLOSES)]
     assert named == [("fold", pytest.approx(0.5, abs=1e-7)), ("fold", pytest.approx(1.5, abs=1e-7))]
 
 

@@ -55,8 +55,8 @@ def test_residual_and_jacobian_are_the_derivatives_of_the_energy(
 ):
     text = RICH.format(geometry=geometry.format(meshes=meshes.as_posix()), first=first, more=more)
     problem = family_of(cell_file(text)).at(0.0)
-    u, change = np.random.default_rng(1).standard_normal((2, problem.layout.size))
-    change[problem.layout.fixed_entries], h = 0, 1e-5
+    u, change = np.random.default_rng(1).standard_normal((2, problem.space.size))
+    change[problem.space.fixed_entries], h = 0, 1e-5
     slope = (problem.energy(u + h * change) - problem.energy(u - h * change)) / (2 * h)
     assert problem.residual(u) @ change == pytest.approx(slope, rel=1e-7)
     differences = (problem.residual(u + h * change) - problem.residual(u - h * change)) / (2 * h)
@@ -66,13 +66,13 @@ def test_residual_and_jacobian_are_the_derivatives_of_the_energy(
 def test_fast_assembly_equals_plain_scikit_fem_forms(family_of):
     k1, k2, k3, t0 = 1.0, 3.0, 1.2, 0.8
     problem = family_of("disclination", mesh=3, t0=t0).at(0.0)
-    u = np.random.default_rng(2).standard_normal(problem.layout.size)
+    u = np.random.default_rng(2).standard_normal(problem.space.size)
     mesh = skfem.MeshQuad.init_tensor(*[np.linspace(0, 1, 4)] * 2)
     basis = skfem.Basis(mesh, skfem.ElementVector(skfem.ElementQuad2(), 3), intorder=5)
     cells = basis.with_element(skfem.ElementQuad0())
-    grid = problem.layout.grid
+    grid = problem.space.grid
     ours = 3 * KDTree(grid.points).query(basis.doflocs.T)[1] + np.arange(basis.N) % 3
-    our_cells = problem.layout.primal_size + KDTree(grid.cell_points[:, -1]).query(cells.doflocs.T)[1]
+    our_cells = problem.space.primal_size + KDTree(grid.cell_points[:, -1]).query(cells.doflocs.T)[1]
 
     def div(v):
         return v.grad[0, 0] + v.grad[1, 1]
@@ -104,7 +104,7 @@ def test_fast_assembly_equals_plain_scikit_fem_forms(family_of):
         return q * dot(w.n, d)
 
     state = {"n": basis.interpolate(u[ours]), "m": cells.interpolate(u[our_cells])}
-    free = ~np.isin(ours, problem.layout.fixed_entries)
+    free = ~np.isin(ours, problem.space.fixed_entries)
     jacobian = whole(problem, u).toarray()
     np.testing.assert_allclose(
         problem.residual(u)[ours[free]], first.assemble(basis, **state)[free], atol=1e-9

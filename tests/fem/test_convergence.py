@@ -53,7 +53,7 @@ def test_triangles_converge_at_fourth_order(family_of, ladder, cell_file, meshes
 def test_a_state_that_varies_across_the_periodic_seam_is_transferred_exactly(family_of):
     family = family_of("cholesteric", width=1.5)
     coarse, fine = family.at(0.0), family.at(0.0, 1)
-    u = np.random.default_rng(0).standard_normal(coarse.layout.size)
+    u = np.random.default_rng(0).standard_normal(coarse.space.size)
     x, y = np.array([0.0, 0.01, 1.49, 1.5, 1.51]), np.full(5, 0.37)
     on_coarse = sample(coarse, u, x, y)
     np.testing.assert_allclose(sample(fine, family.lift(u, 1), x, y), on_coarse, atol=1e-9)
@@ -63,15 +63,15 @@ def test_a_state_that_varies_across_the_periodic_seam_is_transferred_exactly(fam
 
 def test_the_largest_tilt_is_found_between_nodes(family_of):
     problem = family_of("freedericksz", shape="layer", mesh=4).at(0.0)
-    u = np.zeros(problem.layout.size)
-    y = problem.layout.grid.points[:, 1]
-    problem.layout.nodal(u)[:, :2] = np.column_stack([1 + 0 * y, -0.5 + (y - 0.3) ** 2])
+    u = np.zeros(problem.space.size)
+    y = problem.space.grid.points[:, 1]
+    problem.space.nodal(u)[:, :2] = np.column_stack([1 + 0 * y, -0.5 + (y - 0.3) ** 2])
     assert largest_tilt(problem, u) == pytest.approx(-np.arctan(0.5), abs=1e-9)
 
 
 def with_tilt(problem, tilt):
-    u, angle = np.zeros(problem.layout.size), tilt(*problem.layout.grid.points.T)
-    problem.layout.nodal(u)[:, :2] = np.column_stack([np.cos(angle), np.sin(angle)])
+    u, angle = np.zeros(problem.space.size), tilt(*problem.space.grid.points.T)
+    problem.space.nodal(u)[:, :2] = np.column_stack([np.cos(angle), np.sin(angle)])
     return u
 
 

@@ -32,7 +32,7 @@ def test_chirality_and_pretilt_each_remove_mirrors(family_of):
 
 def test_shifted_copies_count_as_one_state(family_of):
     problem = family_of("cholesteric").at(0.0)
-    x, y = problem.layout.grid.points.T
+    x, y = problem.space.grid.points.T
 
     def stripes(shift, waves=1):
         bump = np.sin(np.pi * y) * np.cos(2 * np.pi * waves * (x - shift))
@@ -45,7 +45,7 @@ def test_shifted_copies_count_as_one_state(family_of):
 
 def test_turned_copies_in_a_disc_count_as_one_state(family_of):
     problem = family_of("capillary", coarse_mesh=16).at(0.0)
-    x, y = problem.layout.grid.points.T
+    x, y = problem.space.grid.points.T
 
     def off_centre(angle):
         lean = (0.25 - x**2 - y**2)[:, None] * [3 * np.cos(angle), 3 * np.sin(angle), 4]
@@ -57,5 +57,5 @@ def test_turned_copies_in_a_disc_count_as_one_state(family_of):
 
 def test_a_corner_takes_the_mean_of_its_two_walls(family_of):
     family = family_of("square-well")
-    corner = family.at(0.0).layout.nodal(family.seeds(0.0, 1)[0])[0]
+    corner = family.at(0.0).space.nodal(family.seeds(0.0, 1)[0])[0]
     np.testing.assert_allclose(corner, [0.5**0.5, 0.5**0.5, 0])

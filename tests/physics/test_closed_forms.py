@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from scipy.optimize import brentq, minimize
 
-from bifurc_lc.physics.cell import load_cell
+from bifurc_lc.cellfile.cell import load_cell
 from bifurc_lc.physics.closed_forms import exact_state, exact_threshold
 from bifurc_lc.physics.values import director_from_angles
 

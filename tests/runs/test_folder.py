@@ -8,8 +8,8 @@ import pandas as pd
 import pytest
 
 import bifurc_lc as lc
-from bifurc_lc.continuation.nested import LostState
-from bifurc_lc.fem.plan import Span, plan_meshes
+from bifurc_lc.cellfile.cell import Span
+from bifurc_lc.continuation.status import LostState, Status
 from bifurc_lc.runs import folder as run_folder
 from bifurc_lc.runs import memory, tasks
 
@@ -119,24 +119,24 @@ def test_a_full_disk_stops_the_run_with_its_work_kept(original, tmp_path, monkey
 
 
 def test_a_point_that_fails_is_reported_and_tried_again_on_resume(tmp_path, monkeypatch):
-    solve = tasks.solve_stop
+    solve = tasks.solve_output_point
 
-    def fail_at_one_value(family, options, stop, trend):
-        if stop.value == 0.7:
-            raise LostState("it would not converge")
-        return solve(family, options, stop, trend)
+    def fail_at_one_value(family, options, output, predictor):
+        if output.value == 0.7:
+            raise LostState(Status.DIVERGED, 64)
+        return solve(family, options, output, predictor)
 
     with monkeypatch.context() as patch:
-        patch.setattr(tasks, "solve_stop", fail_at_one_value)
-        with pytest.warns(UserWarning, match="would not converge"):
+        patch.setattr(tasks, "solve_output_point", fail_at_one_value)
+        with pytest.warns(UserWarning, match="did not converge"):
             run = sweep(tmp_path)
-    assert run.failures == ["at V = 0.7, branch 0: no state: it would not converge"]
+    assert run.failures == ["at V = 0.7, branch 0: no state: Newton's method did not converge on mesh 64"]
     assert list(run.branches.V) == [0.9] * 3
     assert sweep(tmp_path).failures == []
 
 
 def test_workers_are_lowered_to_fit_the_memory(monkeypatch):
-    plan = plan_meshes(Span(lc.load_cell("freedericksz", {"mesh": 256})))
+    plan = Span(lc.load_cell("freedericksz", {"mesh": 256})).mesh_plan()
     monkeypatch.setattr(memory, "available_bytes", lambda: 5e9)
     assert memory.workers_that_fit(plan, 8) == 2
 

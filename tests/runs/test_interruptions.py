@@ -12,7 +12,7 @@ import psutil
 import pytest
 
 import bifurc_lc as lc
-from bifurc_lc.runs import spool
+from bifurc_lc.runs import handover
 from bifurc_lc.runs.workers import Failure, Workers
 
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
@@ -120,9 +120,9 @@ def test_a_killed_worker_has_its_task_tried_again(undisturbed, tmp_path):
 
 
 def test_a_long_result_travels_as_a_short_message(tmp_path):
-    message = spool.send(bytes(10**6), str(tmp_path))
+    message = handover.send(bytes(10**6), str(tmp_path))
     assert len(pickle.dumps(message)) < 512  # what every system writes to a pipe in one piece
-    assert spool.receive(message) == bytes(10**6)
+    assert handover.receive(message) == bytes(10**6)
     assert list(tmp_path.iterdir()) == []
 
 

@@ -16,7 +16,7 @@ def test_the_rescaled_step_solves_the_dense_rank_one_system(family_of, full_norm
         for noise in np.random.default_rng(3).standard_normal((3, len(seed)))
     )
     deflation = Deflation(known, power=2.0, shift=0.5, full_norm=full_norm)
-    free = np.setdiff1d(np.arange(len(u)), problem.layout.fixed_entries)
+    free = np.setdiff1d(np.arange(len(u)), problem.space.fixed_entries)
 
     def deflated(v):
         return (deflation.evaluate(problem, v)[0] * problem.residual(v))[free]

@@ -127,11 +127,8 @@ def _is_untwisted(slab: Slab, profile: Array) -> bool:
 
 def _twist_of(slab: Slab, profile: Array) -> Helix | None:
     helix, (bottom, top) = helix_near(slab, profile), end_azimuths(profile)
-    return (
-        helix
-        if helix and abs(helix.twist) > SAME_DIRECTION and abs(top - bottom - helix.twist) < 1e-3
-        else None
-    )
+    is_twisted = helix and abs(helix.twist) > SAME_DIRECTION and abs(top - bottom - helix.twist) < 1e-3
+    return helix if is_twisted else None
 
 
 def _arm_of(slab: Slab, twist: float) -> Arm | None:

@@ -6,7 +6,6 @@ from functools import lru_cache
 import numpy as np
 
 from bifurc_lc._types import Array
-from bifurc_lc.physics.mesh_cleaning import outline_edges
 from bifurc_lc.physics.values import CellValues, Geometry, Material, MeshData, Wall
 
 # A mesh of a disc is not round, so its states are radial only to the accuracy of its elements.
@@ -43,7 +42,7 @@ def _circle_of(geometry: Geometry) -> tuple[complex, float] | None:
 
 @lru_cache(maxsize=2)
 def _circumcircle(mesh: MeshData) -> tuple[complex, float] | None:
-    edges, mean = outline_edges(mesh.cells), mesh.points.mean(axis=0)
+    edges, mean = mesh.outline, mesh.points.mean(axis=0)
     size = np.ptp(mesh.points)
     rim = (mesh.points[edges[:, 0]] - mean) / size
     centre = np.linalg.lstsq(np.c_[2 * rim, np.ones(len(rim))], (rim**2).sum(axis=1))[0][:2]
@@ -60,7 +59,7 @@ def _is_held_all_round(values: CellValues) -> bool:
     if mesh is None or "wall" in values.walls:
         return True
     held = np.concatenate([mesh.boundaries[name] for name in values.walls])
-    return len(np.unique(held, axis=0)) == len(outline_edges(mesh.cells))
+    return len(np.unique(held, axis=0)) == len(mesh.outline)
 
 
 def _is_radial(wall: Wall, centre: complex, radius: float) -> bool:

@@ -1,0 +1,52 @@
+"""Planning and running a study: the one way, which the Python verbs and the commands share."""
+
+import shutil
+import tempfile
+import weakref
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from bifurc_lc.cellfile.cell import load_cell
+from bifurc_lc.report.wording import in_words
+from bifurc_lc.runs.execute import Execution, execute
+from bifurc_lc.runs.folder import default_folder
+from bifurc_lc.runs.study import Study, plan_sweep
+
+if TYPE_CHECKING:  # pandas and matplotlib are loaded late, while the workers work
+    from bifurc_lc.api.run import Run
+    from bifurc_lc.runs.results import Results
+
+
+def plan(source: Any, changes: Mapping[str, object] | None, mesh: int | None, *sweep: Any) -> Study:
+    """A solve or, given the further arguments of `plan_sweep`, a sweep."""
+    cell = load_cell(source, {**(changes or {}), **({} if mesh is None else {"solver.mesh": mesh})})
+    return plan_sweep(cell, *sweep) if sweep else Study(cell)
+
+
+def default_out(study: Study, overwrite: bool) -> Path:
+    stem = f"{study.cell.name}-{study.command}"
+    return Path(stem) if overwrite else default_folder(stem, study.describe())
+
+
+def run_study(study: Study, out: Path | None, **how: Any) -> "Run":
+    """`how` holds options of `Execution`. Without `out`, the run's folder lasts as long as its results."""
+    if out is not None:
+        results = execute(study, Execution(out, in_words, load_drawing=_load_drawing, **how))
+    else:
+        folder = Path(tempfile.mkdtemp(prefix="bifurc-lc-"))
+        try:
+            results = execute(study, Execution(folder, in_words, **how))
+        except BaseException:
+            shutil.rmtree(folder, ignore_errors=True)
+            raise
+        weakref.finalize(results, shutil.rmtree, folder, ignore_errors=True)
+    from bifurc_lc.api.run import Run
+
+    return Run(results, is_temporary=out is None)
+
+
+def _load_drawing() -> Callable[["Results"], None]:
+    from bifurc_lc.report.figures import save_default
+
+    return save_default

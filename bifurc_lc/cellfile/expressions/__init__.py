@@ -1,0 +1,1 @@
+"""Values with units and arithmetic: tokens, units, the parser, and functions of position."""

@@ -1,0 +1,23 @@
+"""The built-in cells. Each is an ordinary cell file, whose first line says what it is."""
+
+from pathlib import Path
+
+from bifurc_lc.cellfile.keys import match_name, suggestion
+from bifurc_lc.errors import InputError
+
+_FOLDER = Path(__file__).parent
+
+
+def gallery_names() -> list[str]:
+    return sorted(path.stem for path in _FOLDER.glob("*.toml"))
+
+
+def gallery_text(name: str) -> str:
+    known = match_name(name, gallery_names())
+    if known is None:
+        raise InputError(f"The gallery has no cell {name!r}; {suggestion(name, gallery_names())}")
+    return (_FOLDER / f"{known}.toml").read_text(encoding="utf-8")
+
+
+def gallery_summary(name: str) -> str:
+    return gallery_text(name).partition("\n")[0].removeprefix("#").strip()

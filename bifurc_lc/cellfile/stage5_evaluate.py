@@ -1,0 +1,215 @@
+"""The settings and structure of a cell: its shape and walls, which any numbers turn into `CellValues`."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Literal
+
+import numpy as np
+
+from bifurc_lc.cellfile import keys
+from bifurc_lc.cellfile.entries import Entries, value_at
+from bifurc_lc.cellfile.expressions.parser import Formula
+from bifurc_lc.cellfile.expressions.patterns import AngleDirector, Scalar, Uniform, VectorDirector, bind
+from bifurc_lc.cellfile.expressions.units import EPS0, MU0
+from bifurc_lc.cellfile.stage3_merge import rivals
+from bifurc_lc.physics.values import CellValues, Field, Geometry, Material, MeshData, Shape, Wall
+
+Numbers = Mapping[str, float]
+SODIUM_LINE = 589e-9
+_PLATE_ELECTRODES = {"bottom": Uniform(0.0), "top": Uniform(1.0)}
+_WORDS = ("normal", "tangent", "free", "none")
+_AS_WRITTEN = tuple(
+    (name, f"material.{name}") for name in keys.TABLES["material"] if name not in ("name", "pitch", "eps_par")
+)
+
+
+@dataclass(frozen=True)
+class Settings:
+    mesh: int | None = None
+    coarse_mesh: int | None = None
+    tolerance: float = 1e-8  # of Newton's residual
+    mesh_tolerance: float = 1e-8  # the relative error to which a layer is refined
+    linear_tolerance: float | None = None  # None solves only as far as Newton needs
+    effort: float = 1.0
+    max_index: int = 1
+    strategy: Literal["default", "paper"] = "default"
+    deflation_power: float = 3.0
+    deflation_shift: float = 1.0
+    damping: tuple[float, float] = (1.0, 0.0)  # the paper's ω and Δ
+    deflated_damping: tuple[float, float] = (1.0, 0.5)
+
+
+@dataclass(frozen=True)
+class SweepTable:
+    """`start`, `stop` and `values` are as written: `Parameter.parse` turns them into numbers."""
+
+    param: str | None = None
+    start: str | float | None = None
+    stop: str | float | None = None
+    points: int | None = None
+    values: tuple[str | float, ...] | None = None
+    over: str | None = None
+    stripes: bool = False
+
+
+@dataclass(frozen=True)
+class StoredGuess:
+    run: Path
+    state: int | None = None
+
+
+@dataclass(frozen=True)
+class WallStructure:
+    name: str
+    keys: dict[str, str]  # "tilt" -> "boundary.wall.tilt"
+    words: dict[str, object]  # the settings that are not numbers
+    is_flat: bool
+
+    @property
+    def is_anchored(self) -> bool:
+        return self.words.get("director") != "free" and bool({"director", "tilt", "azimuth"} & {*self.keys})
+
+    @property
+    def is_plate(self) -> bool:
+        return self.is_flat and self.name in _PLATE_ELECTRODES
+
+    @property
+    def has_electrode(self) -> bool:
+        return "electrode" not in self.words and ("electrode" in self.keys or self.is_plate)
+
+    def build(self, numbers: Numbers, formulas: Mapping[str, Formula]) -> Wall:
+        def scalar(key: str | None) -> Scalar:
+            if key is None:
+                return Uniform(0.0)
+            return Uniform(numbers[key]) if key in numbers else bind(formulas[key], numbers)
+
+        electrode = None
+        if self.has_electrode:
+            electrode = (
+                scalar(self.keys["electrode"]) if "electrode" in self.keys else _PLATE_ELECTRODES[self.name]
+            )
+        if not self.is_anchored:
+            return Wall(electrode=electrode)
+        rest = self._anchoring(numbers), bool(self.words.get("either_sign")), electrode
+        word = self.words.get("director")
+        if word and not self.is_flat:
+            return Wall("normal" if word == "normal" else "tangent", None, *rest)
+        if word:
+            along_y = (word == "normal") == self.is_plate
+            director = VectorDirector((Uniform(float(not along_y)), Uniform(float(along_y)), Uniform(0.0)))
+        elif "director" in self.keys:
+            director = VectorDirector(tuple(scalar(f"{self.keys['director']}.{axis}") for axis in keys.AXES))
+        else:
+            angles = scalar(self.keys.get("tilt")), scalar(self.keys.get("azimuth"))
+            uniform = _uniform_values(angles)
+            return Wall(AngleDirector(*angles), (uniform[0], uniform[1]) if uniform else None, *rest)
+        return Wall(director, _angles_of(director), *rest)
+
+    def _anchoring(self, numbers: Numbers) -> tuple[float, float] | None:
+        if "polar" in self.keys:
+            return numbers[self.keys["polar"]], numbers[self.keys["azimuthal"]]
+        strength = numbers.get(self.keys.get("anchoring", ""))
+        return None if strength is None else (strength, strength)
+
+
+def _uniform_values(scalars: tuple[Scalar, ...]) -> list[float] | None:
+    values = [scalar.value for scalar in scalars if isinstance(scalar, Uniform)]
+    return values if len(values) == len(scalars) else None
+
+
+def _angles_of(director: VectorDirector) -> tuple[float, float] | None:
+    uniform = _uniform_values(director.components)
+    if uniform is None:
+        return None
+    x, y, z = uniform
+    return math.atan2(y, math.hypot(x, z)), math.atan2(0.0 - z, x)
+
+
+@dataclass(frozen=True)
+class Structure:
+    physical: bool
+    shape: Shape
+    periodic: bool
+    walls: tuple[WallStructure, ...]
+    mesh: MeshData | None
+    mesh_extent: tuple[float, float]
+
+    def build(self, numbers: Numbers, formulas: Mapping[str, Formula]) -> CellValues:
+        walls = {wall.name: wall.build(numbers, formulas) for wall in self.walls}
+        return CellValues(self._material(numbers), self._geometry(numbers), self._field(numbers), walls)
+
+    def _material(self, numbers: Numbers) -> Material:
+        constants = {name: numbers[key] for name, key in _AS_WRITTEN if key in numbers}
+        if "material.pitch" in numbers:
+            pitch = numbers["material.pitch"]
+            constants.setdefault("t0", 2 * math.pi / pitch if pitch else math.inf)
+        if "material.eps_par" in numbers:
+            constants.setdefault("eps_a", numbers["material.eps_par"] - constants.get("eps_perp", 1.0))
+        if self.physical:
+            constants.update(eps0=EPS0, mu0=MU0)
+        return Material(**constants)
+
+    def _geometry(self, numbers: Numbers) -> Geometry:
+        if self.shape == "mesh":
+            width, thickness = (size * numbers.get("geometry.scale", 1.0) for size in self.mesh_extent)
+        else:
+            thickness = numbers["geometry.thickness"]
+            width = numbers.get("geometry.width", thickness)
+        return Geometry(self.shape, thickness, width, self.periodic, self.mesh)
+
+    def _field(self, numbers: Numbers) -> Field:
+        is_flexoelectric = "material.e1" in numbers or "material.e3" in numbers
+        x, y, z = (numbers.get(f"field.B_direction.{axis}", float(axis == "y")) for axis in keys.AXES)
+        size = numbers.get("field.B", 0.0) / (math.hypot(x, y, z) or 1.0)
+        polariser = numbers.get("field.polariser")
+        return Field(
+            V=numbers.get("field.V", 0.0 if is_flexoelectric else None),
+            B=(size * x, size * y, size * z),
+            wavelength=numbers.get("field.wavelength", SODIUM_LINE if self.physical else None),
+            polariser=polariser,
+            analyser=None if polariser is None else numbers.get("field.analyser", polariser + math.pi / 2),
+        )
+
+
+def shape_of(entries: Entries) -> Shape | None:
+    """None if the shape that is given is not a legal one."""
+    return value_at(
+        entries, "geometry", "shape", default="mesh" if ("geometry", "file") in entries else "layer"
+    )
+
+
+def wall_names(entries: Entries) -> list[str]:
+    return list(dict.fromkeys(path[1] for path in entries if path[0] == "boundary"))
+
+
+def structure_of(entries: Entries, shape: Shape, physical: bool, mesh: MeshData | None) -> Structure:
+    named = wall_names(entries)
+    is_closed = bool({"left", "right", "wall"} & set(named))
+    periodic = shape == "rectangle" and bool(value_at(entries, "geometry", "periodic", default=not is_closed))
+    if shape in ("layer", "rectangle"):
+        sides = keys.SIDES[:2] if shape == "layer" or periodic else keys.SIDES
+        walls = [_wall_structure(side, ("wall", side), entries, True) for side in sides]
+    else:
+        in_mesh = mesh.boundaries if mesh else ()
+        spelt = {name: name if name == "wall" else keys.match_name(name, in_mesh) or name for name in named}
+        walls = [_wall_structure(spelt[name], (name,), entries, False) for name in named]
+    width, thickness = np.ptp(mesh.points, axis=0).tolist() if mesh else (1.0, 1.0)
+    return Structure(physical, shape, periodic, tuple(walls), mesh, (width, thickness))
+
+
+def _wall_structure(name: str, tables: tuple[str, ...], entries: Entries, is_flat: bool) -> WallStructure:
+    """Each of `tables` overrides the one before it, key by key."""
+    sources: dict[str, keys.KeyPath] = {}
+    for table in tables:
+        own = [path for path in entries if path[:2] == ("boundary", table)]
+        if "anchoring" in sources and any(path[-1] in keys.STRENGTHS for path in own):
+            shared = sources.pop("anchoring")
+            sources |= {} if entries[shared].value == "strong" else dict.fromkeys(keys.STRENGTHS, shared)
+        displaced = {rival[-1] for path in own for rival in rivals(path)}
+        sources = {key: path for key, path in sources.items() if key not in displaced}
+        sources |= {path[-1]: path for path in own}
+    values = {key: entries[path].value for key, path in sources.items()}
+    words = {key: value for key, value in values.items() if isinstance(value, bool) or value in _WORDS}
+    return WallStructure(name, {key: ".".join(path) for key, path in sources.items()}, words, is_flat)

@@ -1,0 +1,51 @@
+"""The stability of a single state."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from bifurc_lc._types import Array
+from bifurc_lc.continuation.protocol import Family, Options
+from bifurc_lc.continuation.stripes import softest_wave
+from bifurc_lc.solvers.linear import ROUNDING_SHIFT, Linearisation
+from bifurc_lc.solvers.newton import newton
+from bifurc_lc.solvers.spectrum import Spectrum
+
+SIGNIFICANT = 100 * ROUNDING_SHIFT  # a smaller eigenvalue has no sign to speak of
+AGREEMENT = 0.5  # an eigenvalue that two meshes give less alike than this is the mesh's own
+
+
+@dataclass(frozen=True)
+class Eigenanalysis:
+    """`softest` is the eigenvalue nearest zero."""
+
+    index: int
+    eigenvalue: float
+    softest: float
+    striped: bool
+
+
+def analyse_stability(family: Family, options: Options, value: float, level: int, u: Array) -> Eigenanalysis:
+    problem = family.at(value, level)
+    spectrum = Spectrum(Linearisation(problem, problem.admit(u)))
+    near = spectrum.nearest(1, 1).values
+    lowest = near[0] if spectrum.index <= 1 else spectrum.lowest(1).values[0]
+    striped = False
+    if options.stripes and not spectrum.index:
+        for k in range(level, 0, -1):
+            u = family.inject(u, k)
+        striped = softest_wave(family.at(value), u)[0] < 0
+    return Eigenanalysis(spectrum.index, float(lowest), float(near[np.abs(near).argmin()]), striped)
+
+
+def confirmed_index(family: Family, options: Options, value: float, u: Array) -> int | None:
+    """The Morse index of a coarse state, if the next mesh bears out both the state and its softest mode."""
+    finer = newton(family.at(value, 1), family.lift(u, 1), options.accuracy)
+    if finer is None:
+        return None
+    coarse = analyse_stability(family, options, value, 0, u)
+    if family.stability_level(1) == 0:
+        return coarse.index
+    fine = analyse_stability(family, options, value, 1, finer)
+    agrees = coarse.index == fine.index and abs(1 - fine.softest / coarse.softest) < AGREEMENT
+    return fine.index if agrees and abs(fine.softest) > SIGNIFICANT else None

@@ -1,0 +1,77 @@
+"""What can become of a branch, a state or a search. `report/wording.py` has the words for each."""
+
+from dataclasses import dataclass, field
+from enum import StrEnum, auto
+from typing import Any, Literal
+
+Severity = Literal["info", "warning", "failure"]
+
+
+class Status(StrEnum):
+    # Why a branch ends
+    LEAVES_RANGE = auto()
+    MEETS_BRANCH = auto()
+    CLOSES = auto()
+    FADES = auto()
+    UNRESOLVED = auto()
+    TOO_MANY_STEPS = auto()
+    STEP_FAILED = auto()
+    NO_PARENT = auto()
+    # Why a state or an event is lost in refinement
+    DIVERGED = auto()
+    LEFT_BRANCH = auto()
+    DEFECT_NOT_CARRIED = auto()
+    IMAGE_LOST = auto()
+    NOT_LOCATED = auto()
+    UNSETTLED = auto()
+    MERGED = auto()
+    ERROR = auto()
+    # What a search sets aside, and what is doubtful about a state; run.json stores these values
+    WOUND = auto()
+    PINNED = auto()
+    UNCONFIRMED = auto()
+    OTHER_INDEX = "index"
+    UNDECIDED = auto()
+    LAST_RESORT = auto()
+    # What a run reports
+    BRANCH_ENDS = auto()
+    ARM_NOT_STARTED = auto()
+    TOO_MANY_BRANCHES = auto()
+    NO_BRANCH = auto()
+    NO_START = auto()
+    NO_STATES = auto()
+    STATE_MISSING = auto()
+    EVENT_MISSING = auto()
+    DROPPED = auto()
+    VANISHED = auto()
+    WASTED_STEPS = auto()
+    ROUGH_MESH = auto()
+    RECOMPUTED = auto()
+    FEWER_WORKERS = auto()
+
+
+@dataclass(frozen=True)
+class Note:
+    """Something to tell the user. A failure means that a result is missing. A fact may be a `Cause`."""
+
+    severity: Severity
+    status: Status
+    facts: dict[str, Any] = field(default_factory=dict)
+    value: float | None = None
+    branch: int | None = None
+
+
+@dataclass(frozen=True)
+class Cause:
+    """Why a result is missing: a status, with the mesh on which it arose or the message of an error."""
+
+    status: Status
+    mesh: int = 0
+    message: str = ""
+
+
+class LostState(Exception):
+    """The state did not survive a refinement."""
+
+    def __init__(self, status: Status = Status.NOT_LOCATED, mesh: int = 0) -> None:
+        self.cause = Cause(status, mesh)

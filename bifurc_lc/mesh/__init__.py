@@ -1,0 +1,1 @@
+"""Shapes, Gmsh files, outlines, refinement and interpolation."""

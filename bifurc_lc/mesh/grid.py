@@ -1,0 +1,140 @@
+"""A mesh with its quadratic nodes, in units of the thickness."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from skfem.assembly import Dofs
+
+from bifurc_lc._types import Array
+from bifurc_lc.mesh import elements
+
+INSIDE = 1e-9  # rounding, in a cell's own coordinates
+CANDIDATE_CELLS = 12  # nearest centres: a ring round any vertex
+
+
+@dataclass(frozen=True, eq=False)
+class Grid:
+    """Nodes and cells are numbered by rows from the bottom, which keeps matrices banded.
+
+    `cell_points` holds each cell's own node positions: across a periodic seam they differ from `points`.
+    A layer's points have x = 0. `lattice` is the (columns, rows) of cells of a uniform mesh.
+    """
+
+    reference: elements.Reference
+    cells: Array
+    points: Array
+    cell_points: Array
+    lattice: tuple[int, int] | None = None
+    period: float | None = None
+
+    @property
+    def axes(self) -> str:
+        return "xy"[-self.reference.dimension :]
+
+    @cached_property
+    def boundary(self) -> tuple[Array, Array]:
+        """The nodes and positions of each side on the outline, which has the domain on its left."""
+        sides = self.reference.sides
+        middles = self.cells[:, sides[:, -1]]
+        cell, side = np.nonzero(np.bincount(middles.ravel())[middles] == 1)
+        nodes, points = self.cells[cell[:, None], sides[side]], self.cell_points[cell[:, None], sides[side]]
+        if self.reference.dimension == 2:
+            along, inward = points[:, 1] - points[:, 0], self.cell_points[cell, -1] - points[:, 0]
+            backward = along[:, 0] * inward[:, 1] < along[:, 1] * inward[:, 0]
+            for array in (nodes, points):
+                array[backward, :2] = array[backward, 1::-1]
+        return nodes, points
+
+    def locate(self, points: Array) -> tuple[Array, Array]:
+        """The cell of each point and its place there; a point outside gets the cell that it is nearest."""
+        if self.lattice:
+            return self._locate_in_lattice(points, *self.lattice)
+        _, nearest = self._centres.query(points, k=[1])
+        cell = nearest[:, 0]
+        local = self._invert(cell, points)
+        lost = np.nonzero(self.reference.overshoot(local) > INSIDE)[0]
+        _, candidates = self._centres.query(points[lost], k=min(CANDIDATE_CELLS, len(self.cells)))
+        for column in candidates.reshape(len(lost), -1).T[1:] if len(lost) else ():
+            miss = self.reference.overshoot(local[lost])
+            trying, tried = lost[miss > INSIDE], column[miss > INSIDE]
+            trial = self._invert(tried, points[trying])
+            better = self.reference.overshoot(trial) < miss[miss > INSIDE]
+            cell[trying[better]], local[trying[better]] = tried[better], trial[better]
+        return cell, local
+
+    def sampler(self, cell: Array, local: Array) -> sparse.csr_array:
+        """The matrix that takes nodal values to values at located points."""
+        values = self.reference.values(local)
+        values[np.abs(values) < 1e-10] = 0
+        starts = np.arange(len(cell) + 1, dtype=np.int32) * values.shape[1]
+        entries = (values.ravel(), self.cells[cell].ravel(), starts)
+        matrix = sparse.csr_array(entries, shape=(len(cell), len(self.points)))
+        matrix.eliminate_zeros()
+        return matrix
+
+    @cached_property
+    def _centres(self) -> Any:
+        return point_tree(self.cell_points[:, -1])
+
+    def _locate_in_lattice(self, points: Array, columns: int, rows: int) -> tuple[Array, Array]:
+        cell = np.clip(np.floor(points[:, 1] * rows), 0, rows - 1).astype(int)
+        if self.reference.dimension == 2:
+            width = self.cell_points[-1, :, 0].max()
+            x = points[:, 0] % width if self.period else points[:, 0]
+            cell = cell * columns + np.clip(np.floor(x / width * columns), 0, columns - 1).astype(int)
+            points = np.column_stack([x, points[:, 1]])
+        axes = slice(-self.reference.dimension, None)
+        jacobian = self.reference.gradients(self.reference.nodes[:1])[0] @ self.cell_points[0, :, axes]
+        return cell, (points - self.cell_points[cell, 0])[:, axes] @ np.linalg.inv(jacobian)
+
+    def _invert(self, cell: Array, points: Array) -> Array:
+        corners = self.cell_points[cell]
+        local = np.tile(self.reference.nodes[-1], (len(cell), 1))
+        for _ in range(6):
+            miss = points - np.einsum("pk,pkd->pd", self.reference.values(local), corners)
+            if np.abs(miss).max(initial=0) < 1e-13:
+                break
+            (a, b), (c, d) = (self.reference.gradients(local) @ corners).transpose(1, 2, 0)
+            step = np.column_stack([d * miss[:, 0] - c * miss[:, 1], a * miss[:, 1] - b * miss[:, 0]])
+            # Far outside a curved cell the map folds over, so stay near it.
+            local = np.clip(local + step / (a * d - b * c + 1e-300)[:, None], -1.0, 2.0)
+        return local
+
+
+def point_tree(points: Array) -> Any:
+    from scipy.spatial import KDTree  # slow to import, and uniform meshes seldom need it
+
+    return KDTree(points)
+
+
+def build_grid(
+    mesh: Any,
+    warp: Callable[[Array], Array] | None = None,
+    lattice: tuple[int, int] | None = None,
+    period: float | None = None,
+) -> Grid:
+    """Put quadratic nodes on a straight-sided scikit-fem mesh; `warp` then moves them onto a curved shape."""
+    reference = {2: elements.line, 3: elements.triangle, 4: elements.quadrilateral}[len(mesh.t)]()
+    cells = Dofs(mesh, reference.element).element_dofs.T
+    corner_values = np.array([mesh.elem().lbasis(reference.nodes.T, i)[0] for i in range(len(mesh.t))])
+    points = np.zeros((cells.max() + 1, 2))
+    points[cells, -reference.dimension :] = corner_values.T @ mesh.p.T[mesh.t.T]
+    if warp:
+        points = warp(points)
+    keys = points.round(10)
+    if period:
+        keys[keys[:, 0] > period - 1e-9, 0] = 0
+    order = np.lexsort(keys.T)
+    is_first = np.ones(len(order), dtype=bool)
+    if period:
+        is_first[1:] = np.abs(np.diff(keys[order], axis=0)).max(axis=1) > 1e-9
+    number = np.empty(len(order), dtype=np.int32)
+    number[order] = np.cumsum(is_first) - 1
+    cells = cells[np.argsort(number[cells[:, -1]])]
+    unique = points[order[is_first]]
+    unique[keys[order[is_first], 0] == 0, 0] = 0
+    return Grid(reference, number[cells], unique, points[cells], lattice, period)

@@ -1,0 +1,118 @@
+"""Which meshes a cell gets: from the coarse one, on which states are found and followed, up to the user's.
+
+This loads no solver, so that a run can be sized, or refused, at once.
+"""
+
+from dataclasses import dataclass, replace
+from math import ceil, log2
+
+import numpy as np
+
+from bifurc_lc.physics.energy import wavenumbers
+from bifurc_lc.physics.values import CellValues, MeshData, Shape
+
+DEFAULT_ROWS, PAPER_ROWS = 32, 8  # energies to about 1e-6; and the paper's coarsest mesh
+FINEST_COARSE_ROWS, FINEST_COARSE_LAYER = 32, 2048  # finer ones cost too much to search
+ROWS_PER_WAVE_IN_LAYER, ROWS_PER_FIELD_WAVE, ROWS_PER_TWIST = 4, 1.25, 2  # the fewest that keep every state
+FINEST_MESH = 16384  # rounding outweighs what a finer one gains
+SMALLEST_RATIO = 1.4  # between successive meshes; below it their difference says little about the error
+
+
+@dataclass(frozen=True)
+class WallRoles:
+    """What the walls do, which stays the same throughout a sweep."""
+
+    named: frozenset[str]
+    held: frozenset[str]
+    electrodes: frozenset[str]
+    electric: bool
+
+    @classmethod
+    def of(cls, values: CellValues) -> "WallRoles":
+        walls, electric = values.walls, values.field.V is not None
+        held = (name for name, wall in walls.items() if wall.director is not None and wall.anchoring is None)
+        electrodes = (name for name, wall in walls.items() if electric and wall.electrode is not None)
+        return cls(frozenset(walls), frozenset(held), frozenset(electrodes), electric)
+
+
+@dataclass(frozen=True)
+class MeshPlan:
+    """`rows` lists the elements across the thickness on each level, up to the one that is reported.
+
+    Levels past the list go on doubling: they serve as checks, and to refine an `adaptive` layer.
+    """
+
+    shape: Shape
+    aspect: float
+    periodic: bool
+    roles: WallRoles
+    rows: tuple[int, ...]
+    adaptive: bool = False
+    resolves_cell: bool = True
+    is_remeshed: bool = False  # level 0 is a coarse copy of an imported mesh
+    mesh: MeshData | None = None
+
+    def rows_at(self, level: int) -> int:
+        last = len(self.rows) - 1
+        return self.rows[min(level, last)] * 2 ** max(0, level - last)
+
+    def columns_at(self, level: int) -> int:
+        if self.shape == "layer":
+            return 1
+        return ceil(max(2, round(self.aspect * self.rows[0])) * self.rows_at(level) / self.rows[0])
+
+    def unknowns_at(self, level: int) -> int:
+        """An estimate that builds no mesh."""
+        cells = self.rows_at(level) * self.columns_at(level)
+        nodes_per_cell = 2 if self.shape == "layer" else 4
+        if self.mesh is not None and level >= self.is_remeshed:
+            cells = len(self.mesh.cells) * 4 ** (level - self.is_remeshed)
+            nodes_per_cell = self.mesh.cells.shape[1]
+        return cells * (nodes_per_cell * (4 if self.roles.electric else 3) + 1)
+
+
+def plan_meshes(samples: list[CellValues], mesh: int | None, coarse: int | None, is_paper: bool) -> MeshPlan:
+    """Choose levels that resolve the cell at each of these samples, unless the user has chosen them."""
+    geometry = samples[0].geometry
+    field_number, twist_number = np.max([wavenumbers(values) for values in samples], axis=0)
+    if geometry.shape == "layer":
+        needed = DEFAULT_ROWS * max(
+            1, ceil(ROWS_PER_WAVE_IN_LAYER * max(field_number, twist_number) / DEFAULT_ROWS)
+        )
+        wanted = min(needed, FINEST_COARSE_LAYER)
+    else:
+        needed = 8 * max(1, ceil(max(ROWS_PER_FIELD_WAVE * field_number, ROWS_PER_TWIST * twist_number) / 8))
+        wanted = min(needed, FINEST_COARSE_ROWS)
+    # The paper's algorithm searches every level, and counts its damping from its own first mesh.
+    wanted = coarse or (PAPER_ROWS if is_paper and geometry.shape != "layer" else wanted)
+    aspect = round(max(values.geometry.width / values.geometry.thickness for values in samples), 12)
+    common = (geometry.shape, aspect, geometry.periodic, WallRoles.of(samples[0]))
+    if geometry.mesh is not None:
+        return _plan_imported(
+            MeshPlan(*common, (), mesh=geometry.mesh), mesh, coarse or max(wanted, 12), needed
+        )
+    adaptive = geometry.shape == "layer" and mesh is None
+    final = mesh or (2 * wanted if adaptive else max(DEFAULT_ROWS, 2 * wanted))
+    rows = (*(n for n in (wanted * 2**k for k in range(64)) if n * SMALLEST_RATIO <= final), final)
+    return MeshPlan(*common, rows, adaptive, resolves_cell=(final if is_paper else rows[0]) >= needed)
+
+
+def _plan_imported(plan: MeshPlan, mesh: int | None, wanted: int, needed: int) -> MeshPlan:
+    from bifurc_lc.mesh.imported import imported_mesh
+
+    assert plan.mesh is not None
+    own = _rows_across(plan.mesh)
+    refinements = max(0, ceil(log2((mesh or 1) / own) - 0.05))
+    rows = tuple(round(own) * 2**k or 1 for k in range(refinements + 1))
+    attempts = (round(wanted * factor) for factor in (1, 1.1, 1.3, 1.6, 2, 3))
+    imported = imported_mesh(plan.mesh)
+    remeshed = next((n for n in attempts if n * SMALLEST_RATIO <= own and imported.coarsened(n)), None)
+    rows = (remeshed, *rows) if remeshed else rows
+    return replace(plan, rows=rows, resolves_cell=rows[0] >= needed, is_remeshed=bool(remeshed))
+
+
+def _rows_across(data: MeshData) -> float:
+    """How many elements of the mean size span the mesh's height; two triangles count as one."""
+    x, y = (data.points[data.cells] / np.ptp(data.points[:, 1])).T
+    area = (x * np.roll(y, -1, axis=0) - y * np.roll(x, -1, axis=0)).sum() / 2
+    return float(np.sqrt(len(data.cells) / (2 if data.cells.shape[1] == 3 else 1) / area))

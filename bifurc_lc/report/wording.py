@@ -1,0 +1,51 @@
+"""The words for each status."""
+
+from bifurc_lc.continuation.status import Cause, Note, Status
+
+MESSAGES = {
+    Status.LEAVES_RANGE: "leaves the range",
+    Status.MEETS_BRANCH: "meets another branch",
+    Status.CLOSES: "closes on itself",
+    Status.FADES: "is left where its instability becomes too weak for the mesh to resolve",
+    Status.UNRESOLVED: "is no longer resolved by the coarse mesh",
+    Status.TOO_MANY_STEPS: "was given up after 2000 steps",
+    Status.STEP_FAILED: "was lost, since even the shortest step failed",
+    Status.NO_PARENT: "was lost at a branch point whose other branch was not found",
+    Status.DIVERGED: "Newton's method did not converge on mesh {mesh}",
+    Status.LEFT_BRANCH: "it left its branch on mesh {mesh}",
+    Status.DEFECT_NOT_CARRIED: "its defect cannot be carried in one step to mesh {mesh}",
+    Status.IMAGE_LOST: "its mirror image is no solution on the fine mesh",
+    Status.NOT_LOCATED: "it could not be located on mesh {mesh}",
+    Status.UNSETTLED: "still changing in the last refinement; a finer --mesh may settle that",
+    Status.MERGED: "merged with another state under refinement",
+    Status.ERROR: "{message}",
+    Status.WOUND: "states with extra turns were met and left out; --set effort=2 includes them",
+    Status.PINNED: "defects pinned at nodes of the mesh were met and left out",
+    Status.UNCONFIRMED: "states whose stability a finer mesh did not bear out were met and left out",
+    Status.OTHER_INDEX: "the finer mesh gives another Morse index than the branch has, so an event may be "
+    "missing; raise coarse_mesh",
+    Status.UNDECIDED: "an eigenvalue is within the mesh's error of zero, so the index is uncertain and a "
+    "nearby state may be missing; sweep through this point",
+    Status.LAST_RESORT: "the Krylov solver did not converge, so LU was used",
+    Status.BRANCH_ENDS: "the branch {cause}",
+    Status.ARM_NOT_STARTED: "a branch that leaves this branch point could not be started",
+    Status.TOO_MANY_BRANCHES: "there are more than {limit} branches; lower max_index or the effort",
+    Status.NO_BRANCH: "no branch was found: {cause}",
+    Status.NO_START: "give a guess, or raise coarse_mesh",
+    Status.NO_STATES: "no state was found: give a guess, or raise effort or coarse_mesh",
+    Status.STATE_MISSING: "no state: {cause}",
+    Status.EVENT_MISSING: "an event on the coarse mesh is not listed, since {cause}",
+    Status.DROPPED: "dropped the states of coarse energy {energies}: {cause}",
+    Status.VANISHED: "dropped a state of energy {energy:.6g}: vanished or merged on mesh {mesh}",
+    Status.WASTED_STEPS: "deflation spent {steps} Newton steps on guesses that led to no state",
+    Status.ROUGH_MESH: "the coarse mesh is rough for this cell, so states may be missed; raise coarse_mesh "
+    "and mesh",
+    Status.RECOMPUTED: "computed again, since they were damaged: {files}",
+    Status.FEWER_WORKERS: "the workers were lowered from {wanted} to {jobs} to fit in memory",
+}
+
+
+def in_words(subject: Note | Cause) -> str:
+    facts = subject.facts if isinstance(subject, Note) else vars(subject)
+    worded = {name: in_words(fact) if isinstance(fact, Cause) else fact for name, fact in facts.items()}
+    return MESSAGES[subject.status].format(**worded)

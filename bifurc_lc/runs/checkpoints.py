@@ -1,0 +1,108 @@
+"""Tasks whose results are stored as they finish, and recalled when a run is resumed.
+
+Every task is a pure function, and its result is filed under a fingerprint of its arguments. So
+resuming is simply running the study again: finished tasks answer from the folder.
+"""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+from bifurc_lc._version import __version__
+from bifurc_lc.continuation.protocol import Result
+from bifurc_lc.fem.family import CellFamily
+from bifurc_lc.runs import codec
+from bifurc_lc.runs.folder import atomic, state_path
+from bifurc_lc.runs.rows import StateRecord
+from bifurc_lc.runs.states import StateData, read_state, write_state
+from bifurc_lc.runs.workers import Failure, Progress, Workers, require
+
+WINDOW = 24  # tasks held at once for each worker, which keeps memory flat however long the sweep
+
+
+@dataclass(frozen=True)
+class Task:
+    """With `states`, the function returns one `StateData` for each of those ids, or a reason why not."""
+
+    function: Callable[..., Any]
+    family: CellFamily
+    arguments: tuple
+    states: tuple[int, ...] = ()
+
+    def key(self) -> str:
+        span = self.family.span
+        identity = __version__, self.function.__name__, span.low, span.high, dict(span.fixed)
+        return codec.fingerprint((*identity, self.arguments))
+
+
+class Checkpoints:
+    def __init__(self, folder: Path, workers: Workers, progress: Progress) -> None:
+        self.folder, self.workers, self.progress = folder, workers, progress
+        self.damaged: list[str] = []
+        self._done = 0
+        self._foreseen: list[Task] = []
+
+    def prefetch(self, tasks: list[Task]) -> None:
+        """These will be asked for later. They join the next batch, where they keep a worker from idling."""
+        self._foreseen = tasks
+
+    def map(self, function: Callable[..., Result], family: Any, calls: Sequence[tuple]) -> list[Result]:
+        early, self._foreseen = self._foreseen, []
+        tasks = [*early, *(Task(function, family, arguments) for arguments in calls)]
+        results = self.gather(tasks, "Finding branches", counted=False)[len(early) :]
+        return [require(result, "searching the coarse mesh") for result in results]
+
+    def gather(self, tasks: Sequence[Task], stage: str, counted: bool = True) -> list[Any]:
+        """The results in order; a task that failed gives a `Failure`."""
+        results: dict[int, Any] = {}
+        for position, _, result in self.stream(tasks):
+            results[position] = result
+            self._done += 1
+            self.progress(stage, *((len(results), len(tasks)) if counted else (self._done, None)))
+        return [results[position] for position in range(len(tasks))]
+
+    def stream(self, tasks: Iterable[Task]) -> Iterator[tuple[int, Task, Any]]:
+        """Results in no fixed order. Of a state, only its record comes back: its fields go to the folder."""
+        numbered = enumerate(tasks)
+        while window := list(islice(numbered, WINDOW * self.workers.jobs)):
+            missing = []
+            for position, task in window:
+                key = task.key()
+                if (stored := self._recall(task, key)) is None:
+                    missing.append((position, task, key))
+                else:
+                    yield position, task, stored[0]
+            calls = [(task.function, (task.family, *task.arguments)) for _, task, _ in missing]
+            for finished, result in self.workers.run(calls):
+                position, task, key = missing[finished]
+                is_failure = isinstance(result, Failure)
+                yield position, task, result if is_failure else self._store(task, key, result)
+
+    def _recall(self, task: Task, key: str) -> tuple[Any] | None:
+        if task.states:
+            records = [self._recall_state(state_path(self.folder, state), key) for state in task.states]
+            return (records,) if all(records) else None
+        try:
+            return (codec.read(self.folder / "work" / f"{key}.npz"),)
+        except codec.DAMAGE:
+            return None
+
+    def _recall_state(self, path: Path, key: str) -> StateRecord | None:
+        data = read_state(path)
+        if data is None and path.exists():
+            self.damaged.append(path.name)
+        return data.about if data and data.about.get("task") == key else None
+
+    def _store(self, task: Task, key: str, result: Any) -> Any:
+        if not task.states:
+            with atomic(self.folder / "work" / f"{key}.npz") as file:
+                codec.write(file, result)
+            return result
+        for state, data in zip(task.states, result, strict=True):
+            if isinstance(data, StateData):
+                path, data.about["task"] = state_path(self.folder, state), key
+                if (stored := read_state(path)) is None or stored.about.get("task") != key:
+                    write_state(path, data)
+        return [data.about if isinstance(data, StateData) else data for data in result]

@@ -1,0 +1,75 @@
+"""The rows of the tables and their columns. A row calls the swept parameter `value`, the second `over`."""
+
+from typing import Any, TypedDict
+
+
+class Row(TypedDict, total=False):
+    """A state, an event or a point of a curve, in the cell's units. What does not apply is left out."""
+
+    branch: int
+    state: int
+    value: float
+    over: float | None
+    theta_m: float
+    theta_mid: float
+    energy: float
+    theta_m_exact: float | None
+    energy_exact: float
+    capacitance: float
+    retardation: float
+    transmission: float
+    morse_index: int
+    stable: bool
+    eigenvalue: float
+    mesh_error: float
+    residual: float
+    defect: bool
+    mesh: int
+    kind: str
+    multiplicity: int
+    wavenumber: float
+    exact: float | None
+
+
+class LevelRow(TypedDict):
+    state: int
+    mesh: int
+    energy: float
+    newton_steps: int
+    krylov_iterations: float | None
+    work_units: float
+
+
+class StateRecord(TypedDict, total=False):
+    """What a state file says of its state: `at` and `mesh` rebuild the mesh, and `task` made the file."""
+
+    row: Row
+    levels: list[LevelRow]
+    energy_unit: float
+    doubts: list[str]
+    drift: float
+    at: dict[str, float]
+    mesh: dict[str, Any]
+    task: str
+
+
+AXES = ("value", "over")
+MEASURED = ("capacitance", "retardation", "transmission")
+BRANCHES = (
+    *("branch", "state", *AXES, "theta_m", "energy", "morse_index", "stable", "eigenvalue", "ground_state"),
+    *("theta_m_exact", "energy_exact", "theta_m_error", "energy_error", "mesh_error", "residual", "defect"),
+    *("mesh", "theta_mid", *MEASURED),
+)
+EVENTS = (
+    *("kind", *AXES, "branch", "theta_m", "energy", "multiplicity", "wavenumber", "exact", "theta_mid"),
+    *MEASURED,
+)
+LEVELS = tuple(LevelRow.__annotations__)
+CURVES = (
+    *("branch", *AXES, "theta_m", "energy", "morse_index", "stable"),
+    *("theta_m_exact", "energy_exact", "theta_mid", *MEASURED),
+)
+TABLES = {"branches": BRANCHES, "events": EVENTS, "levels": LEVELS, "curves": CURVES}
+WHOLE_NUMBERS = ("branch", "state", "morse_index", "mesh", "multiplicity", "newton_steps")
+FLAGS = ("stable", "ground_state", "defect")
+RESERVED = {column for columns in TABLES.values() for column in columns} - set(AXES)
