@@ -1,5 +1,8 @@
 """Symmetric LU without pivoting, whose pivots also count the negative eigenvalues."""
 
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import cached_property
 from typing import NamedTuple
 from weakref import WeakKeyDictionary
@@ -18,6 +21,19 @@ class SingularError(ArithmeticError):
     """A linear system could not be solved."""
 
 
+@contextmanager
+def _superlu_errors() -> Iterator[None]:
+    """SuperLU raises RuntimeError both for a zero pivot and for some failed allocations."""
+    try:
+        yield
+    except RuntimeError as error:
+        if "singular" in str(error):
+            raise SingularError("the Jacobian is singular") from error
+        if re.search("alloc|memory", str(error), re.IGNORECASE):
+            raise MemoryError(str(error)) from error
+        raise
+
+
 class _Ordering(NamedTuple):
     unknowns: Array
     sources: Array  # where each entry of the reordered matrix stands in [A.data, B.data]
@@ -34,7 +50,8 @@ def _ordering(space: Space, a: sparse.bsr_array, b: sparse.csr_array) -> _Orderi
     """Minimum degree on the nodes. Each multiplier follows its anchor, so no pivot is zero."""
     nodes = len(a.indptr) - 1
     graph = sparse.csc_array((np.ones(len(a.indices)), a.indices, a.indptr)) + nodes * sparse.eye_array(nodes)
-    rank = splu(graph.tocsc(), "MMD_AT_PLUS_A", **SYMMETRIC).perm_c
+    with _superlu_errors():
+        rank = splu(graph.tocsc(), "MMD_AT_PLUS_A", **SYMMETRIC).perm_c
     unknowns = np.argsort(
         np.concatenate([np.repeat(rank, a.blocksize[0]), rank[space.anchors] + 0.5]), stable=True
     )
@@ -64,16 +81,15 @@ class Factorisation:
             raise SingularError("the Jacobian is not finite")
         matrix = sparse.csc_array((data, order.indices.copy(), order.indptr.copy()))
         matrix.eliminate_zeros()  # states in a plane of symmetry decouple into much cheaper parts
-        try:
+        with _superlu_errors():
             self._lu = splu(matrix, "NATURAL", relax=1, panel_size=4, **SYMMETRIC)
-        except RuntimeError as error:
-            raise SingularError("the Jacobian is singular") from error
         self._unknowns, self._maximised, self._dtype = order.unknowns, space.maximised, data.dtype
 
     def __call__(self, rhs: Array) -> Array:
         """Solve for one right-hand side, or for one in each row."""
         solution = np.zeros(rhs.shape, dtype=self._dtype)
-        solution[..., self._unknowns] = self._lu.solve(rhs[..., self._unknowns].T).T
+        with _superlu_errors():
+            solution[..., self._unknowns] = self._lu.solve(rhs[..., self._unknowns].T).T
         return solution
 
     @cached_property
