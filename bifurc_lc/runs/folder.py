@@ -29,6 +29,18 @@ def state_path(folder: Path, state: int) -> Path:
 
 
 @contextmanager
+def _changing(path: Path) -> Iterator[None]:
+    """Windows refuses to rename, replace or remove a file that another program has open."""
+    try:
+        yield
+    except PermissionError:
+        raise RunError(
+            f"Could not replace {path}: it is open in another program, such as a spreadsheet, or is "
+            "read-only. Close it, and run the same command again. Stored work is kept."
+        ) from None
+
+
+@contextmanager
 def atomic(path: Path, durable: bool = False) -> Iterator[IO[bytes]]:
     """Write beside `path`, then rename. Files with checksums need not be `durable`: damage shows."""
     temporary = path.with_name(f".{path.name}.tmp")
@@ -39,7 +51,8 @@ def atomic(path: Path, durable: bool = False) -> Iterator[IO[bytes]]:
             if durable:
                 file.flush()
                 os.fsync(file.fileno())
-        temporary.replace(path)
+        with _changing(path):
+            temporary.replace(path)
     except OSError as error:
         is_full = error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
         remedy = "Free some space" if is_full else "Mend that"
@@ -131,20 +144,30 @@ def claim(folder: Path, study: dict[str, Any], overwrite: bool) -> Iterator[dict
     try:
         manifest = read_manifest(folder) if (folder / MANIFEST).exists() else None
         if manifest and overwrite:
+            _require_outputs_closed(folder)
             write_manifest(folder, {**manifest, "finished": False})
             _remove_run(folder, had_mesh=bool(manifest["study"].get("mesh_sha256")))
             manifest = None
         if manifest and (changes := list(differences(manifest["study"], study))):
             shown = "; ".join(changes[:5]) + ("; .." if len(changes) > 5 else "")
             raise InputError(f"{folder} holds another study: {shown}. Give another --out, or --overwrite.")
+        _require_outputs_closed(folder)
         yield manifest
     finally:
         lock.release()
 
 
+def _require_outputs_closed(folder: Path) -> None:
+    """Renaming a file to itself changes nothing, and fails where removing it would."""
+    for path in (folder / name for name in _OUTPUTS):
+        with _changing(path), suppress(FileNotFoundError):
+            path.replace(path)
+
+
 def remove_outputs(folder: Path) -> None:
-    for name in _OUTPUTS:
-        (folder / name).unlink(missing_ok=True)
+    for path in (folder / name for name in _OUTPUTS):
+        with _changing(path):
+            path.unlink(missing_ok=True)
 
 
 def stored_files(folder: Path, part: str) -> list[Path]:
@@ -158,4 +181,5 @@ def _remove_run(folder: Path, had_mesh: bool) -> None:
         *stored_files(folder, "work"),
         *[folder / MESH_COPY] * had_mesh,
     ]:
-        path.unlink(missing_ok=True)
+        with _changing(path):
+            path.unlink(missing_ok=True)

@@ -1,4 +1,4 @@
-"""Running tasks through joblib: here, on local processes or on a Dask cluster."""
+"""Running tasks here, on local processes through joblib, or on a Dask cluster."""
 
 import os
 import shutil
@@ -9,13 +9,14 @@ import time
 import warnings
 from asyncio import CancelledError
 from collections.abc import Callable, Generator, Iterator, Sequence
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
 import joblib
 import numpy as np
+import psutil
 from joblib.externals.loky import BrokenProcessPool, get_reusable_executor, process_executor
 from threadpoolctl import ThreadpoolController
 
@@ -23,7 +24,8 @@ from bifurc_lc._allocator import keep_freed_memory
 from bifurc_lc._version import __version__
 from bifurc_lc.continuation.status import Cause, Status
 from bifurc_lc.errors import RunError
-from bifurc_lc.runs import cluster, handover
+from bifurc_lc.runs import handover
+from bifurc_lc.runs.cluster import Cluster
 
 WORTH_WORKERS = 3.0  # seconds of work ahead that repay starting processes
 TRIES = 3  # of a task whose worker dies
@@ -70,12 +72,19 @@ def _perform_on_worker(position: int, call: Call, version: str, folder: str | No
     return position, handover.send(_perform(call), folder)
 
 
+def _wait_for_end(number: int) -> None:
+    """os.getppid() cannot tell that a parent has ended: on Windows it never changes."""
+    with suppress(psutil.NoSuchProcess):
+        process = psutil.Process(number)
+        while process.is_running() and process.status() != psutil.STATUS_ZOMBIE:
+            time.sleep(0.2)
+
+
 def _start_worker(parent: int, folder: str) -> None:
     """Leave Ctrl-C to the parent, and never outlive it."""
 
     def watch() -> None:
-        while os.getppid() == parent:
-            time.sleep(0.2)
+        _wait_for_end(parent)
         shutil.rmtree(folder, ignore_errors=True)
         os._exit(1)
 
@@ -108,7 +117,7 @@ class Workers:
         self._spent = 0.0
         self._handover: str | None = None
         self._deaths: tuple[type[BaseException], ...] = (BrokenProcessPool,)
-        self._is_cluster = scheduler is not None
+        self._cluster: Cluster | None = None
         if scheduler is not None:
             self._connect(scheduler)
 
@@ -121,7 +130,7 @@ class Workers:
 
     def start(self) -> None:
         """Start the processes now; they load their libraries while the caller goes on."""
-        if self._options is None and self.jobs > 1:
+        if self._options is None and self.jobs > 1 and not self._cluster:
             handover_folder = tempfile.TemporaryDirectory(prefix="bifurc-lc-", ignore_cleanup_errors=True)
             self._handover = self._stack.enter_context(handover_folder)
             self._stack.callback(lambda: get_reusable_executor(reuse=True).shutdown(kill_workers=True))
@@ -138,7 +147,7 @@ class Workers:
     def run(self, calls: Sequence[Call]) -> Iterator[tuple[int, Any]]:
         """Each call's position and its result or `Failure`, as they finish."""
         pending, times = dict(enumerate(calls)), []
-        while pending and not self._is_cluster and (self._options is None or self._is_early(pending)):
+        while pending and not self._cluster and (self._options is None or self._is_early(pending)):
             position, started = next(iter(pending)), time.perf_counter()
             result = _perform(pending.pop(position))
             times.append(time.perf_counter() - started)
@@ -170,7 +179,7 @@ class Workers:
                     del pending[position]
                     yield position, Failure("its worker died on every try, perhaps for lack of memory")
             except (Exception, CancelledError) as error:
-                if not self._is_cluster:
+                if not self._cluster or isinstance(error, RunError):
                     raise
                 raise RunError(
                     f"The Dask cluster failed ({type(error).__name__}: {error}). Stored work is kept: "
@@ -182,6 +191,11 @@ class Workers:
             list(self._results or ())
             self._meanwhile.start()
             self._meanwhile = None
+        if self._cluster:
+            self.jobs = max(2, self._cluster.threads())  # the cluster may have grown
+            calls = [partial(_perform_on_worker, *entry, __version__, None) for entry in batch.items()]
+            self._results = self._cluster.results([*calls])
+            return self._results
         perform = joblib.delayed(_perform_on_worker)
         return self._dispatch([perform(*entry, __version__, self._handover) for entry in batch.items()])
 
@@ -193,12 +207,11 @@ class Workers:
 
     def _connect(self, address: str) -> None:
         try:
-            threads, death = cluster.connect(address, self._stack)
+            self._cluster = Cluster(address, self._stack)
+            self.jobs, self._deaths = max(2, self._cluster.threads()), (self._cluster.death,)
         except BaseException:
             self.close()
             raise
-        self.jobs, self._deaths = max(2, threads), (death,)
-        self._options = {"n_jobs": -1, "pre_dispatch": "all"}
 
 
 def require(result: Any, doing: str) -> Any:
