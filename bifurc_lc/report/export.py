@@ -104,7 +104,9 @@ def _voxels(results: Results, row: TableRow, centred: bool) -> Voxels:
 
 def _write_vti(results: Results, row: TableRow, path: Path) -> list[Path]:
     voxels = _voxels(results, row, centred=False)
-    at_points = {"n": voxels.director, "domain_mask": np.where(voxels.is_inside, 1.0, -1.0)}
+    at_points = {"n": voxels.director}
+    if not voxels.is_inside.all():  # Nemaktis will neither extend nor rotate a field that has a mask
+        at_points["domain_mask"] = np.where(voxels.is_inside, 1.0, -1.0)
     vtk_xml.write_image(path, voxels.origin, voxels.spacing, at_points, _field_data(results, row))
     return [path]
 

@@ -92,7 +92,8 @@ def test_vti_holds_the_turned_director(run, micrometre, request, tmp_path):
     x, _, y = positions(image).T * micrometre
     expected = turned(results.state(number).director(x, y))
     np.testing.assert_allclose(at_points(image, "n"), np.nan_to_num(expected), atol=1e-9)
-    is_inside = at_points(image, "domain_mask") > 0
+    assert image.GetPointData().HasArray("domain_mask") == (run == "capillary")
+    is_inside = at_points(image, "domain_mask") > 0 if run == "capillary" else np.ones(len(x))
     np.testing.assert_allclose(np.linalg.norm(at_points(image, "n"), axis=1), is_inside)
     assert is_inside.mean() == pytest.approx(np.pi / 4 if run == "capillary" else 1, abs=0.03)
 
