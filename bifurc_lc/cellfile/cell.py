@@ -66,6 +66,10 @@ class Cell:
         """The cell as plain numbers. Nothing is checked, so a solver may step outside the legal range."""
         return self._structure.build(self._formulas.numbers(overrides), self._formulas.by_key)
 
+    def numbers(self, overrides: Overrides = _NO_OVERRIDES) -> dict[str, float]:
+        """The SI value of each key that the cell gives, unless it varies in space."""
+        return self._formulas.numbers(overrides)
+
     def guesses(self, overrides: Overrides = _NO_OVERRIDES) -> list[Pattern | StoredGuess]:
         numbers = self._formulas.numbers(overrides)
         return [

@@ -33,7 +33,9 @@ FLUX_DENSITY = Kind("a magnetic flux density", units.FLUX_DENSITY, "T", "T")
 WAVENUMBER = Kind("an inverse length", (-1, 0, 0, 0, 0), "1/m", "1/µm")
 FLEXO = Kind("a charge per length", (-1, 0, 1, 1, 0), "C/m", "pC/m")
 ANCHORING = Kind("an energy per area", (0, 1, -2, 0, 0), "J/m^2", "J/m^2")
-KINDS = (NUMBER, ANGLE, LENGTH, FORCE, VOLTAGE, FLUX_DENSITY, WAVENUMBER, FLEXO, ANCHORING)
+AREA = Kind("an area", units.AREA, "m^2", "cm^2")
+CAPACITANCE = Kind("a capacitance", units.CAPACITANCE, "F", "pF")
+KINDS = (NUMBER, ANGLE, LENGTH, FORCE, VOLTAGE, FLUX_DENSITY, WAVENUMBER, FLEXO, ANCHORING, AREA, CAPACITANCE)
 
 
 @dataclass(frozen=True)
@@ -92,6 +94,13 @@ TABLES: dict[str, dict[str, Key]] = {
         "anchoring": _STRENGTH,
         "either_sign": Key("true"),
         "electrode": Key("1", NUMBER),
+    },
+    "measurement": {
+        "area": Key('"1.5 cm^2"', AREA, True, (1e-12, 1)),
+        "stray": Key('"3 pF"', CAPACITANCE, likely=(0, 1e-6)),
+        "gain": Key("1", NUMBER),
+        "offset": Key("0", NUMBER),
+        "residual_retardation": Key('"5 nm"', LENGTH, likely=(0, 1e-5)),
     },
     "sweep": {
         "param": Key('"V"'),

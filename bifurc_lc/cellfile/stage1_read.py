@@ -30,7 +30,7 @@ def read_toml(path: Path) -> dict[str, Any]:
     if len(data) > MAX_BYTES:
         raise InputError(f"{path} is too large for a cell file: the limit is {MAX_BYTES // 1024} kB.")
     try:
-        text = _decode(data)
+        text = decode(data)
     except UnicodeError:
         raise InputError(f"{path} is not a text file. Save the cell as TOML in UTF-8.") from None
     return parse_toml(text, str(path))
@@ -55,7 +55,7 @@ def _uncommented(text: str) -> str:
     return re.sub(r"(?m)^[ \t]*+#.*", "", text)
 
 
-def _decode(data: bytes) -> str:
+def decode(data: bytes) -> str:
     for mark, encoding in _MARKS:
         if data.startswith(mark):
             return data.decode(encoding)

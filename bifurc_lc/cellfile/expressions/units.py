@@ -12,6 +12,8 @@ Dimension = tuple[float, ...]
 NUMBER: Dimension = (0, 0, 0, 0, 0)
 ANGLE: Dimension = (0, 0, 0, 0, 1)
 LENGTH: Dimension = (1, 0, 0, 0, 0)
+AREA: Dimension = (2, 0, 0, 0, 0)
+CAPACITANCE: Dimension = (-2, -1, 4, 2, 0)
 FORCE: Dimension = (1, 1, -2, 0, 0)
 VOLTAGE: Dimension = (2, 1, -3, -1, 0)
 FLUX_DENSITY: Dimension = (0, 1, -2, -1, 0)
@@ -31,6 +33,7 @@ _SYMBOLS: dict[str, tuple[float, Dimension]] = {
     "V": (1.0, VOLTAGE),
     "v": (1.0, VOLTAGE),
     "T": (1.0, FLUX_DENSITY),
+    "F": (1.0, CAPACITANCE),
     "J": (1.0, (2, 1, -2, 0, 0)),
     "C": (1.0, (0, 0, 1, 1, 0)),
     # pint keeps the gauss in the Gaussian system, from which it will not convert to tesla.
