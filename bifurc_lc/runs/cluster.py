@@ -34,9 +34,9 @@ class Cluster:
                 '--scheduler needs Dask. In the project, run: pip install ".[cluster]"'
             ) from None
         # Dask logs a traceback for each lost connection; the run reports the loss once.
-        logger = logging.getLogger("distributed")
-        stack.callback(logger.setLevel, logger.level)
-        logger.setLevel(logging.CRITICAL)
+        for logger in map(logging.getLogger, ("distributed", "distributed.client")):
+            stack.callback(logger.setLevel, logger.level)
+            logger.setLevel(logging.CRITICAL)
         try:
             self._client = stack.enter_context(Client(address, timeout=CONNECT_SECONDS))
         except (OSError, ValueError):
