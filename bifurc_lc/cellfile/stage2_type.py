@@ -15,6 +15,7 @@ from bifurc_lc.errors import InputError
 
 MAX_GUESSES = 100
 MAX_ENTRIES = 1000
+_DIRECTOR_WORDS = ("normal", "homeotropic", "tangent", "planar", "degenerate planar", "free")
 
 
 def _word(value: object) -> object:
@@ -44,9 +45,18 @@ def _vector(value: object) -> object:
 def _director(value: object) -> object:
     if not isinstance(value, str):
         return _vector(value)
-    if _word(value) not in ("normal", "tangent", "free"):
-        raise ValueError('it should be "normal", "tangent", "free" or a list of three components')
-    return _word(value)
+    word = " ".join(value.lower().replace("-", " ").replace("_", " ").split())
+    if word not in _DIRECTOR_WORDS:
+        words = ", ".join(f'"{known}"' for known in _DIRECTOR_WORDS)
+        raise ValueError(f"it should be {words} or a list of three components")
+    return word
+
+
+def _either_sign(value: object) -> object:
+    try:
+        return "auto" if _word(value) == "auto" else TypeAdapter(bool).validate_python(value)
+    except ValidationError:
+        raise ValueError('it should be true, false or "auto"') from None
 
 
 def _quantity_or(word: str) -> Any:
@@ -83,10 +93,11 @@ _TYPES: dict[str, Any] = {
     "shape": Annotated[Literal["layer", "rectangle", "ellipse", "mesh"], BeforeValidator(_word)],
     "strategy": Annotated[Literal["default", "paper"], BeforeValidator(_word)],
     **dict.fromkeys(("extends", "name", "file", "param", "over"), _Text),
-    **dict.fromkeys(("periodic", "either_sign", "stripes"), bool),
+    **dict.fromkeys(("periodic", "stripes"), bool),
+    "either_sign": Annotated[Any, BeforeValidator(_either_sign)],
     "B_direction": Annotated[Any, BeforeValidator(_vector)],
     "director": Annotated[Any, BeforeValidator(_director)],
-    "anchoring": _quantity_or("strong"),
+    **dict.fromkeys(("anchoring", *keys.STRENGTHS), _quantity_or("strong")),
     "electrode": _quantity_or("none"),
     "points": _integer(ge=1),
     "values": Annotated[list[_Quantity], Field(min_length=1)],

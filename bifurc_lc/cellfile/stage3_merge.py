@@ -165,7 +165,7 @@ def replace_keys(base: Entries, changes: Entries) -> Entries:
 
 
 def _parts(path: KeyPath, value: object) -> dict[KeyPath, object]:
-    if path[-1] == "anchoring" and value != "strong":
+    if path[-1] == "anchoring":
         return {(*path, strength): value for strength in keys.STRENGTHS}
     if path[-1] != "director" or not isinstance(value, list):
         return {}

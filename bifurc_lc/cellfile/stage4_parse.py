@@ -12,6 +12,7 @@ from bifurc_lc.cellfile.keys import KeyPath, Kind
 from bifurc_lc.errors import InputError
 
 MAX_PARAMETER_DEPTH = 20
+_WORDS_FOR_NUMBERS = [("electrode", "none"), *((key, "strong") for key in ("anchoring", *keys.STRENGTHS))]
 _MAY_VARY = ("tilt", "azimuth", "director", "electrode")
 
 
@@ -89,7 +90,7 @@ class _Reader:
             elif path[-1] in keys.VECTORS and isinstance(value, list):
                 components = zip(keys.AXES, self.vector(value, may_vary), strict=True)
                 self.formulas |= {f"{key}.{axis}": formula for axis, formula in components}
-            elif kind and (path[-1], value) not in (("anchoring", "strong"), ("electrode", "none")):
+            elif kind and (path[-1], value) not in _WORDS_FOR_NUMBERS:
                 formula = self.parse(value, may_vary)
                 require_kind(formula, kind, value)
                 self.formulas[key] = formula

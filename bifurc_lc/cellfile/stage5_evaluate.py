@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
@@ -19,7 +19,13 @@ from bifurc_lc.physics.values import CellValues, Field, Geometry, Material, Mesh
 Numbers = Mapping[str, float]
 SODIUM_LINE = 589e-9
 _PLATE_ELECTRODES = {"bottom": Uniform(0.0), "top": Uniform(1.0)}
-_WORDS = ("normal", "tangent", "free", "none")
+DEGENERATE = "degenerate planar"
+_DIRECTIONS = {
+    "normal": "normal",
+    "homeotropic": "normal",
+    **dict.fromkeys(("tangent", "planar", DEGENERATE), "tangent"),
+}
+_WORDS = (*_DIRECTIONS, "free", "none", "auto")
 _AS_WRITTEN = tuple(
     (name, f"material.{name}") for name in keys.TABLES["material"] if name not in ("name", "pitch", "eps_par")
 )
@@ -64,7 +70,7 @@ class StoredGuess:
 class WallStructure:
     name: str
     keys: dict[str, str]  # "tilt" -> "boundary.wall.tilt"
-    words: dict[str, object]  # the settings that are not numbers
+    words: dict[str, Any]  # the settings that are not numbers
     is_flat: bool
 
     @property
@@ -92,8 +98,8 @@ class WallStructure:
             )
         if not self.is_anchored:
             return Wall(electrode=electrode)
-        rest = self._anchoring(numbers), bool(self.words.get("either_sign")), electrode
-        word = self.words.get("director")
+        rest = self._anchoring(numbers), self.words.get("either_sign", "auto"), electrode
+        word = _DIRECTIONS.get(self.words.get("director", ""))
         if word and not self.is_flat:
             return Wall("normal" if word == "normal" else "tangent", None, *rest)
         if word:
@@ -108,10 +114,11 @@ class WallStructure:
         return Wall(director, _angles_of(director), *rest)
 
     def _anchoring(self, numbers: Numbers) -> tuple[float, float] | None:
-        if "polar" in self.keys:
-            return numbers[self.keys["polar"]], numbers[self.keys["azimuthal"]]
-        strength = numbers.get(self.keys.get("anchoring", ""))
-        return None if strength is None else (strength, strength)
+        """A strength that is no number is "strong"."""
+        shared = self.keys.get("anchoring", "")
+        polar, azimuthal = (numbers.get(self.keys.get(name, shared), math.inf) for name in keys.STRENGTHS)
+        azimuthal = 0.0 if self.words.get("director") == DEGENERATE else azimuthal
+        return None if polar == azimuthal == math.inf else (polar, azimuthal)
 
 
 def _uniform_values(scalars: tuple[Scalar, ...]) -> list[float] | None:
@@ -206,7 +213,7 @@ def _wall_structure(name: str, tables: tuple[str, ...], entries: Entries, is_fla
         own = [path for path in entries if path[:2] == ("boundary", table)]
         if "anchoring" in sources and any(path[-1] in keys.STRENGTHS for path in own):
             shared = sources.pop("anchoring")
-            sources |= {} if entries[shared].value == "strong" else dict.fromkeys(keys.STRENGTHS, shared)
+            sources |= dict.fromkeys(keys.STRENGTHS, shared)
         displaced = {rival[-1] for path in own for rival in rivals(path)}
         sources = {key: path for key, path in sources.items() if key not in displaced}
         sources |= {path[-1]: path for path in own}

@@ -10,7 +10,7 @@ from bifurc_lc.cellfile.keys import KeyPath
 from bifurc_lc.cellfile.parameter import find_parameter
 from bifurc_lc.cellfile.short_names import swept_key
 from bifurc_lc.cellfile.stage4_parse import Formulas, parse_entries
-from bifurc_lc.cellfile.stage5_evaluate import Structure, shape_of, structure_of, wall_names
+from bifurc_lc.cellfile.stage5_evaluate import DEGENERATE, Structure, shape_of, structure_of, wall_names
 from bifurc_lc.physics.values import MeshData
 
 
@@ -161,7 +161,10 @@ def _anchoring_conflicts(structure: Structure) -> Iterator[Finding]:
         yield ("boundary",), f'no wall anchors the director; add [boundary.{table}] with director = "tangent"'
     for wall in structure.walls:
         path = ("boundary", wall.name, "anchoring")
-        if ("polar" in wall.keys) != ("azimuthal" in wall.keys):
+        if wall.words.get("director") == DEGENERATE:
+            if "azimuthal" in wall.keys:
+                yield path, f'a "{DEGENERATE}" wall has no azimuthal strength; give one number, for the polar'
+        elif ("polar" in wall.keys) != ("azimuthal" in wall.keys):
             yield path, "give both polar and azimuthal, or one strength for both"
         if (
             wall.keys.keys() & {"anchoring", "polar"}

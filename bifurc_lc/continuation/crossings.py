@@ -1,57 +1,38 @@
 """Where the ground state passes from one branch to another at equal energy."""
 
-from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
 
 from bifurc_lc._types import Array
-from bifurc_lc.continuation.curve import Curve, Event, Metric, Point, Stability, find_root
+from bifurc_lc.continuation.curve import Event, Metric, Point, Stability, find_root
+from bifurc_lc.continuation.diagram import Stretch
 from bifurc_lc.continuation.protocol import Family, Options
+from bifurc_lc.continuation.selection import is_lower
+from bifurc_lc.solvers.descent import minimise
+from bifurc_lc.solvers.linear import Work
 from bifurc_lc.solvers.newton import newton
 
+SLOPE_STEP = 1e-4  # of the range; the energy is stationary, so its slope needs no new state
+OVERSHOOT, LONGEST_MARCH = 1.3, 1 / 6  # of the step that would close a gap, and of the range
 SAMPLES = 24  # across the whole range
 EQUAL_ENERGY = 1e-9  # relative: mirror images differ by less
 ROOT_TOLERANCE = 1e-6  # of the bracket; the finer meshes locate the crossing again
 
 
-@dataclass(frozen=True)
-class _Stretch:
-    """A part of a branch with no unstable mode, and so with one state at each value."""
-
-    branch: int
-    curve: Curve
-
-    @property
-    def limits(self) -> list[float]:
-        return sorted([self.curve.points[0].value, self.curve.points[-1].value])
-
-
-def _stable_stretches(curves: list[Curve]) -> list[_Stretch]:
-    stretches = []
-    for branch, curve in enumerate(curves):
-        start = 0
-        for i, point in enumerate(curve.points if curve.source is None else ()):
-            if i and (point.before.index != point.after.index or i == len(curve.points) - 1):
-                if point.before.index == 0:
-                    stretches.append(_Stretch(branch, Curve(curve.points[start : i + 1], curve.ends)))
-                start = i
-    return stretches
-
-
 def find_crossings(
-    family: Family, metric: Metric, options: Options, curves: list[Curve]
+    family: Family, metric: Metric, options: Options, stretches: list[Stretch]
 ) -> list[tuple[int, Point]]:
-    """Each crossing, with the branch that is the ground state below it."""
+    """Each crossing of these stable stretches, with the branch that is the ground state below it."""
 
-    def solve(stretch: _Stretch, value: float) -> tuple[float, Array]:
-        problem, (_, guess) = family.at(value), next(stretch.curve.passing(metric, value))
+    def solve(stretch: Stretch, value: float) -> tuple[float, Array]:
+        problem, guess = family.at(value), stretch.state_at(metric, value)
         u = newton(problem, guess, options.accuracy)
         u = problem.admit(guess) if u is None else u
         return problem.energy(u), u
 
     def crossing(
-        first: _Stretch, second: _Stretch, low: tuple[float, float], high: tuple[float, float]
+        first: Stretch, second: Stretch, low: tuple[float, float], high: tuple[float, float]
     ) -> Point:
         def gap(value: float) -> float:
             return solve(first, value)[0] - solve(second, value)[0]
@@ -64,9 +45,11 @@ def find_crossings(
             x, 0 * x, Stability(0), Stability(0), Event("crossing", solve(second, value)[1][None], slope)
         )
 
-    stretches, found = _stable_stretches(curves), []
-    for low, high in pairwise(sorted({limit for stretch in stretches for limit in stretch.limits})):
-        present = [stretch for stretch in stretches if stretch.limits[0] <= low and high <= stretch.limits[1]]
+    found = []
+    for low, high in pairwise(
+        sorted({limit for stretch in stretches for limit in (stretch.low, stretch.high)})
+    ):
+        present = [stretch for stretch in stretches if stretch.low <= low and high <= stretch.high]
         if len(present) < 2:
             continue
         inset = ROOT_TOLERANCE * (high - low)
@@ -83,6 +66,35 @@ def find_crossings(
                     point = crossing(
                         present[first], present[second], (values[start], gaps[start]), (values[i], gaps[i])
                     )
-                    found.append((present[first].branch, point))
+                    found.append((present[first].place[0], point))
                 first, since = second, i
     return found
+
+
+def undercut(
+    family: Family, metric: Metric, options: Options, stretches: list[Stretch], x: Array, until: float
+) -> Array | None:
+    """A point at which the stable state `x`, carried towards `until`, is below all these stretches, or None.
+
+    It goes by descent, in steps that are a little longer than the tangent of the gap needs to close it.
+    """
+    u, value, way = x[:-1], float(x[-1]), np.sign(until - x[-1])
+    while True:
+        problem = family.at(value)
+        rivals = [s.state_at(metric, value) for s in stretches if s.low <= value <= s.high]
+        if not rivals:
+            return np.append(u, value)
+        rival = min(rivals, key=lambda other: problem.energy(problem.admit(other)))
+        if is_lower(problem.energy(u), problem.energy(problem.admit(rival))):
+            exact = newton(problem, rival, options.accuracy)
+            if exact is None or is_lower(problem.energy(u), problem.energy(exact)):
+                return np.append(u, value)
+        nudged = family.at(value + way * SLOPE_STEP * metric.span)
+        here, ahead = (p.energy(p.admit(u)) - p.energy(p.admit(rival)) for p in (problem, nudged))
+        closing = OVERSHOOT * here * SLOPE_STEP / (here - ahead) if ahead < here else np.inf
+        value += way * metric.span * float(np.clip(closing, 1 / SAMPLES, LONGEST_MARCH))
+        if (value - until) * way >= 0:
+            return None
+        if (carried := minimise(family.at(value), u, options.accuracy, Work())) is None:
+            return None
+        u = carried

@@ -1,78 +1,79 @@
 """Hysteresis: where a stable branch gives out, and where the state then lands."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from bifurc_lc._types import Array
-from bifurc_lc.continuation.diagram import Diagram
-from bifurc_lc.continuation.protocol import Family
-from bifurc_lc.solvers.descent import descend
+from bifurc_lc.continuation.curve import Metric, Point
+from bifurc_lc.continuation.diagram import Diagram, Jump, Place
+from bifurc_lc.continuation.protocol import Family, Options
+from bifurc_lc.solvers.descent import CAREFUL_STEP, minimise
 from bifurc_lc.solvers.linear import Work
-from bifurc_lc.solvers.metric import distances, largest
+from bifurc_lc.solvers.metric import largest
 
 OVERSHOOT = 2e-3  # of the range: past the event, where the state is gone
 NUDGE = 0.1  # along the soft mode, to leave the slow passage at once
-LANDED = 0.05  # a descent that ends this near a curve has reached it
 
 
-@dataclass(frozen=True)
-class Jump:
-    """At `event_id`, with the parameter going in `direction`, the state drops onto `landing` on `branch`."""
+def abrupt_ends(diagram: Diagram) -> dict[int, int]:
+    """The events that stable states reach only from below (+1), or only from above (−1)."""
+    sides: dict[int, set[int]] = {}
+    for stretch in diagram.stretches(0):
+        for end in (stretch.curve.points[0], stretch.curve.points[-1]):
+            if end.event_id is not None:
+                sides.setdefault(end.event_id, set()).add(1 if end.value == stretch.high else -1)
+    return {event_id: ways.pop() for event_id, ways in sorted(sides.items()) if len(ways) == 1}
 
-    event_id: int
-    direction: int
-    branch: int
-    landing: Array
+
+def value_past(metric: Metric, point: Point, direction: int) -> float:
+    return float(np.clip(point.value + direction * OVERSHOOT * metric.span, metric.low, metric.high))
 
 
-def find_loops(family: Family, diagram: Diagram) -> list[tuple[Jump, Jump]]:
-    """Pairs of a jump on the way up and the jump back, at a lower value, on the way down."""
-    abrupt = {i: way for i in range(len(diagram.events)) if (way := _abrupt_end(diagram, i))}
-    if set(abrupt.values()) != {1, -1}:
-        return []
-    jumps = [jump for event_id, way in abrupt.items() if (jump := _jump(family, diagram, event_id, way))]
+def drop(family: Family, options: Options, point: Point, value: float) -> Array | None:
+    """The stable state that descent reaches from this event, at a value just past it."""
+    assert point.event is not None
+    problem, onward = family.at(value), point.event.vectors[0]
+    if point.event.kind == "fold":
+        onward = point.t[:-1] * (1 if point.before.index == 0 else -1)
+    start = point.u + NUDGE * onward / largest(problem, onward)
+    return minimise(problem, start, options.accuracy, Work(), CAREFUL_STEP)
+
+
+def find_loops(diagram: Diagram) -> list[tuple[Jump, Jump]]:
+    """Each jump on the way up with the jump on the way down that undoes it.
+
+    Only those count that the parameter alone can bring about, from the base branch or a ground state.
+    """
+    starts = [*diagram.ground, *(stretch.place for stretch in diagram.stretches(0) if stretch.place[0] == 0)]
+    reached: dict[int, Jump] = {}
+    while starts:
+        start = starts.pop()
+        for jump in (*_next_jumps(diagram, start, 1), *_next_jumps(diagram, start, -1)):
+            starts += [] if jump.event_id in reached else [jump.target]
+            reached[jump.event_id] = jump
 
     def value(jump: Jump) -> float:
         return diagram.events[jump.event_id].point.value
 
-    loops = []
-    for up in (jump for jump in jumps if jump.direction > 0):
-        onward = [j for j in jumps if diagram.events[j.event_id].branch == up.branch]
-        back = [j for j in onward if j.direction < 0 and value(j) < value(up)]
-        if back:
-            loops.append((up, max(back, key=value)))
-    return loops
+    return [
+        (up, down)
+        for _, up in sorted(reached.items())
+        for down in _next_jumps(diagram, up.target, -1) * (up.direction > 0)
+        if any(value(again) == value(up) for again in _next_jumps(diagram, down.target, 1))
+    ]
 
 
-def _abrupt_end(diagram: Diagram, event_id: int) -> int:
-    """+1 if stable states reach this event only from below, −1 if only from above, otherwise 0."""
-    sides = set()
-    for curve in diagram.curves:
-        for i, point in enumerate(curve.points):
-            if point.event_id == event_id:
-                neighbours = ((i - 1, point.before), (i + 1, point.after))
-                sides |= {
-                    1 if curve.points[j].value < point.value else -1
-                    for j, side in neighbours
-                    if 0 <= j < len(curve.points) and side.index == 0
-                }
-    return sides.pop() if len(sides) == 1 and event_id not in diagram.unswitched else 0
-
-
-def _jump(family: Family, diagram: Diagram, event_id: int, direction: int) -> Jump | None:
-    point, metric = diagram.events[event_id].point, diagram.metric
-    assert point.event is not None
-    value = float(np.clip(point.value + direction * OVERSHOOT * metric.span, metric.low, metric.high))
-    problem = family.at(value)
-    onward = point.event.vectors[0]
-    if point.event.kind == "fold":
-        onward = point.t[:-1] * (1 if point.before.index == 0 else -1)
-    u = descend(problem, point.u + NUDGE * onward / largest(problem, onward), Work())
-    curves = enumerate(diagram.curves)
-    passing = [(b, state) for b, curve in curves for _, state in curve.passing(metric, point.value)]
-    if u is None or not passing:
-        return None
-    gaps = distances(problem, u, [state for _, state in passing])
-    has_landed = gaps.min() < LANDED + problem.symmetry_error(u)
-    return Jump(event_id, direction, *passing[gaps.argmin()]) if has_landed else None
+def _next_jumps(diagram: Diagram, start: Place, direction: int) -> list[Jump]:
+    """Where a state gives out that starts on this stretch and stays on stable ones."""
+    ends = {
+        stretch.place: sorted(
+            (stretch.curve.points[0], stretch.curve.points[-1]), key=lambda p: p.value * direction
+        )
+        for stretch in diagram.stretches(0)
+    }
+    reached, frontier = set(), [start]
+    while frontier:
+        event_id = ends[frontier.pop()][1].event_id
+        if event_id is not None and event_id not in reached:
+            reached.add(event_id)
+            frontier += [place for place, (behind, _) in ends.items() if behind.event_id == event_id]
+    return [jump for jump in diagram.jumps if jump.event_id in reached and jump.direction == direction]

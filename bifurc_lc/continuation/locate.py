@@ -10,7 +10,7 @@ from bifurc_lc.continuation.corrector import Corrector, along_parameter
 from bifurc_lc.continuation.curve import Arc, Event, Kind, Metric, Point, Stability, find_root
 from bifurc_lc.solvers.linear import ROUNDING_SHIFT
 from bifurc_lc.solvers.metric import norm
-from bifurc_lc.solvers.spectrum import Modes, Spectrum, improve_modes
+from bifurc_lc.solvers.spectrum import Modes, Spectrum, improve_modes, typical_eigenvalue
 
 # An eigenvalue that creeps past zero more slowly than this share of a typical one, per unit of
 # arclength, is zero to within rounding or the mesh's pinning, and makes no event.
@@ -50,7 +50,7 @@ def locate_events(corrector: Corrector, arc: Arc, counts: tuple[int, int], turns
             probes[s] = _Probe(x, spectrum.nearest(spectrum.index - low, max(0, high - spectrum.index)))
         return probes[s].eigenvalue(ordinal)
 
-    typical = max(corrector.family.at(arc.a.value).wavenumber, np.pi) ** 2
+    typical = typical_eigenvalue(corrector.family.at(arc.a.value))
     found, ordinal = [], low
     while ordinal < high:
         first, last = eigenvalue(0.0, ordinal), eigenvalue(1.0, ordinal)

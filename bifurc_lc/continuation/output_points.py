@@ -6,13 +6,12 @@ side of an event it is, is decided by the fine mesh; the coarser ones are shifte
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from itertools import pairwise
 
 import numpy as np
 
 from bifurc_lc._types import Array
 from bifurc_lc.continuation.curve import Arc, Curve, Metric, Point, Stability
-from bifurc_lc.continuation.diagram import Diagram
+from bifurc_lc.continuation.diagram import Diagram, stretches_of
 from bifurc_lc.continuation.fine_events import FineEvent
 from bifurc_lc.continuation.nested import Refined, RefinementPredictor, nested_iteration
 from bifurc_lc.continuation.protocol import Family, Options
@@ -107,10 +106,8 @@ def segments_of(
     diagram: Diagram, events: Sequence[FineEvent], branch: int, values: Array
 ) -> Iterator[Segment]:
     """In order along the branch, each with those of the sorted `values` that it passes."""
-    points = diagram.curves[branch].points
-    cuts = sorted({0, len(points) - 1, *(i for i, point in enumerate(points) if point.event_id is not None)})
-    for first, last in pairwise(cuts):
-        a, b = points[first], points[last]
+    for stretch in stretches_of(diagram.curves[branch], branch):
+        a, b = stretch.curve.points[0], stretch.curve.points[-1]
         direction = 1 if b.value > a.value else -1
         start = _limit(diagram, events, branch, a, direction, a.after.index < a.before.index)
         finish = _limit(diagram, events, branch, b, -direction, b.before.index < b.after.index)
@@ -118,8 +115,7 @@ def segments_of(
         if b.event_id is not None:
             inside &= values != finish
         marks = [events[end.event_id] for end in (a, b) if end.event_id is not None]
-        part = replace(diagram.curves[branch], points=points[first : last + 1])
-        yield Segment(part, values[inside][::direction], marks, diagram.metric)
+        yield Segment(stretch.curve, values[inside][::direction], marks, diagram.metric)
 
 
 def _doubt(event: FineEvent) -> float:

@@ -5,9 +5,10 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from bifurc_lc._types import Array
+from bifurc_lc.continuation.attempts import Found
 from bifurc_lc.continuation.nested import LevelResult
 from bifurc_lc.continuation.protocol import Family, Options, Runner
-from bifurc_lc.continuation.search import Found, SearchResult
+from bifurc_lc.continuation.search import SearchResult
 from bifurc_lc.solvers.deflation import Deflation
 from bifurc_lc.solvers.linear import Linearisation, Work
 from bifurc_lc.solvers.metric import find_same
@@ -85,6 +86,4 @@ def run_algorithm(
 def search_coarse_mesh(family: Family, runner: Runner, options: Options, value: float) -> SearchResult:
     """The algorithm's first level, as the search of a sweep."""
     states = [history.states[0] for history in run_algorithm(family, runner, options, value, 0).histories]
-    return SearchResult(
-        [Found(u, Spectrum(Linearisation(family.at(value), u)).index) for u in states], 0, True
-    )
+    return SearchResult([Found(u, Spectrum(Linearisation(family.at(value), u)).index) for u in states], True)

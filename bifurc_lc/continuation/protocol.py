@@ -19,6 +19,24 @@ class Family(Protocol):
     def seeds(self, value: float, effort: float) -> list[Array]:
         """Guesses on level 0. The first leads to the base branch."""
 
+    def other_seeds(self, value: float, effort: float) -> list[Array]:
+        """Guesses whose states are listed only if they matter, such as those of other sign classes."""
+        return []
+
+    def scattered(self, value: float, u: Array, number: int) -> Array:
+        """A random start far from `u` but in its class, the same for the same number."""
+        return u
+
+    @property
+    def random_starts(self) -> int:
+        """How many of those one search of a sweep can afford."""
+        return 0
+
+    @property
+    def probes(self) -> int:
+        """At how many further values a sweep can afford them."""
+        return 0
+
     def lift(self, u: Array, level: int) -> Array:
         """From the level below to this one; linear."""
 

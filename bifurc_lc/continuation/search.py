@@ -1,103 +1,54 @@
 """The default search for every state at one parameter value, on the coarse mesh.
 
-Each state found suggests more starts: its images, descents along its unstable modes, and deflated
-Newton from pushes along its lowest modes and those nearest zero. Starts are tried in batches of a
-fixed size and merged in order, so that the outcome does not depend on the number of workers.
+It starts with Newton from the guesses, and descents from them and from random fields. Each state that is
+listed suggests more starts: its images, descents along its unstable modes, and deflated Newton from pushes
+along its lowest modes and those nearest zero. Starts are tried in batches of a fixed size and merged in
+order, so that the outcome does not depend on the number of workers.
 """
 
 import heapq
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, field, replace
-from itertools import count, zip_longest
+from enum import IntEnum
+from itertools import count, cycle, islice
 from math import ceil
-from typing import Literal
 
 import numpy as np
 
 from bifurc_lc._types import Array
-from bifurc_lc.continuation.arclength import UNRESOLVED
+from bifurc_lc.continuation.attempts import Attempt, Found, SearchLimits, Start, attempt
+from bifurc_lc.continuation.connections import Connection, connect_states
 from bifurc_lc.continuation.nested import CORE
 from bifurc_lc.continuation.protocol import Family, Options, Runner
-from bifurc_lc.continuation.status import Status
-from bifurc_lc.solvers.deflation import Deflation
-from bifurc_lc.solvers.descent import descend
-from bifurc_lc.solvers.direct import SingularError
-from bifurc_lc.solvers.linear import Linearisation, Work
-from bifurc_lc.solvers.metric import find_same, largest
-from bifurc_lc.solvers.newton import Stepping, deflated_newton, newton
+from bifurc_lc.continuation.selection import Selection, is_lower
+from bifurc_lc.continuation.stability import confirmed_index
+from bifurc_lc.continuation.status import Note, Status
+from bifurc_lc.solvers.metric import find_same
 from bifurc_lc.solvers.protocol import Problem
-from bifurc_lc.solvers.spectrum import Spectrum
 
 BATCH = 12  # starts that deflate the same states, and so can run side by side
-STEPS_AT_UNIT_EFFORT = 6000  # enough for the paper's cholesteric states
 NUDGE = 0.2  # off a saddle: clear of its slow neighbourhood, and short of the next ridge
-PUSHES = (0.7, 2.5, 1.3)  # along a mode: into the next valley, beyond it, and in between
-NEAR_SOLUTION = 1e-3  # the residual from which plain Newton finishes a deflated solve
-ROUGHER = 1.5  # times the smoothest state's roughness, beyond which a state has a singularity of its own
-Method = Literal["newton", "descent", "deflation"]
+SCATTERED_SEEDS = 3  # the lowest guesses, round which the random starts lie
+WHOLE_SEARCH = 4  # times the random starts of a sweep's search, which has its neighbours to help
 
 
-@dataclass(frozen=True)
-class SearchLimits:
-    """How far a search goes. States of an index above `pushed_index` are only descended from.
+class Stage(IntEnum):
+    """Kept apart, so that each deflates, and skips, what those before it found. No budget cuts them short."""
 
-    Any cell has states with more and more whole turns wound into them. Those that the search meets
-    beyond `winding` are set aside, so that what is listed does not hang on such luck.
-    """
-
-    budget: float
-    pushes: tuple[float, ...]
-    most_steps: int
-    pushed_index: float
-    winding: float = np.inf
-
-    @classmethod
-    def thorough(cls, options: Options) -> "SearchLimits":
-        pushes = PUSHES[:2] if options.effort < 2 else PUSHES
-        return cls(STEPS_AT_UNIT_EFFORT * options.effort, pushes, 40, np.inf)
-
-    @classmethod
-    def for_sweep(cls, options: Options) -> "SearchLimits":
-        """Continuation and switching do most of the work there."""
-        budget = STEPS_AT_UNIT_EFFORT * options.effort / 6
-        if options.effort < 2:
-            return cls(budget, PUSHES[2:], 15, options.max_index)
-        return cls(budget, cls.thorough(options).pushes, 40, options.max_index + 1)
-
-
-@dataclass(frozen=True)
-class Start:
-    """Only a `trusted` start may lead to a singular state: elsewhere, one is just pinned by the mesh."""
-
-    u: Array
-    method: Method
-    trusted: bool = False
-
-
-@dataclass(frozen=True)
-class Found:
-    """`source` is the state and symmetry of which this one is the image."""
-
-    u: Array
-    index: int
-    descents: list[Array] = field(default_factory=list)
-    pushes: list[Array] = field(default_factory=list)
-    source: tuple[int, int] | None = None
-
-
-@dataclass(frozen=True)
-class Attempt:
-    found: Found | None
-    steps: int
-    set_aside: Status | None = None
+    KNOWN, SEEDS, GUESSES, DESCENTS = range(-4, 0)
 
 
 @dataclass(frozen=True)
 class SearchResult:
+    """`left_out` holds the stable states that are not listed, and `classes` the further ones that are."""
+
     states: list[Found]
-    steps: int
     ran_dry: bool
     set_aside: list[Status] = field(default_factory=list)
+    left_out: list[Array] = field(default_factory=list)
+    classes: list[int] = field(default_factory=list)
+    connections: list[Connection] = field(default_factory=list)
+    notes: list[Note] = field(default_factory=list)
 
 
 def search(
@@ -105,126 +56,194 @@ def search(
     runner: Runner,
     options: Options,
     value: float,
-    reach: SearchLimits,
+    limits: SearchLimits,
     known: Sequence[Array] = (),
+    classes: Collection[int] = (),
+    first_number: int = 0,
 ) -> SearchResult:
-    problem, order = family.at(value), count()
-    guesses = [problem.settle(guess) for guess in family.guesses(value, 0)]
-    seeds = [problem.settle(seed) for seed in family.seeds(value, options.effort)]
-    if options.effort < 2:
-        reach = replace(reach, winding=max(map(problem.winding, [*seeds, *guesses])) + np.pi / 2)
-    given = [Start(u, "newton", trusted=True) for u in (*known, *seeds, *guesses)]
-    given += [Start(u, "deflation", trusted=True) for u in guesses]
-    # The stages are kept apart so that each deflates, and skips, what the one before it found.
-    queue = [
-        (-3 + (i >= len(known)) + (start.method == "deflation"), next(order), start)
-        for i, start in enumerate(given)
-    ]
-    states: list[Found] = []
-    steps, set_aside = 0, set()
-    while queue and (steps < reach.budget or queue[0][0] < 0):
-        stage = min(queue[0][0], 0)
-        batch: list[Start] = []
-        while queue and len(batch) < BATCH and min(queue[0][0], 0) == stage:
-            batch.append(heapq.heappop(queue)[2])
-        deflated = np.array([state.u for state in states])
-        for outcome in runner.map(
-            attempt, family, [(options, reach, value, start, deflated) for start in batch]
-        ):
-            steps += outcome.steps
-            set_aside |= {outcome.set_aside} if outcome.set_aside else set()
-            if outcome.found and add_with_images(problem, states, outcome.found):
-                for rank, start in _starts_from(problem, outcome.found, reach):
-                    heapq.heappush(queue, (rank, next(order), start))
-    return SearchResult(states, steps, not queue, sorted(set_aside))
+    """`classes` are listed from the start. Random starts are numbered from `first_number`."""
+    work = Search(family, runner, options, value, limits, classes)
+    work.begin(known, first_number)
+    work.run()
+    connections = connect_states(work) if limits.is_whole else []
+    return work.result(connections)
 
 
-def add_with_images(problem: Problem, states: list[Found], found: Found) -> bool:
-    if find_same(problem, found.u, [state.u for state in states]) is not None:
-        return False
+class Search:
+    def __init__(
+        self,
+        family: Family,
+        runner: Runner,
+        options: Options,
+        value: float,
+        limits: SearchLimits,
+        classes: Collection[int],
+    ) -> None:
+        self.family, self.runner, self.options, self.value = family, runner, options, value
+        self.problem, self._limits = family.at(value), limits
+        self.states: list[Found] = []
+        self.notes: list[Note] = []
+        self._guesses, self._seeds, others = (
+            [self.problem.settle(u) for u in starts]
+            for starts in (
+                family.guesses(value, 0),
+                family.seeds(value, options.effort),
+                family.other_seeds(value, options.effort),
+            )
+        )
+        self._selection = Selection.of(self.problem, [*self._seeds, *self._guesses], others, classes)
+        if options.effort >= 2:
+            self._selection = replace(self._selection, winding=np.inf)
+        self._others = _without_images(self.problem, others)
+        self._queue: list[tuple[int, int, Start]] = []
+        self._order, self._steps = count(), 0
+        self._kept: set[int] = set()
+        self._expanded: set[int] = set()
+        self._reasons: list[Status | None] = []
+        self._doubtful: list[tuple[Status, Found]] = []
+
+    @property
+    def listed(self) -> list[int]:
+        return [i for i, reason in enumerate(self._reasons) if reason is None]
+
+    def begin(self, known: Sequence[Array], first_number: int) -> None:
+        problem, is_whole = self.problem, self._limits.is_whole
+        self._push(Stage.KNOWN, (Start(u, "newton", trusted=True) for u in known))
+        own = [u for u in self._others if self._selection.has_class(problem, u)]
+        if self._limits.most_steps:
+            self._push(Stage.SEEDS, (Start(u, "newton", True) for u in (*self._seeds, *self._guesses)))
+            self._push(Stage.GUESSES, (Start(u, "deflation", trusted=True) for u in self._guesses))
+            self._push(Stage.GUESSES, (Start(u, "newton") for u in own))
+        lowest = sorted([*self._seeds, *own], key=problem.energy)[:SCATTERED_SEEDS]
+        self._push(Stage.DESCENTS, [Start(lowest[0], "minimum")])
+        for u in self._others:  # a lone search lists every well of a class that its walls suggest
+            is_kept = is_whole and self._selection.has_class(problem, u)
+            self._push(Stage.DESCENTS, [Start(u, "minimum", trusted=is_kept)])
+        wanted = ceil(self.family.random_starts * self.options.effort * (WHOLE_SEARCH if is_whole else 1))
+        foreign = sorted(
+            (u for u in self._others if not self._selection.has_class(problem, u)), key=problem.energy
+        )
+        centres = [*islice(cycle(lowest), wanted), *islice(cycle(foreign), wanted // 3)]
+        starts = (self.family.scattered(self.value, u, n) for n, u in enumerate(centres, first_number))
+        self._push(Stage.DESCENTS, (Start(u, "minimum") for u in starts))
+
+    def run(self) -> None:
+        while self._queue and (self._steps < self._limits.budget or self._queue[0][0] < 0):
+            stage, batch = min(self._queue[0][0], 0), list[Start]()
+            while self._queue and len(batch) < BATCH and min(self._queue[0][0], 0) == stage:
+                batch.append(heapq.heappop(self._queue)[2])
+            outcomes = self.try_starts(batch)
+            self._steps += sum(outcome.steps for outcome in outcomes) * (stage == 0)
+
+    def try_starts(self, starts: list[Start], keep: bool = False) -> list[Attempt]:
+        """Take in what the starts lead to. Each outcome's `known` is then the number of its state, if any."""
+        known = np.array([state.u for state in self.states])
+        calls = [(self.options, self._limits, self.value, start, known) for start in starts]
+        outcomes = self.runner.map(attempt, self.family, calls)
+        for i, (start, outcome) in enumerate(zip(starts, outcomes, strict=True)):
+            if outcome.found is not None:
+                outcomes[i] = outcome = self._take(outcome, outcome.found)
+            if outcome.known is not None and (start.trusted or keep):
+                self._kept.add((self.states[outcome.known].source or (outcome.known,))[0])
+        self._select()
+        return outcomes
+
+    def _take(self, outcome: Attempt, found: Found) -> Attempt:
+        if outcome.set_aside == Status.UNCONFIRMED and self._is_confirmed(found.u):
+            outcome = replace(outcome, set_aside=None)
+        if outcome.set_aside:
+            self._doubtful.append((outcome.set_aside, found))
+            return outcome
+        return replace(outcome, known=add_with_images(self.problem, self.states, found))
+
+    def _is_confirmed(self, u: Array) -> bool:
+        """A soft minimum may be a thin wall that the mesh holds. The lowest state never is."""
+        stable = [state.u for state in self.states if not state.index]
+        if find_same(self.problem, u, stable) is not None:
+            return True
+        if not is_lower(min(map(self.problem.energy, stable), default=np.inf), self.problem.energy(u)):
+            return True
+        return self.runner.map(confirmed_index, self.family, [(self.options, self.value, u)])[0] == 0
+
+    def _select(self) -> None:
+        if not self.states:
+            return
+        before, self._selection = self._selection, self._selection.with_lowest(self.problem, self.states)
+        sources = [(state.source or (i,))[0] for i, state in enumerate(self.states)]
+        kept = {i for i, source in enumerate(sources) if source in self._kept}
+        reasons = self._selection.reasons(self.problem, self.states, kept)
+        listed = {source for source, reason in zip(sources, reasons, strict=True) if reason is None}
+        self._reasons = [
+            None if source in listed else why for source, why in zip(sources, reasons, strict=True)
+        ]
+        if self._limits.most_steps:
+            opened = self._selection.classes - before.classes
+            self._push(0, (Start(u, "newton") for u in self._others if self.problem.sign_class(u) in opened))
+        for i in sorted(listed - self._expanded):
+            self._expanded.add(i)
+            self._expand(self.states[i])
+
+    def _expand(self, found: Found) -> None:
+        if found.index > 1:  # both sides of a saddle of index 1 are descended when it is connected
+            for rank, direction in enumerate(found.descents):
+                self._push(rank, [Start(found.u + NUDGE * direction, "descent")])
+        if found.index <= 1 and found.pushes:
+            images = _distinct(self.problem, [found.u, *self.problem.near_images(found.u)])[1:]
+            self._push(0, (Start(image, "newton") for image in images))
+        for rank, direction in enumerate(found.pushes, 1):
+            self._push(rank, (Start(found.u + size * direction, "deflation") for size in self._limits.pushes))
+
+    def _push(self, rank: int, starts: Iterable[Start]) -> None:
+        for start in starts:
+            heapq.heappush(self._queue, (rank, next(self._order), start))
+
+    def result(self, connections: list[Connection]) -> SearchResult:
+        """Of the states that are listed, numbered anew."""
+        numbers: dict[int | None, int] = {old: new for new, old in enumerate(self.listed)}
+        states = [
+            Found(s.u, s.index, source=s.source and (numbers[s.source[0]], s.source[1]))
+            for s in map(self.states.__getitem__, self.listed)
+        ]
+        reasons = {*filter(None, self._reasons), *(reason for reason, _ in self._doubtful)}
+        pairs = zip(self.states, self._reasons, strict=True)
+        left_out = [s.u for s, reason in pairs if reason and not s.index and s.source is None]
+        links = [Connection(numbers[c.saddle], numbers.get(c.a), numbers.get(c.b)) for c in connections]
+        notes = [*self.notes, *self._unresolved(states)]
+        classes = sorted(self._selection.classes)
+        return SearchResult(states, not self._queue, sorted(reasons), left_out, classes, links, notes)
+
+    def _unresolved(self, states: list[Found]) -> list[Note]:
+        """A stable state that is too rough to list, but no defect, must not be the lowest."""
+        lowest = min((self.problem.energy(state.u) for state in states if not state.index), default=1e300)
+        for reason, found in self._doubtful:
+            is_rough = reason == Status.PINNED and not found.index and self.problem.roughness(found.u) < CORE
+            if is_rough and is_lower(self.problem.energy(found.u), lowest):
+                return [Note("failure", Status.LOWER_UNRESOLVED, {}, self.value)]
+        return []
+
+
+def add_with_images(problem: Problem, states: list[Found], found: Found) -> int:
+    """The number of this state, which is added with its images if it is new."""
+    if (same := find_same(problem, found.u, [state.u for state in states])) is not None:
+        return same
     source = len(states)
     states.append(found)
     for symmetry in range(problem.symmetry_count):
         image = problem.image(found.u, symmetry)
         if find_same(problem, image, [state.u for state in states]) is None:
             states.append(Found(image, found.index, source=(source, symmetry)))
-    return True
+    return source
 
 
-def _starts_from(problem: Problem, found: Found, reach: SearchLimits) -> Iterator[tuple[int, Start]]:
-    for rank, direction in enumerate(found.descents):
-        yield rank, Start(found.u + NUDGE * direction, "descent")
-    if found.index <= 1 and found.pushes:
-        tried = [found.u]
-        for image in problem.near_images(found.u):
-            if find_same(problem, image, tried) is None:
-                tried.append(image)
-                yield 0, Start(image, "newton")
-    for rank, direction in enumerate(found.pushes):
-        for size in reach.pushes:
-            yield rank + 1, Start(found.u + size * direction, "deflation")
+def _distinct(problem: Problem, states: list[Array]) -> list[Array]:
+    kept: list[Array] = []
+    for u in states:
+        kept += [u] if find_same(problem, u, kept) is None else []
+    return kept
 
 
-def attempt(
-    family: Family, options: Options, reach: SearchLimits, value: float, start: Start, known: Array
-) -> Attempt:
-    problem, work = family.at(value), Work()
-    u = _converge(problem, options, reach, start, known, work)
-    if u is None or find_same(problem, u, known) is not None:
-        return Attempt(None, work.newton_steps)
-    # Walls that clash make every state rough, so only what is rougher than the others counts.
-    smoothest = min(map(problem.roughness, known), default=0.0)
-    is_singular = problem.roughness(u) > min(max(UNRESOLVED, ROUGHER * smoothest), CORE)
-    if is_singular and not start.trusted:
-        return Attempt(None, work.newton_steps, Status.PINNED)
-    if not start.trusted and problem.winding(u) > reach.winding:
-        return Attempt(None, work.newton_steps, Status.WOUND)
-    try:
-        pushed_index = -1 if is_singular else reach.pushed_index
-        return Attempt(_described(problem, u, options.effort, pushed_index), work.newton_steps)
-    except SingularError:
-        return Attempt(None, work.newton_steps)
-
-
-def _converge(
-    problem: Problem, options: Options, reach: SearchLimits, start: Start, known: Array, work: Work
-) -> Array | None:
-    near: Array | None
-    if start.method == "deflation":
-        deflation = Deflation(list(known), options.deflation_power, options.deflation_shift)
-        near = deflated_newton(
-            problem, problem.settle(start.u), deflation, Stepping(reach.most_steps, NEAR_SOLUTION), work
-        )
-    elif start.method == "newton" and (u := newton(problem, start.u, options.accuracy, work)) is not None:
-        return u
-    else:
-        near = descend(problem, start.u, work)
-    return None if near is None else newton(problem, near, options.accuracy, work)
-
-
-def _described(problem: Problem, u: Array, effort: float, pushed_index: float) -> Found:
-    """A state with the directions that are worth leaving it by."""
-    spectrum = Spectrum(Linearisation(problem, u))
-    index, few = spectrum.index, ceil(2 * effort)
-    lowest = list(spectrum.lowest(min(index, 2 * few)).vectors) if index and few else []
-    pushes = []
-    if index <= pushed_index and few:
-        nearest = spectrum.nearest(2 * few, 2 * few if index > 1 else max(1, 2 * few - 3))
-        by_size = nearest.vectors[np.argsort(np.abs(nearest.values))]
-        mixed = [mode for pair in zip_longest(lowest, by_size) for mode in pair if mode is not None]
-        pushes = _distinct_directions(problem, u, mixed)
-    return Found(u, index, _distinct_directions(problem, u, lowest[:few]), pushes)
-
-
-def _distinct_directions(problem: Problem, u: Array, modes: list[Array]) -> list[Array]:
-    """Each mode both ways, without those that a symmetry of the state makes the same as an earlier one."""
-    own = [
-        i for i in range(problem.symmetry_count) if find_same(problem, u, [problem.image(u, i)]) is not None
-    ]
-    directions: list[Array] = []
-    reached: list[Array] = []
-    for direction in (sign * mode / largest(problem, mode) for mode in modes for sign in (1, -1)):
-        if find_same(problem, u + direction, reached) is None:
-            directions.append(direction)
-            reached += [u + direction, *(problem.image(u + direction, i) for i in own)]
-    return directions
+def _without_images(problem: Problem, guesses: list[Array]) -> list[Array]:
+    seen: list[Found] = []
+    for u in guesses:
+        add_with_images(problem, seen, Found(u, 0))
+    return [guess.u for guess in seen if guess.source is None]

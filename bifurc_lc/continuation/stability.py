@@ -9,8 +9,10 @@ from bifurc_lc.continuation.protocol import Family, Options
 from bifurc_lc.continuation.stripes import softest_wave
 from bifurc_lc.solvers.linear import ROUNDING_SHIFT, Linearisation
 from bifurc_lc.solvers.newton import newton
-from bifurc_lc.solvers.spectrum import Spectrum
+from bifurc_lc.solvers.protocol import Problem
+from bifurc_lc.solvers.spectrum import Spectrum, typical_eigenvalue
 
+SOFT = 1e-3  # of a typical eigenvalue
 SIGNIFICANT = 100 * ROUNDING_SHIFT  # a smaller eigenvalue has no sign to speak of
 AGREEMENT = 0.5  # an eigenvalue that two meshes give less alike than this is the mesh's own
 
@@ -36,6 +38,12 @@ def analyse_stability(family: Family, options: Options, value: float, level: int
             u = family.inject(u, k)
         striped = softest_wave(family.at(value), u)[0] < 0
     return Eigenanalysis(spectrum.index, float(lowest), float(near[np.abs(near).argmin()]), striped)
+
+
+def is_soft(problem: Problem, u: Array) -> bool:
+    """Whether an eigenvalue is so near zero that the mesh's hold on a thin wall could decide its sign."""
+    nearest = Spectrum(Linearisation(problem, u)).nearest(1, 1).values
+    return bool(np.abs(nearest).min() < SOFT * typical_eigenvalue(problem))
 
 
 def confirmed_index(family: Family, options: Options, value: float, u: Array) -> int | None:

@@ -25,15 +25,27 @@ class Status(StrEnum):
     NOT_LOCATED = auto()
     UNSETTLED = auto()
     MERGED = auto()
+    THIN_WALL = auto()
     ERROR = auto()
     # What a search sets aside, and what is doubtful about a state; run.json stores these values
     WOUND = auto()
+    OTHER_CLASS = auto()
     PINNED = auto()
     UNCONFIRMED = auto()
     OTHER_INDEX = "index"
     UNDECIDED = auto()
     LAST_RESORT = auto()
+    NO_LIMIT = auto()
+    # What the checks could not mend
+    NO_STABLE_BRANCH = auto()
+    NO_STABLE_ROW = auto()
+    SADDLE_IS_LOWEST = auto()
+    DESCENT_FAILED = auto()
+    LOWER_UNRESOLVED = auto()
+    CHECKS_UNFINISHED = auto()
     # What a run reports
+    CLASS_CROSSING = auto()
+    REFINED = auto()
     BRANCH_ENDS = auto()
     ARM_NOT_STARTED = auto()
     TOO_MANY_BRANCHES = auto()

@@ -12,6 +12,7 @@ from bifurc_lc.mesh import elements
 from bifurc_lc.mesh.grid import Grid
 
 CHUNK_POINTS = 1536  # quadrature points handled at once: few enough to stay in cache
+MOST_KEPT_PAIRS = 1500  # members, at 50 kB each
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,6 +23,7 @@ class Patch:
     basis: Array  # (members or 1, points, 1 + axes, nodes): values, then derivatives
     weights: Array  # (members or 1, points)
     _scatters: dict[int, tuple[slice, sparse.csc_array]] = field(default_factory=dict, repr=False)
+    _pairs: dict[int, Array] = field(default_factory=dict, repr=False)
 
     def chunks(self) -> Iterator[tuple[slice, Array, Array]]:
         size = CHUNK_POINTS // self.weights.shape[1]
@@ -29,6 +31,14 @@ class Patch:
             members = slice(start, start + size)
             own = members if len(self.basis) > 1 else slice(None)
             yield members, self.basis[own], self.weights[own]
+
+    def pairs(self, members: slice, basis: Array) -> Array:
+        """Those of a chunk, kept if the patch is small enough to be assembled often."""
+        key = members.start if len(self.basis) > 1 else 0
+        pairs = self._pairs[key] if key in self._pairs else basis_pairs(basis)
+        if len(self.basis) <= MOST_KEPT_PAIRS:
+            self._pairs[key] = pairs
+        return pairs
 
     def scatter(self, members: slice, blocks: Array) -> tuple[slice, sparse.csc_array]:
         """The range of matrix blocks that a chunk touches, and the matrix that sums into it."""
@@ -68,10 +78,10 @@ def cell_patch(grid: Grid) -> Patch:
     )
 
 
-def side_patch(nodes: Array, positions: Array) -> Patch:
+def side_patch(nodes: Array, positions: Array, quadrature: tuple[Array, Array]) -> Patch:
     if nodes.shape[1] == 1:
         return Patch(nodes, np.ones((1, 1, 1, 1)), np.ones((1, 1)))
-    points, weights = elements.line().quadrature
+    points, weights = quadrature
     speed = np.linalg.norm(elements.line().gradients(points)[:, 0] @ positions, axis=-1)
     values = np.broadcast_to(elements.line().values(points)[:, None], (len(nodes), len(points), 1, 3))
     return Patch(nodes, values, speed * weights)
@@ -109,11 +119,8 @@ class Form:
 
     def add_hessian(self, nodal: Array, multipliers: Array, blocks: Array, data: Array) -> None:
         """Add into `data`, of shape (matrix blocks, fields²); `blocks` places each member's node pairs."""
-        pairs = None
         for members, basis, hessians in self.pointwise_hessians(nodal, multipliers):
-            if pairs is None or len(self.patch.basis) > 1:
-                pairs = basis_pairs(basis)
-            matrices = pairs @ hessians.reshape(len(hessians), -1, data.shape[1])
+            matrices = self.patch.pairs(members, basis) @ hessians.reshape(len(hessians), -1, data.shape[1])
             touched, add_up = self.patch.scatter(members, blocks)
             data[touched] += add_up @ matrices.reshape(-1, data.shape[1])
 

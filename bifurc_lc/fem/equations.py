@@ -14,6 +14,8 @@ from bifurc_lc.mesh.outline import unit
 from bifurc_lc.physics import energy
 from bifurc_lc.physics.values import CellValues
 
+LENGTH_STIFFNESS = 2.0  # times the largest elastic constant: outweighs what the length can gain at a wall
+
 
 class Equations:
     """Everything here is dimensionless; `scales` leads back to the cell's units."""
@@ -25,6 +27,10 @@ class Equations:
         self.stretch = values.geometry.width / values.geometry.thickness / hierarchy.plan.aspect
         stretching = {"measure": self.stretch, "squeeze": 1 / self.stretch}
         self.constants = energy.scaled_constants(values) | stretching
+        # A cell that is held all round keeps the paper's form, which fixes the energy of a defect.
+        gives_way = len(self.space.loose_nodes) and values.geometry.shape != "layer"
+        stiffest = max(self.constants[name] for name in ("K1", "K2", "K3"))
+        self.constants["length_stiffness"] = LENGTH_STIFFNESS * stiffest if gives_way else 0.0
         self.walls = Walls(self.space, values, self.scales, self.stretch)
 
     @cached_property

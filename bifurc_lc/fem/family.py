@@ -14,11 +14,13 @@ from bifurc_lc.fem.hierarchy import hierarchy_of
 from bifurc_lc.fem.mirrors import sort_mirrors
 from bifurc_lc.fem.orbits import find_motions
 from bifurc_lc.fem.problem import CellProblem, Symmetries
-from bifurc_lc.fem.seeds import seed_directors, state_from
+from bifurc_lc.fem.scatter import scattered
+from bifurc_lc.fem.seeds import other_directors, seed_directors, state_from
 from bifurc_lc.mesh.outline import unit
 from bifurc_lc.mesh.plan import FINEST_MESH, MeshPlan
 from bifurc_lc.physics.values import CellValues, Pattern
 
+RANDOM_STARTS, RANDOM_STARTS_IN_LAYER, PROBES_IN_LAYER = 3, 6, 4  # a layer's descents cost a tenth as much
 LARGEST_FACTORISED = 20_000  # unknowns of a mesh on which the Morse index is counted a second time
 
 
@@ -78,8 +80,22 @@ class CellFamily:
 
     def seeds(self, value: float, effort: float) -> list[Array]:
         problem = self.at(value)
-        directors = seed_directors(problem, extra_turns=int(np.log2(max(effort, 1))))
-        return [state_from(problem, director) for director in directors]
+        return [state_from(problem, director) for director in seed_directors(problem, _extra_turns(effort))]
+
+    def other_seeds(self, value: float, effort: float) -> list[Array]:
+        problem = self.at(value)
+        return [state_from(problem, director) for director in other_directors(problem, _extra_turns(effort))]
+
+    def scattered(self, value: float, u: Array, number: int) -> Array:
+        return scattered(self.at(value), u, number)
+
+    @property
+    def random_starts(self) -> int:
+        return RANDOM_STARTS_IN_LAYER if self.plan.shape == "layer" else RANDOM_STARTS
+
+    @property
+    def probes(self) -> int:
+        return PROBES_IN_LAYER if self.plan.shape == "layer" else 0
 
     def guesses(self, value: float, level: int) -> list[Array]:
         """The user's guesses. The paper's strategy needs some: by default, the seeds tilted each way."""
@@ -90,6 +106,10 @@ class CellFamily:
             return [state_from(problem, unit(seed + tilt)) for seed in seeds for tilt in tilts]
         x, y = (problem.space.grid.points * [problem.stretch, 1] * problem.scales.length).T
         return [state_from(problem, pattern(x, y)) for pattern in self.guess_patterns]
+
+
+def _extra_turns(effort: float) -> int:
+    return int(np.log2(max(effort, 1)))
 
 
 @lru_cache(maxsize=8)

@@ -9,6 +9,7 @@ import numpy as np
 from bifurc_lc._types import Array
 from bifurc_lc.fem.equations import Equations
 
+ROUNDING = 1e-9
 NEARLY_KEPT = 0.7  # how far a map may move a wall's director and still give a useful guess
 
 
@@ -22,15 +23,25 @@ class Mirror:
 
     def image(self, equations: Equations, u: Array) -> Array:
         """The mapped state, with the overall sign that suits the walls; their values are not imposed."""
-        stays = self.plane == (1, 0, 0, 1)
-        image = u.copy() if stays else equations.hierarchy.moved(equations.level, self.plane)(u)
-        space, walls, nodal = equations.space, equations.walls, equations.space.nodal(image)
-        nodal[:, :3] = nodal[:, :3] @ np.reshape(self.director, (3, 3)).T
-        if walls.alignment(nodal, walls.sign_setters) < 0:
+        space, walls, image = equations.space, equations.walls, self._moved(equations, u)
+        nodal, setter = space.nodal(image), image
+        if not space.held_sides[walls.sign_setters].any():
+            # A director can turn right away from a weak wall's axis, and its image must not flip as it does.
+            setter = np.zeros_like(u)
+            space.nodal(setter)[space.outline.nodes, :3] = walls.easy
+            setter = self._moved(equations, setter)
+        if walls.alignment(space.nodal(setter), walls.sign_setters) < -ROUNDING:
             nodal[:, :3] *= -1
         if self.reverses_field and space.block > 3:
             shares = walls.electrodes[1]
             nodal[:, 3] = walls.voltage * (shares.min() + shares.max()) - nodal[:, 3]
+        return image
+
+    def _moved(self, equations: Equations, u: Array) -> Array:
+        stays = self.plane == (1, 0, 0, 1)
+        image = u.copy() if stays else equations.hierarchy.moved(equations.level, self.plane)(u)
+        director = equations.space.nodal(image)[:, :3]
+        director[:] = director @ np.reshape(self.director, (3, 3)).T
         return image
 
 

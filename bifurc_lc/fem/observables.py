@@ -11,6 +11,7 @@ from bifurc_lc.physics.values import tilt_of
 NO_TILT = 1e-9  # rounding
 EQUAL_TILTS, EQUAL_AT_VERTICAL = 2e-5, 1e-3  # the accuracy of `_peak`
 OUTSIDE = 0.02  # of a cell: a curved outline lies this close to the elements that follow it
+ALONG_Z = 0.9  # the z component beyond which saddle-splay governs a wall's finest distortions
 OPTICAL_SLICES = 1024  # the midpoint rule is then good to six digits
 
 
@@ -121,6 +122,22 @@ def observe(equations: Equations, u: Array) -> dict[str, float]:
     tilts = {"theta_m": largest_tilt(equations, u), "theta_mid": 0.0 if abs(centre) < NO_TILT else centre}
     charge = capacitance(equations, u)
     return tilts | ({} if charge is None else {"capacitance": charge}) | optical_response(equations, u)
+
+
+def lacks_limit(equations: Equations, u: Array) -> bool:
+    """Whether ever finer distortions at some wall cost this state no energy.
+
+    Where the director lies along z, those that decay from a wall have the elastic energy K24 or
+    2 min(K1, K2) − K24 times their wavenumber (Ericksen, 1966). Unless both are positive, only the anchoring
+    holds them, and only while the mesh is too coarse for the shortest.
+    """
+    space, c, outline = equations.space, equations.constants, equations.space.outline
+    excess = max(-c["K24"], c["K24"] - 2 * min(c["K1"], c["K2"]))
+    if space.grid.axes != "xy" or excess < 0:
+        return False
+    lengths = np.linalg.norm((outline.points[:, 1] - outline.points[:, 0]) * [equations.stretch, 1], axis=1)
+    is_loose = ~space.held_sides & (equations.walls.strengths.max(axis=1) * lengths <= excess)
+    return bool((np.abs(space.nodal(u)[outline.nodes[is_loose, -1], 2]) > ALONG_Z).any())
 
 
 def energy_density(equations: Equations, u: Array) -> Array:

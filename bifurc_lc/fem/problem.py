@@ -16,7 +16,7 @@ from bifurc_lc.fem.orbits import Motion, Spin
 from bifurc_lc.fem.waves import wave_terms
 from bifurc_lc.fem.window import Window, window_on_residual
 from bifurc_lc.mesh.outline import unit
-from bifurc_lc.physics.energy import wavenumbers
+from bifurc_lc.physics.energy import chiral, elastic, wavenumbers
 from bifurc_lc.physics.values import CellValues
 
 LARGEST_SYMMETRY_ERROR = 0.06  # beyond it, distinct states would pass for copies
@@ -128,11 +128,33 @@ class CellProblem(Equations):
 
     def winding(self, u: Array) -> float:
         """|∫ n × ∂n/∂y dy| from plate to plate, where that is least."""
+        return float(np.linalg.norm(self._turns(u).sum(axis=0), axis=-1).min())
+
+    def turning(self, u: Array) -> float:
+        """∫ |∂n/∂y| dy from plate to plate, where that is greatest."""
+        return float(np.linalg.norm(self._turns(u), axis=-1).sum(axis=0).max())
+
+    def _turns(self, u: Array) -> Array:
+        """Between successive rows of nodes; none unless the plates are the only walls."""
         lattice = self.space.grid.lattice
-        if lattice is None or self.space.held_sides[self.space.outline.pieces > 1].any():
-            return 0.0
+        if lattice is None or self.walls.anchored[self.space.outline.pieces > 1].any():
+            return np.zeros((1, 1, 3))
         rows = self.space.nodal(u)[:, :3].reshape(2 * lattice[1] + 1, -1, 3)
-        return float(np.linalg.norm(np.cross(rows[:-1], rows[1:]).sum(axis=0), axis=-1).min())
+        return np.cross(rows[:-1], rows[1:])
+
+    def sign_class(self, u: Array) -> int:
+        return sum(sign << i for i, sign in enumerate(self.walls.sign_class(self.space.nodal(u))))
+
+    def is_asked_for(self, sign_class: int) -> bool:
+        return not any(
+            automatic and sign_class >> i & 1 for i, automatic in enumerate(self.walls.is_automatic)
+        )
+
+    def distortion(self, u: Array) -> float:
+        no_multipliers = np.zeros(len(self.space.grid.cells))
+        return sum(
+            self.form(term).integral(self.space.nodal(u), no_multipliers) for term in (elastic, chiral)
+        )
 
     @property
     def wavenumber(self) -> float:

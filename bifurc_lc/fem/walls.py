@@ -7,38 +7,54 @@ import numpy as np
 from bifurc_lc._types import Array
 from bifurc_lc.fem.assembly import Patch, side_patch
 from bifurc_lc.fem.space import Space
+from bifurc_lc.mesh import elements
 from bifurc_lc.mesh.outline import unit
 from bifurc_lc.physics.energy import Scales
-from bifurc_lc.physics.values import CellValues, Wall
+from bifurc_lc.physics.values import CellValues, Pattern, Wall
+
+# Stands for a strong anchoring in one direction alone, in units of K1 over the thickness. The director slips
+# by its inverse, and a larger one would lift the rounding of the residual above the tolerance.
+RIGID = 1e7
+INSET = 1e-9  # of a side: a pattern that jumps at a node has its own value on each side of it
+PATTERN_PARTS = 12  # of each side, for integrating a pattern that may jump anywhere
 
 
 class Walls:
     """Easy axes, strengths and potentials at the nodes of each side of the outline.
 
-    A wall that may take either sign takes the one that a state already has there, so states of
-    every choice of signs share one problem.
+    A piece that may take either sign takes the one that a state already has there, so states of every
+    sign class share one problem.
     """
 
     def __init__(self, space: Space, values: CellValues, scales: Scales, stretch: float) -> None:
-        self._space, self._stretch = space, np.array([stretch, 1.0])
+        self._space, self._stretch, self._length = space, np.array([stretch, 1.0]), scales.length
         outline = space.outline
         self._positions = outline.points * self._stretch
         self.easy = np.zeros((*outline.nodes.shape, 3))
         self.potential = np.zeros(outline.nodes.shape)
-        self._strengths = np.zeros((len(outline.nodes), 2))
+        self.strengths = np.zeros((len(outline.nodes), 2))  # polar and azimuthal, where a side is not held
+        self._patterns: list[tuple[Array, Pattern]] = []
         self.reversible: list[Array] = []  # the sides of each piece that may take either sign
+        self.is_automatic: list[bool] = []  # of each such piece: whether the user left that to us
+        has_fixed_sign = False
         for name, wall in values.walls.items():
             sides = np.flatnonzero(space.wall_names == name)
-            x, y = self._positions[sides].reshape(-1, 2).T * scales.length
-            if wall.director is not None:
-                self.easy[sides] = self._easy_axes(wall, sides, x, y).reshape(self.easy[sides].shape)
-            if wall.anchoring is not None:
-                self._strengths[sides] = np.divide(wall.anchoring, scales.anchoring)
             if wall.electrode is not None and values.field.V is not None:
-                self.potential[sides] = wall.electrode(x, y).reshape(self.potential[sides].shape)
-            if wall.either_sign and wall.director is not None:
-                pieces = outline.pieces[sides]
-                self.reversible += [sides[pieces == piece] for piece in np.unique(pieces)]
+                self.potential[sides] = self._along(wall.electrode, self._positions[sides])
+            if wall.director is None:
+                continue
+            self.easy[sides] = self._easy_axes(wall, sides)
+            if wall.anchoring is not None:
+                self.strengths[sides] = np.minimum(np.divide(wall.anchoring, scales.anchoring), RIGID)
+                if callable(wall.director) and wall.angles is None:
+                    self._patterns.append((sides, wall.director))
+            for piece in dict.fromkeys(np.sort(outline.pieces[sides]).tolist()):
+                # Only relative signs matter, so the first piece that is held keeps its own.
+                sets_sign = wall.anchoring is None and wall.either_sign is not True and not has_fixed_sign
+                has_fixed_sign |= sets_sign
+                if wall.either_sign and not sets_sign:
+                    self.reversible.append(sides[outline.pieces[sides] == piece])
+                    self.is_automatic.append(wall.either_sign == "auto")
         self.voltage = (values.field.V or 0.0) / scales.potential
         self.anchored = np.abs(self.easy[:, -1]).sum(axis=1) > 0
         self._held: dict[tuple[bool, ...], tuple[Array, Array]] = {}
@@ -67,6 +83,21 @@ class Walls:
     def alignment(self, nodal: Array, sides: Array) -> float:
         return float((nodal[self._space.outline.nodes[sides, -1], :3] * self.easy[sides, -1]).sum())
 
+    def signs(self, nodal: Array) -> tuple[bool, ...]:
+        """For each reversible piece, whether it is held with its director reversed."""
+        held = self._space.held_sides
+        return tuple(bool(held[sides[0]]) and self.alignment(nodal, sides) < 0 for sides in self.reversible)
+
+    def sign_class(self, nodal: Array) -> tuple[bool, ...]:
+        """The signs, the same for n and −n. No smooth change of the director can alter them."""
+        is_opposite = (
+            self.sign_is_free and self._space.held_sides.any() and self._first_held_is_reversed(nodal)
+        )
+        return self.signs(-nodal if is_opposite else nodal)
+
+    def _first_held_is_reversed(self, nodal: Array) -> bool:
+        return self.alignment(nodal, np.flatnonzero(self._space.held_sides)[:1]) < 0
+
     def directors(self, signs: tuple[bool, ...], sides: Array) -> tuple[Array, Array]:
         """The nodes of these sides and their directors. Where walls meet, the normalised mean holds."""
         easy = self.easy.copy()
@@ -83,7 +114,7 @@ class Walls:
         return nodes, mean[:, 0]
 
     def impose(self, nodal: Array) -> None:
-        signs = tuple(self.alignment(nodal, sides) < 0 for sides in self.reversible)
+        signs = self.signs(nodal)
         if signs not in self._held:
             self._held[signs] = self.directors(signs, self._space.held_sides)
         nodes, directors = self._held[signs]
@@ -94,20 +125,39 @@ class Walls:
     def loose_patch(self) -> tuple[Patch, Array]:
         """The sides that are not held, with the two vectors of the anchoring density at their points."""
         loose = ~self._space.held_sides
-        patch = side_patch(self._space.loose_nodes, self._positions[loose])
+        patch = side_patch(self._space.loose_nodes, self._positions[loose], self._quadrature())
         values = patch.basis[:, :, 0]
         easy, normal = unit(values @ self.easy[loose]), unit(values @ self._in_space("normal", loose))
+        for sides, pattern in self._patterns:
+            among = np.searchsorted(np.flatnonzero(loose), sides)
+            easy[among] = self._along(pattern, _inset(values[:1] @ self._positions[sides]))
         across = unit(np.cross(normal, easy))
         # An easy axis along the normal has no azimuth: both ways off it are polar.
         upright = ~across.any(axis=-1, keepdims=True)
         across = np.where(upright, np.cross(easy, [0.0, 0.0, 1.0]), across)
-        polar, azimuthal = np.sqrt(np.abs(self._strengths[loose])).T[..., None, None]
+        polar, azimuthal = np.sqrt(np.abs(self.strengths[loose])).T[..., None, None]
         vectors = [polar * np.cross(easy, across), np.where(upright, polar, azimuthal) * across]
         return patch, np.concatenate(vectors, axis=-1).transpose(2, 0, 1)
 
-    def _easy_axes(self, wall: Wall, sides: Array, x: Array, y: Array) -> Array:
+    def _quadrature(self) -> tuple[Array, Array]:
+        if self.strengths.max() == RIGID:
+            # At the nodes alone: on a curved wall, more points would be more constraints than can be met.
+            return np.array([[0.0], [0.5], [1.0]]), np.array([1, 4, 1]) / 6
+        points, weights = elements.line().quadrature
+        parts = PATTERN_PARTS if self._patterns else 1
+        return (np.arange(parts)[:, None] + points.T).reshape(-1, 1) / parts, np.tile(weights, parts) / parts
+
+    def _easy_axes(self, wall: Wall, sides: Array) -> Array:
         assert wall.director is not None
-        return self._in_space(wall.director, sides) if isinstance(wall.director, str) else wall.director(x, y)
+        if isinstance(wall.director, str):
+            return self._in_space(wall.director, sides)
+        if wall.angles is not None:
+            return wall.director(np.zeros(1), np.zeros(1))
+        return self._along(wall.director, _inset(self._positions[sides]))
+
+    def _along(self, pattern: Pattern, positions: Array) -> Array:
+        values = pattern(*positions.reshape(-1, 2).T * self._length)
+        return values.reshape(*positions.shape[:-1], *values.shape[1:])
 
     def _in_space(self, direction: str, sides: Array) -> Array:
         outline = self._space.outline
@@ -124,3 +174,7 @@ class Walls:
         total = np.zeros((len(nodes), values.shape[-1]))
         np.add.at(total, owner.ravel(), listed)
         return nodes, total / count[:, None], listed[first]
+
+
+def _inset(positions: Array) -> Array:
+    return positions + INSET * (positions.mean(axis=1, keepdims=True) - positions)

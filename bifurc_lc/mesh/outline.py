@@ -10,6 +10,7 @@ from bifurc_lc.mesh import elements
 from bifurc_lc.mesh.grid import Grid, point_tree
 
 CORNER_ANGLE = np.radians(35)  # a circle of eleven sides is still smooth
+BLUNT_ANGLE = np.radians(85)  # short of a right angle, where neither sign is the nearer
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,24 +76,35 @@ def following_sides(nodes: Array) -> Array:
 
 def traced_outline(grid: Grid, names: Array) -> Outline:
     """The outline of an imported mesh, with directions smoothed across every joint that is no corner."""
-    from scipy.sparse.csgraph import connected_components
-
     nodes, points = grid.boundary
     tangents = unit(elements.line().gradients(elements.line().nodes)[:, 0] @ points)
     following = following_sides(nodes)
     smooth = np.nonzero((tangents[:, 1] * tangents[following, 0]).sum(-1) > np.cos(CORNER_ANGLE))[0]
     mean = unit(tangents[smooth, 1] + tangents[following[smooth], 0])
     tangents[smooth, 1] = tangents[following[smooth], 0] = mean
-    joints = sparse.coo_array((np.ones(len(smooth)), (smooth, following[smooth])), shape=(len(nodes),) * 2)
-    count, pieces = connected_components(joints, directed=False)
-    normals = -quarter_turn(tangents)
-    for piece in range(count):
-        sides = pieces == piece
+    pieces, normals = _stretches(smooth, following), -quarter_turn(tangents)
+    # One sign serves a wall across its blunt corners, so that it does not matter where those split it.
+    is_blunt = (tangents[:, 1] * tangents[following, 0]).sum(-1) > np.cos(BLUNT_ANGLE)
+    stretches = _stretches(
+        np.union1d(smooth, np.flatnonzero(is_blunt & (names == names[following]))), following
+    )
+    for stretch in np.unique(stretches):
+        sides = stretches == stretch
         chord = (points[sides, 1] - points[sides, 0]).sum(axis=0)
         if np.abs(chord).max() > 1e-9:
             tangents[sides] *= _leading_sign(chord)
             normals[sides] *= _leading_sign(-quarter_turn(chord))
     return Outline(nodes, points, names, pieces, normals, tangents)
+
+
+def _stretches(joined: Array, following: Array) -> Array:
+    """A number for each side, the same along those that are `joined` to the ones that follow them."""
+    from scipy.sparse.csgraph import connected_components
+
+    joints = sparse.coo_array(
+        (np.ones(len(joined)), (joined, following[joined])), shape=(len(following),) * 2
+    )
+    return connected_components(joints, directed=False)[1]
 
 
 def _leading_sign(vector: Array) -> float:

@@ -71,6 +71,15 @@ class MeshPlan:
         return cells * (nodes_per_cell * (4 if self.roles.electric else 3) + 1)
 
 
+def with_finer_coarse_mesh(plan: MeshPlan, keeps_finest: bool) -> MeshPlan | None:
+    """The plan without its first level, or None if the next is too large to search or has no finer one."""
+    rows = plan.rows[1:] if keeps_finest or len(plan.rows) > 2 else (plan.rows_at(1), plan.rows_at(2))
+    largest = FINEST_COARSE_LAYER if plan.shape == "layer" else FINEST_COARSE_ROWS
+    if len(rows) < 2 or rows[0] > largest or plan.mesh is not None:
+        return None
+    return replace(plan, rows=rows)
+
+
 def plan_meshes(samples: list[CellValues], mesh: int | None, coarse: int | None, is_paper: bool) -> MeshPlan:
     """Choose levels that resolve the cell at each of these samples, unless the user has chosen them."""
     geometry = samples[0].geometry

@@ -64,6 +64,16 @@ def saddle_splay(f: Fields) -> Polynomial:
     return 0.5 * symbol("K24") * (trace_of_square - f.div**2)
 
 
+def length_gradient(f: Fields) -> Polynomial:
+    """⅛ c |∇|n|²|², which vanishes for a unit director.
+
+    The elastic terms do not control the length up to a wall that is not held, and the multipliers hold it
+    only in the mean. Without this term it gives way there.
+    """
+    half_slopes = [dot(f.n, [row[j] for row in f.grad_n]) for j in XYZ]
+    return 0.5 * symbol("length_stiffness") * dot(half_slopes, half_slopes)
+
+
 def dielectric(f: Fields) -> Polynomial:
     return -0.5 * (dot(f.grad_phi, f.grad_phi) + symbol("eps_a") * dot(f.n, f.grad_phi) ** 2)
 
@@ -77,7 +87,7 @@ def magnetic(f: Fields) -> Polynomial:
     return -0.5 * symbol("chi_a") * dot(f.n, vector("B")) ** 2
 
 
-BULK_TERMS = (elastic, chiral, saddle_splay, dielectric, flexoelectric, magnetic)
+BULK_TERMS = (elastic, chiral, saddle_splay, length_gradient, dielectric, flexoelectric, magnetic)
 
 
 def bulk(f: Fields) -> Polynomial:

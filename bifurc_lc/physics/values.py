@@ -91,8 +91,10 @@ class Wall:
     director: Pattern | Literal["normal", "tangent"] | None = None
     # Tilt and azimuth of a uniform director. The azimuth is as written, not reduced modulo 2π.
     angles: tuple[float, float] | None = None
-    anchoring: tuple[float, float] | None = None  # polar and azimuthal strengths; None is strong
-    either_sign: bool = False
+    anchoring: tuple[float, float] | None = (
+        None  # polar and azimuthal, of which one may be inf; None is strong
+    )
+    either_sign: bool | Literal["auto"] = "auto"
     electrode: Pattern | None = None  # share of V; None is insulating
 
 

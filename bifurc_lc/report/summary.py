@@ -127,6 +127,7 @@ def _events(results: Results) -> list[str]:
     windows = dict.fromkeys(
         f"Hysteresis from {_span(axis, loop['down']['from']['value'], loop['up']['from']['value'], 7)}"
         + (f" at {_place(results, None, loop['over'])}" if results.over else "")
+        + _on_branches(loop.get("branches", []))
         for loop in loops
     )
     if results.over or events.empty:
@@ -134,6 +135,11 @@ def _events(results: Results) -> list[str]:
         return [f"Events: {kinds or 'none'}", *_limited(list(windows), 4)]
     lines = [_event(results, axis, event) for event in events.to_dict("records")]
     return [f"{_count(len(events), 'event')}:", *_limited(lines), *windows]
+
+
+def _on_branches(branches: list[int]) -> str:
+    names = " and ".join(map(str, branches))
+    return f", on branch{'es' * (len(branches) > 1)} {names}" if branches else ""
 
 
 def _event(results: Results, axis: AxisLabel, event: dict[Any, Any]) -> str:
@@ -160,6 +166,8 @@ def _scope(results: Results) -> Iterator[str]:
     effort = settings["effort"]
     if settings["strategy"] == "paper":
         yield "The search was the paper's: deflation from fixed guesses."
+    elif failures(results):
+        yield "The search is incomplete: see what failed below."
     elif search["ran_dry"]:
         yield f"The search ran dry at effort {effort:g}."
     else:

@@ -18,8 +18,11 @@ MESSAGES = {
     Status.NOT_LOCATED: "it could not be located on mesh {mesh}",
     Status.UNSETTLED: "still changing in the last refinement; a finer --mesh may settle that",
     Status.MERGED: "merged with another state under refinement",
+    Status.THIN_WALL: "it is a saddle with a thin wall, which the mesh does not resolve",
     Status.ERROR: "{message}",
-    Status.WOUND: "states with extra turns were met and left out; --set effort=2 includes them",
+    Status.WOUND: "higher states with extra turns were met and left out; --set effort=2 includes them",
+    Status.OTHER_CLASS: "higher states exist with a wall's director reversed; either_sign = true on that "
+    "wall lists them",
     Status.PINNED: "defects pinned at nodes of the mesh were met and left out",
     Status.UNCONFIRMED: "states whose stability a finer mesh did not bear out were met and left out",
     Status.OTHER_INDEX: "the finer mesh gives another Morse index than the branch has, so an event may be "
@@ -27,6 +30,21 @@ MESSAGES = {
     Status.UNDECIDED: "an eigenvalue is within the mesh's error of zero, so the index is uncertain and a "
     "nearby state may be missing; sweep through this point",
     Status.LAST_RESORT: "the Krylov solver did not converge, so LU was used",
+    Status.NO_LIMIT: "the director lies along z at a wall that does not hold it, where with this K24 ever "
+    "finer distortions cost no energy, so the stability changes with every refinement; give K24 a value "
+    "between 0 and twice the smaller of K1 and K2, such as K24 = K2, or anchor that wall",
+    Status.NO_STABLE_BRANCH: "no stable branch was found around this value, though one must exist; raise "
+    "effort or coarse_mesh, or give a guess",
+    Status.NO_STABLE_ROW: "no stable state is listed, though one must exist; raise effort or coarse_mesh",
+    Status.SADDLE_IS_LOWEST: "a saddle lies below every stable state that is listed, so the ground state is "
+    "missing; raise effort or coarse_mesh",
+    Status.DESCENT_FAILED: "descent from an unstable state came to no rest, so a stable state may be "
+    "missing; raise coarse_mesh",
+    Status.LOWER_UNRESOLVED: "a lower state was met that the coarse mesh does not resolve; raise coarse_mesh",
+    Status.CHECKS_UNFINISHED: "the checks still found new branches when they were stopped; narrow the range",
+    Status.CLASS_CROSSING: "the ground state changes sign class, which a real cell does only by a "
+    "disclination",
+    Status.REFINED: "the coarse mesh was refined to {mesh}, since a coarser one lost states",
     Status.BRANCH_ENDS: "the branch {cause}",
     Status.ARM_NOT_STARTED: "a branch that leaves this branch point could not be started",
     Status.TOO_MANY_BRANCHES: "there are more than {limit} branches; lower max_index or the effort",

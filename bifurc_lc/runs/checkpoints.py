@@ -34,7 +34,7 @@ class Task:
     def key(self) -> str:
         span = self.family.span
         identity = __version__, self.function.__name__, span.low, span.high, dict(span.fixed)
-        return codec.fingerprint((*identity, self.arguments))
+        return codec.fingerprint((*identity, self.family.plan.rows, self.arguments))
 
 
 class Checkpoints:

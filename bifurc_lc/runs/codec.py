@@ -11,10 +11,19 @@ from typing import IO, Any
 import numpy as np
 
 from bifurc_lc._types import Array
-from bifurc_lc.continuation import curve, diagram, fine_events, jumps, nested, search, status
+from bifurc_lc.continuation import (
+    attempts,
+    connections,
+    curve,
+    diagram,
+    fine_events,
+    nested,
+    search,
+    status,
+)
 from bifurc_lc.solvers import linear
 
-_MODULES = (curve, diagram, fine_events, jumps, nested, search, status, linear)
+_MODULES = (attempts, connections, curve, diagram, fine_events, nested, search, status, linear)
 _CLASSES: dict[str, Any] = {
     name: kind for m in _MODULES for name, kind in vars(m).items() if dataclasses.is_dataclass(kind)
 }

@@ -6,9 +6,9 @@ from pathlib import Path
 import numpy as np
 
 from bifurc_lc.continuation.protocol import Options
-from bifurc_lc.continuation.status import Status
+from bifurc_lc.continuation.status import Cause, Note, Status
 from bifurc_lc.fem.family import CellFamily
-from bifurc_lc.mesh.plan import MeshPlan
+from bifurc_lc.mesh.plan import MeshPlan, with_finer_coarse_mesh
 from bifurc_lc.physics.values import Pattern
 from bifurc_lc.runs.checkpoints import Checkpoints
 from bifurc_lc.runs.outcome import Outcome
@@ -17,6 +17,8 @@ from bifurc_lc.runs.study import Study
 from bifurc_lc.runs.sweep import run_sweep
 from bifurc_lc.runs.workers import Progress, Workers, quiet_numerics
 from bifurc_lc.solvers.newton import Accuracy
+
+MOST_REFINEMENTS = 1  # of the coarse mesh, where a run loses a state; each makes a search ten times dearer
 
 
 def compute(
@@ -28,20 +30,50 @@ def compute(
     progress: Progress,
 ) -> Outcome:
     checkpoints, options = Checkpoints(folder, workers, progress), _options(study)
-    with quiet_numerics():
-        families = [
-            CellFamily.of(span, plan, guesses) for span, plan in zip(study.spans(), plans, strict=True)
+    settings, first = study.cell.settings, plans
+    for refinements in range(MOST_REFINEMENTS + 1):
+        outcome = _attempt(study, plans, guesses, checkpoints, options)
+        lacking = {over for note, over in outcome.notes if _calls_for_finer_mesh(note)}
+        if settings.coarse_mesh or settings.strategy == "paper" or refinements == MOST_REFINEMENTS:
+            break
+        finer = [
+            (over in lacking and with_finer_coarse_mesh(plan, bool(settings.mesh))) or plan
+            for plan, over in zip(plans, _overs(study), strict=True)
         ]
-        if study.axis is None:
-            outcome = run_solve(checkpoints, families[0], options)
-        else:
-            overs: list[float | None] = [*study.over.values] if study.over else [None]
-            outcome = run_sweep(checkpoints, families, overs, options, np.array(study.axis.values))
+        if finer == plans:
+            break
+        plans = finer
+    for plan, before, over in zip(plans, first, _overs(study), strict=True):
+        if plan != before:
+            outcome.tell("info", Status.REFINED, over, mesh=plan.rows[0])
     if not all(plan.resolves_cell for plan in plans):
         outcome.tell("warning", Status.ROUGH_MESH)
     if checkpoints.damaged:
         outcome.tell("info", Status.RECOMPUTED, files=", ".join(sorted(checkpoints.damaged)))
     return outcome
+
+
+def _attempt(
+    study: Study, plans: list[MeshPlan], guesses: list[Pattern], checkpoints: Checkpoints, options: Options
+) -> Outcome:
+    with quiet_numerics():
+        families = [CellFamily.of(*pair, guesses) for pair in zip(study.spans(), plans, strict=True)]
+        if study.axis is None:
+            outcome = run_solve(checkpoints, families[0], options)
+        else:
+            outcome = run_sweep(checkpoints, families, _overs(study), options, np.array(study.axis.values))
+    outcome.check_rows(study.axis.values if study.axis else (0.0,), _overs(study))
+    return outcome
+
+
+def _overs(study: Study) -> list[float | None]:
+    return [*study.over.values] if study.over else [None]
+
+
+def _calls_for_finer_mesh(note: Note) -> bool:
+    cause = note.facts.get("cause")
+    is_error = isinstance(cause, Cause) and cause.status == Status.ERROR
+    return note.severity == "failure" and not is_error and note.status != Status.TOO_MANY_BRANCHES
 
 
 def _options(study: Study) -> Options:

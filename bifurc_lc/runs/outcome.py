@@ -1,12 +1,17 @@
 """What a run gathers for its tables and its summary."""
 
-from collections.abc import Callable
+from collections import defaultdict
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
+from itertools import product
 from typing import Any
+
+import numpy as np
 
 from bifurc_lc.continuation.status import Cause, Note, Severity, Status
 from bifurc_lc.runs.rows import Row, StateRecord
 
+SAFETY, LOWER = 3, 1e-7  # times the mesh error, and of the energy: within these, two states are level
 Wording = Callable[[Note | Cause], str]
 
 
@@ -25,6 +30,16 @@ class Outcome:
     def tell(self, severity: Severity, status: Status, over: float | None = None, **facts: Any) -> None:
         self.notes.append((Note(severity, status, facts), over))
 
+    def check_rows(self, values: Iterable[float], overs: Iterable[float | None]) -> None:
+        """Every point has a stable state, and no saddle lies below them all. One failure is told of each."""
+        at: dict[tuple[float, float | None], list[StateRecord]] = defaultdict(list)
+        for about in self.states:
+            at[about["row"]["value"], about["row"]["over"]].append(about)
+        told = {(note.value, over) for note, over in self.notes if note.severity == "failure"}
+        for over, value in product(overs, values):
+            if (status := _fault(at[value, over])) and not told & {(value, over), (None, over)}:
+                self.notes.append((Note("failure", status, value=value), over))
+
     def summary(self, in_words: Wording) -> dict[str, Any]:
         """The part that goes in run.json."""
         doubts: dict[str, list[int]] = {}
@@ -40,3 +55,17 @@ class Outcome:
         doubts = {doubt: sorted(states) for doubt, states in doubts.items()}
         found = {"branch_ends": ends, "hysteresis": self.loops, "search": search}
         return {**found, "doubts": doubts, "notes": notes}
+
+
+def _fault(states: list[StateRecord]) -> Status | None:
+    def bound(about: StateRecord, side: int) -> float:
+        row = about["row"]
+        slack = SAFETY * abs(np.nan_to_num(row["mesh_error"])) + LOWER * (
+            abs(row["energy"]) + about["energy_unit"]
+        )
+        return row["energy"] + side * slack
+
+    wells = [bound(about, -1) for about in states if not about["row"]["morse_index"]]
+    if not wells:
+        return Status.NO_STABLE_ROW
+    return Status.SADDLE_IS_LOWEST if any(bound(about, 1) < min(wells) for about in states) else None

@@ -4,9 +4,10 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from bifurc_lc._types import Array
+from bifurc_lc.continuation.attempts import SearchLimits
 from bifurc_lc.continuation.paper import run_algorithm
 from bifurc_lc.continuation.protocol import Options
-from bifurc_lc.continuation.search import SearchLimits, search
+from bifurc_lc.continuation.search import search
 from bifurc_lc.continuation.status import Cause, Severity, Status
 from bifurc_lc.fem.family import CellFamily
 from bifurc_lc.runs import tasks
@@ -87,6 +88,7 @@ def _by_search(
     findings = search(family, checkpoints, options, 0.0, SearchLimits.thorough(options))
     problem, next_id = family.at(0.0), 0
     outcome.ran_dry, outcome.set_aside = findings.ran_dry, set(findings.set_aside)
+    outcome.notes += [(note, None) for note in findings.notes]
     sources = [(problem.energy(s.u), i) for i, s in enumerate(findings.states) if s.source is None]
     for energy, source in sorted(sources):
         images = [found.source[1] for found in findings.states if found.source and found.source[0] == source]

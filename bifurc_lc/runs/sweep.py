@@ -8,11 +8,13 @@ from math import ceil
 import numpy as np
 
 from bifurc_lc._types import Array
-from bifurc_lc.continuation.diagram import Diagram, trace_diagram
+from bifurc_lc.continuation.curve import Point
+from bifurc_lc.continuation.diagram import Diagram
+from bifurc_lc.continuation.exploration import trace_diagram
 from bifurc_lc.continuation.fine_events import FineEvent
 from bifurc_lc.continuation.output_points import SAFETY, drawn_curve, segments_of
 from bifurc_lc.continuation.protocol import Options
-from bifurc_lc.continuation.status import Cause, Note, Status
+from bifurc_lc.continuation.status import Cause, Note, Severity, Status
 from bifurc_lc.fem.family import CellFamily
 from bifurc_lc.runs import codec, tasks
 from bifurc_lc.runs.checkpoints import Checkpoints, Task
@@ -118,10 +120,15 @@ def _report(part: _Slice, outcome: Outcome) -> None:
     for coarse, event, record in zip(diagram.events, part.events, part.records, strict=True):
         if record:
             events.append({**record, "over": part.over, "branch": part.ids[coarse.branch]})
+        if record and _changes_class(part.family, coarse.point):
+            notes.append(Note("info", Status.CLASS_CROSSING, {}, event.value, coarse.branch))
         if event.failure:
-            notes.append(
-                Note("failure", Status.EVENT_MISSING, {"cause": event.failure}, event.value, coarse.branch)
+            # Without an event among saddles, every stable state is still there.
+            among_saddles = min(coarse.point.before.index, coarse.point.after.index) > 0
+            note = Note(
+                "warning" if among_saddles else "failure", Status.EVENT_MISSING, {"cause": event.failure}
             )
+            notes.append(replace(note, value=event.value, branch=coarse.branch))
     # Rounded, so that mirror events are in the order of their branches.
     outcome.events += sorted(events, key=lambda record: (float(f"{record['value']:.7e}"), record["branch"]))
     outcome.branch_ends |= {branch: diagram.curves[curve].ends for curve, branch in part.ids.items()}
@@ -132,6 +139,12 @@ def _report(part: _Slice, outcome: Outcome) -> None:
     outcome.ran_dry &= diagram.ran_dry
     outcome.set_aside |= set(diagram.set_aside)
     outcome.unswitched += sum(part.records[i] is not None for i in diagram.unswitched)
+
+
+def _changes_class(family: CellFamily, point: Point) -> bool:
+    if point.event is None or point.event.kind != "crossing":
+        return False
+    return len({*map(family.at(point.value).sign_class, (point.u, point.event.vectors[0]))}) > 1
 
 
 def _draw(checkpoints: Checkpoints, slices: list[_Slice], outcome: Outcome, parts: int) -> None:
@@ -146,10 +159,13 @@ def _draw(checkpoints: Checkpoints, slices: list[_Slice], outcome: Outcome, part
     for (part, curve), records in zip(drawn, results, strict=False):
         outcome.curves += [{**record, "over": part.over, "branch": part.ids[curve]} for record in records]
     for part, loops in zip(slices, results[len(drawn) :], strict=True):
-        for loop in loops:
-            up, down = ({"from": part.records[event_id], "to": landing} for event_id, landing in loop)
-            if up["from"] and down["from"]:
-                outcome.loops.append({"over": part.over, "up": up, "down": down})
+        for up, down in loops:
+            ends = [{"from": part.records[jump.event_id], "to": landing} for jump, landing in (up, down)]
+            if all(end["from"] for end in ends):
+                branches = sorted({part.ids[jump.target[0]] for jump, _ in (up, down)})
+                outcome.loops.append(
+                    {"over": part.over, "up": ends[0], "down": ends[1], "branches": branches}
+                )
 
 
 def _count(part: _Slice, curve: int, values: Array) -> int:
@@ -192,7 +208,8 @@ def _solve_states(
         outcomes = [results.as_cause()] * len(wanted) if isinstance(results, Failure) else results
         for (output, label), result in zip(wanted, outcomes, strict=True):
             if isinstance(result, Cause):
-                note = Note("failure", Status.STATE_MISSING, {"cause": result}, output.value, label.branch)
+                severity: Severity = "info" if result.status == Status.THIN_WALL else "failure"
+                note = Note(severity, Status.STATE_MISSING, {"cause": result}, output.value, label.branch)
                 failures.append((label, note))
             else:
                 outcome.states.append(result)

@@ -8,6 +8,7 @@ import pandas as pd
 
 from bifurc_lc.errors import InputError
 from bifurc_lc.runs.folder import atomic
+from bifurc_lc.runs.outcome import LOWER, SAFETY
 from bifurc_lc.runs.rows import AXES, FLAGS, MEASURED, TABLES, WHOLE_NUMBERS, Row, StateRecord
 
 EQUAL_ENERGY, LARGEST_SLACK = 1e-11, 1e-7  # relative: rounding, and the most that a mesh error may excuse
@@ -46,15 +47,14 @@ def _typed(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def _ground_states(branches: pd.DataFrame, energy_unit: np.ndarray) -> pd.Series:
-    """Lowest at its point, to within the errors; where that leaves a tie, instability breaks it."""
-    points = [branches[column].fillna(0.0) for column in AXES]
+    """Stable, and lowest at its point to within the errors. If an unstable state is lower, none is."""
+    points, energy = [branches[column].fillna(0.0) for column in AXES], branches["energy"]
     error = branches["mesh_error"].where(~branches["defect"], 0.0).fillna(0.0)
-    slack = np.minimum(error, LARGEST_SLACK * branches["energy"].abs()) + EQUAL_ENERGY * (
-        branches["energy"].abs() + energy_unit
-    )
-    lowest = branches["energy"] - slack <= (branches["energy"] + slack).groupby(points).transform("min")
-    index = branches["morse_index"].where(lowest)
-    return index == index.groupby(points).transform("min")
+    slack = np.minimum(error, LARGEST_SLACK * energy.abs()) + EQUAL_ENERGY * (energy.abs() + energy_unit)
+    doubt = SAFETY * branches["mesh_error"].abs().fillna(0.0) + LOWER * (energy.abs() + energy_unit)
+    lowest_stable = (energy + slack).where(branches["stable"]).groupby(points).transform("min")
+    lowest = (energy + doubt).groupby(points).transform("min")
+    return branches["stable"] & (energy - slack <= lowest_stable) & (energy - doubt <= lowest)
 
 
 def _as_text(name: str) -> str:

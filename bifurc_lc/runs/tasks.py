@@ -7,10 +7,12 @@ import numpy as np
 
 from bifurc_lc._types import Array
 from bifurc_lc.continuation.curve import Curve, Metric, Point, Stability
-from bifurc_lc.continuation.diagram import Diagram, trace_diagram
+from bifurc_lc.continuation.diagram import Diagram, Jump
+from bifurc_lc.continuation.exploration import trace_diagram
 from bifurc_lc.continuation.fine_events import FineEvent, refine_event
 from bifurc_lc.continuation.jumps import find_loops
 from bifurc_lc.continuation.nested import (
+    SINGULAR,
     LevelResult,
     Refined,
     RefinementPredictor,
@@ -18,20 +20,19 @@ from bifurc_lc.continuation.nested import (
     nested_iteration,
     summarise,
 )
-from bifurc_lc.continuation.output_points import OutputPoint, solve_output_point
+from bifurc_lc.continuation.output_points import NEAR_EVENT, OutputPoint, solve_output_point
 from bifurc_lc.continuation.protocol import Options, SerialRunner
+from bifurc_lc.continuation.stability import SOFT, is_soft
 from bifurc_lc.continuation.status import Cause, LostState, Status
 from bifurc_lc.fem.family import CellFamily
-from bifurc_lc.fem.observables import observe, sample_on_grid
+from bifurc_lc.fem.observables import lacks_limit, observe, sample_on_grid
 from bifurc_lc.physics.closed_forms import exact_state, exact_threshold
 from bifurc_lc.runs.rows import LevelRow, Row, StateRecord
 from bifurc_lc.runs.states import StateData, pack
 from bifurc_lc.solvers.direct import SingularError
+from bifurc_lc.solvers.spectrum import typical_eigenvalue
 
-# Shares of a typical eigenvalue: below the first, one is within the mesh's error of zero; below the
-# second, the mesh's hold on a thin wall could decide its sign.
-UNDECIDED = 1e-4
-PINNED = 1e-3
+UNDECIDED = 1e-4  # of a typical eigenvalue: a smaller one is within the mesh's error of zero
 
 
 @dataclass(frozen=True)
@@ -89,11 +90,11 @@ def draw_curve(family: CellFamily, metric: Metric, curve: Curve, parts: int) -> 
     return records
 
 
-def hysteresis(family: CellFamily, diagram: Diagram) -> list[list[tuple[int, Row]]]:
-    """For each loop, the jump up and the jump down: the event of each, and the state that it lands on."""
+def hysteresis(family: CellFamily, diagram: Diagram) -> list[list[tuple[Jump, Row]]]:
+    """For each loop, the jump up and the jump down, each with the state that it lands on."""
     return [
-        [(j.event_id, measure(family, diagram.events[j.event_id].point.value, 0, j.landing)) for j in loop]
-        for loop in find_loops(family, diagram)
+        [(j, measure(family, diagram.events[j.event_id].point.value, 0, j.landing)) for j in loop]
+        for loop in find_loops(diagram)
     ]
 
 
@@ -108,7 +109,9 @@ def solve_output_points(
             state = solve_output_point(family, options, output, predictor)
             results += _with_images(family, options, output.value, state, own, output)
         except (LostState, SingularError) as error:
-            results += [_cause(error)] * len(own)
+            results += [Cause(Status.THIN_WALL) if _has_thin_wall(family, output) else _cause(error)] * len(
+                own
+            )
     return results
 
 
@@ -124,6 +127,14 @@ def solve_state(
         return [_cause(error)] * len(labels)
 
 
+def _has_thin_wall(family: CellFamily, output: OutputPoint) -> bool:
+    """Whether this is a saddle that the coarse mesh holds in place, or barely resolves."""
+    problem = family.at(output.value)
+    if not output.stability.index or output.clearance < NEAR_EVENT / 10:
+        return False
+    return problem.roughness(output.u) > SINGULAR or is_soft(problem, problem.admit(output.u))
+
+
 def _cause(error: LostState | SingularError) -> Cause:
     return error.cause if isinstance(error, LostState) else Cause(Status.ERROR, message=str(error))
 
@@ -136,7 +147,7 @@ def _with_images(
     labels: list[Label],
     output: OutputPoint | None = None,
 ) -> list[StateData | Cause]:
-    stability, doubts = _stability(family, value, state, output)
+    stability, eigenvalue, doubts = _stability(family, value, state, output)
     packed: list[StateData | Cause] = []
     for label in labels:
         image = state if label.symmetry is None else mirrored(family, options, value, state, label.symmetry)
@@ -147,7 +158,7 @@ def _with_images(
             "over": label.over,
             "morse_index": stability.index,
             "stable": stability.stable,
-            "eigenvalue": image.analysis.eigenvalue * problem.scales.eigenvalue,
+            "eigenvalue": eigenvalue * problem.scales.eigenvalue,
             "mesh_error": image.error * problem.scales.energy,
             "residual": image.residual,
             "defect": image.defect,
@@ -167,20 +178,24 @@ def _with_images(
 
 def _stability(
     family: CellFamily, value: float, state: Refined, output: OutputPoint | None
-) -> tuple[Stability, list[Status]]:
-    """The finer mesh decides, unless its softest eigenvalue is too small to have a sign."""
-    analysis, typical = state.analysis, max(family.at(value).wavenumber, np.pi) ** 2
+) -> tuple[Stability, float, list[Status]]:
+    """The finer mesh decides, unless an eigenvalue is too small to have a sign: that takes its branch's."""
+    analysis, typical = state.analysis, typical_eigenvalue(family.at(value))
     stability = Stability(analysis.index, analysis.striped)
     doubts = [Status.LAST_RESORT] if any(solved.work.last_resorts for solved in state.levels) else []
+    doubts += [Status.NO_LIMIT] if lacks_limit(family.at(value, state.level), state.u) else []
     if output is None:
-        return stability, doubts + ([Status.UNDECIDED] if abs(analysis.softest) < UNDECIDED * typical else [])
-    if (
-        output.on_event
-        or abs(analysis.softest) < PINNED * typical
-        or analysis.index == output.stability.index
-    ):
-        return output.stability, doubts
-    return stability, [*doubts, Status.OTHER_INDEX]
+        doubts += [Status.UNDECIDED] if abs(analysis.softest) < UNDECIDED * typical else []
+    else:
+        decides = analysis.eigenvalue if 0 in (analysis.index, output.stability.index) else analysis.softest
+        is_unsigned = abs(decides) < SOFT * typical or (
+            output.on_event and min(analysis.index, output.stability.index)
+        )
+        if analysis.index == output.stability.index or is_unsigned:
+            stability = output.stability
+        else:
+            doubts.append(Status.OTHER_INDEX)
+    return stability, abs(analysis.eigenvalue) * (-1 if stability.index else 1), doubts
 
 
 def _levels(family: CellFamily, state: Refined, number: int, energy_unit: float) -> list[LevelRow]:

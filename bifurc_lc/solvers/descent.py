@@ -4,35 +4,69 @@ from bifurc_lc._types import Array
 from bifurc_lc.solvers.direct import SingularError
 from bifurc_lc.solvers.linear import ROUNDING_SHIFT, Border, Linearisation, Work
 from bifurc_lc.solvers.metric import largest, phase_conditions, unbalanced
-from bifurc_lc.solvers.newton import capped
+from bifurc_lc.solvers.newton import LONGEST_STEP, Accuracy, capped, newton
 from bifurc_lc.solvers.protocol import Problem
-from bifurc_lc.solvers.spectrum import count_unstable
+from bifurc_lc.solvers.spectrum import Spectrum, count_unstable
 
-MOST_STEPS = 150  # enough to unwind two whole turns
+TRAVEL, MOST_SHORT_STEPS = 30, 65  # in steps of full length, enough to unwind two whole turns
 AT_REST = 1e-4  # the residual from which Newton finishes
 LONG_STEP = 0.3  # a step this long leaves the constraints, and the time step then grows less
 SHRINK_AFTER_LONG, SHRINK, GROW = 1.3, 2.5, 3  # of the shift, which is one over the time step
+KICKS = (0.1, 0.3, 0.6, 0.6, 0.6)  # off each saddle on which the flow stalls; a soft one needs more
+CAREFUL_STEP, BOLD_STEP = 0.15, 0.7  # short enough to stay in one valley; for when any valley will do
 
 
-def descend(problem: Problem, u: Array, work: Work) -> Array | None:
+def flow_step(problem: Problem, u: Array, residual: Array, shift: float, work: Work) -> tuple[Array, float]:
+    """One step, and the shift that it took: this one, or as much more as makes the Jacobian positive."""
+    linearisation, held = Linearisation(problem, u), phase_conditions(problem, u)
+    work.newton_steps += 1
+    while count_unstable(factorisation := linearisation.shifted(shift), held) > 0:
+        shift = max(GROW * shift, 0.1)
+        work.newton_steps += 1
+    border = Border.holding(held)
+    return border.inverse(factorisation)(border.pad(-residual))[: len(u)], shift
+
+
+def first_shift(problem: Problem) -> float:
+    return max(problem.wavenumber**2 / 4, 1.0)
+
+
+def descend(problem: Problem, u: Array, work: Work, longest: float = LONGEST_STEP) -> Array | None:
     """A state near the equilibrium where the flow from `u` ends, to be polished by Newton, or None."""
-    u, shift = problem.settle(u), max(problem.wavenumber**2 / 4, 1.0)
+    u, shift = problem.settle(u), first_shift(problem)
     try:
-        for _ in range(MOST_STEPS):
-            residual, held = problem.residual(u), phase_conditions(problem, u)
-            if unbalanced(residual, held) < AT_REST:
+        for _ in range(round(TRAVEL / longest) + MOST_SHORT_STEPS):
+            residual = problem.residual(u)
+            if unbalanced(residual, phase_conditions(problem, u)) < AT_REST:
                 return u
             if not problem.is_sane(u):
                 return None
-            linearisation, border = Linearisation(problem, u), Border.holding(held)
-            work.newton_steps += 1
-            while count_unstable(factorisation := linearisation.shifted(shift), held) > 0:
-                shift = max(GROW * shift, 0.1)
-                work.newton_steps += 1
-            step = capped(problem, border.inverse(factorisation)(border.pad(-residual))[: len(u)])
-            is_long = largest(problem, step) > LONG_STEP
+            step, shift = flow_step(problem, u, residual, shift, work)
+            step = capped(problem, step, longest)
+            is_long = largest(problem, step) > min(LONG_STEP, 0.9 * longest)
             u = problem.settle(u + step) if is_long else u + step
             shift = max(shift / (SHRINK_AFTER_LONG if is_long else SHRINK), ROUNDING_SHIFT)
     except SingularError:
         pass
+    return None
+
+
+def minimise(
+    problem: Problem, start: Array, accuracy: Accuracy, work: Work, longest: float = LONGEST_STEP
+) -> Array | None:
+    """The stable state to which `start` relaxes, or None. A saddle that a symmetry holds it on is left."""
+    u = start
+    for kick in KICKS:
+        near = descend(problem, u, work, longest)
+        if near is None or (solution := newton(problem, near, accuracy, work)) is None:
+            return None
+        try:
+            spectrum = Spectrum(Linearisation(problem, solution))
+            if not spectrum.index:
+                return solution
+            mode = spectrum.lowest(1).vectors[0]
+        except SingularError:
+            return None
+        side = -1 if (u - solution) * problem.mass @ mode < -AT_REST else 1
+        u = solution + side * kick * mode / largest(problem, mode)
     return None

@@ -41,8 +41,8 @@ def is_rounding(linearisation: Linearisation, step: Array) -> bool:
     return bool(np.abs(step[: linearisation.a.shape[0]]).max() < ROUNDING_STEP)
 
 
-def capped(problem: Problem, step: Array) -> Array:
-    return step * min(1.0, LONGEST_STEP / max(largest(problem, step), 1e-300))
+def capped(problem: Problem, step: Array, longest: float = LONGEST_STEP) -> Array:
+    return step * min(1.0, longest / max(largest(problem, step), 1e-300))
 
 
 @dataclass

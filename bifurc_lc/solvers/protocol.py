@@ -65,6 +65,22 @@ class Problem(Protocol):
         """The net angle through which `u` is wound, where states can differ by whole turns."""
         return 0.0
 
+    def turning(self, u: Array) -> float:
+        """The whole angle through which it turns, back as well as forth."""
+        return 0.0
+
+    def sign_class(self, u: Array) -> int:
+        """A label that no continuous change of `u` can alter; 0 for the problem as it was posed."""
+        return 0
+
+    def is_asked_for(self, sign_class: int) -> bool:
+        """Whether the states of this class are wanted even if they are never the lowest."""
+        return True
+
+    def distortion(self, u: Array) -> float:
+        """The part of the energy by which one guess is plainer than another."""
+        return 0.0
+
     def is_sane(self, u: Array) -> bool:
         return True
 

@@ -13,6 +13,7 @@ from bifurc_lc._types import Array
 from bifurc_lc.solvers.direct import Factorisation
 from bifurc_lc.solvers.linear import ROUNDING_SHIFT, Border, Linearisation
 from bifurc_lc.solvers.metric import orthonormal, phase_conditions
+from bifurc_lc.solvers.protocol import Problem
 
 RITZ_TOLERANCE = 1e-3  # eigenvalues are good to about its square
 MOST_BLOCKS = 25  # shift and invert converges in a third of these
@@ -26,6 +27,10 @@ class Modes:
     values: Array
     vectors: Array
     first: int
+
+
+def typical_eigenvalue(problem: Problem) -> float:
+    return max(problem.wavenumber, np.pi) ** 2
 
 
 def count_unstable(factorisation: Factorisation, held: Array) -> int:

@@ -5,7 +5,7 @@ import pytest
 from scipy import sparse
 
 from bifurc_lc.continuation.curve import find_root
-from bifurc_lc.continuation.diagram import trace_diagram
+from bifurc_lc.continuation.exploration import trace_diagram
 from bifurc_lc.continuation.fine_events import refine_event
 from bifurc_lc.continuation.nested import RefinementPredictor
 from bifurc_lc.continuation.output_points import segments_of, solve_output_point

@@ -29,7 +29,7 @@ class Plate:
 
     @property
     def is_strong(self) -> bool:
-        return self.polar == math.inf
+        return self.polar == self.azimuthal == math.inf
 
     @property
     def is_planar(self) -> bool:
