@@ -69,6 +69,7 @@ class Start:
     u: Array
     method: Method
     trusted: bool = False
+    is_as_written: bool = False  # a random start with the signs of a guess
 
 
 @dataclass(frozen=True)
@@ -93,10 +94,17 @@ class Attempt:
 
 
 def attempt(
-    family: Family, options: Options, limits: SearchLimits, value: float, start: Start, known: Array
+    family: Family,
+    options: Options,
+    limits: SearchLimits,
+    value: float,
+    start: Start,
+    known: Array,
+    stable: list[int],
 ) -> Attempt:
+    """`stable` numbers the minima among the `known` states."""
     problem, work = family.at(value), Work()
-    if (u := _converge(problem, options, limits, start, known, work)) is None:
+    if (u := _converge(problem, options, limits, start, known, stable, work)) is None:
         return Attempt(work.newton_steps)
     if (same := find_same(problem, u, known)) is not None:
         return Attempt(work.newton_steps, known=same)
@@ -120,12 +128,18 @@ def has_singularity(problem: Problem, u: Array, others: Array | list[Array]) -> 
 
 
 def _converge(
-    problem: Problem, options: Options, limits: SearchLimits, start: Start, known: Array, work: Work
+    problem: Problem,
+    options: Options,
+    limits: SearchLimits,
+    start: Start,
+    known: Array,
+    stable: list[int],
+    work: Work,
 ) -> Array | None:
     near: Array | None
     if start.method in ("minimum", "valley"):
         longest = CAREFUL_STEP if start.method == "valley" else BOLD_STEP
-        return minimise(problem, start.u, options.accuracy, work, longest)
+        return minimise(problem, start.u, options.accuracy, work, longest, list(known[stable]))
     if start.method == "deflation":
         deflation = Deflation(list(known), options.deflation_power, options.deflation_shift)
         stepping = Stepping(limits.most_steps, NEAR_SOLUTION)

@@ -160,7 +160,8 @@ class _Explorer:
 
     def _lowest_of_each_class(self, points: list[Array]) -> list[Array]:
         """At each value."""
-        lowest: dict[tuple[float, int], Array] = {}
+        lowest: dict[tuple[float, int, bool], Array] = {}
         for x in sorted(points, key=lambda x: self._tracer.family.at(x[-1]).energy(x[:-1])):
-            lowest.setdefault((x[-1], self._tracer.family.at(x[-1]).sign_class(x[:-1])), x)
+            problem = self._tracer.family.at(x[-1])
+            lowest.setdefault((x[-1], problem.sign_class(x[:-1]), problem.is_turned_over(x[:-1])), x)
         return list(lowest.values())

@@ -10,7 +10,7 @@ import heapq
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from enum import IntEnum
-from itertools import count, cycle, islice
+from itertools import compress, count, cycle, islice
 from math import ceil
 
 import numpy as np
@@ -93,11 +93,12 @@ class Search:
         )
         self._selection = Selection.of(self.problem, [*self._seeds, *self._guesses], others, classes)
         if options.effort >= 2:
-            self._selection = replace(self._selection, winding=np.inf)
+            self._selection = replace(self._selection, winding=np.inf, turns_over=True)
         self._others = _without_images(self.problem, others)
         self._queue: list[tuple[int, int, Start]] = []
         self._order, self._steps = count(), 0
         self._kept: set[int] = set()
+        self._relaxed: set[int] = set()
         self._expanded: set[int] = set()
         self._reasons: list[Status | None] = []
         self._doubtful: list[tuple[Status, Found]] = []
@@ -109,23 +110,23 @@ class Search:
     def begin(self, known: Sequence[Array], first_number: int) -> None:
         problem, is_whole = self.problem, self._limits.is_whole
         self._push(Stage.KNOWN, (Start(u, "newton", trusted=True) for u in known))
-        own = [u for u in self._others if self._selection.has_class(problem, u)]
+        is_own = [self._selection.has_guess(problem, u) for u in self._others]
+        own = list(compress(self._others, is_own))
         if self._limits.most_steps:
             self._push(Stage.SEEDS, (Start(u, "newton", True) for u in (*self._seeds, *self._guesses)))
             self._push(Stage.GUESSES, (Start(u, "deflation", trusted=True) for u in self._guesses))
             self._push(Stage.GUESSES, (Start(u, "newton") for u in own))
         lowest = sorted([*self._seeds, *own], key=problem.energy)[:SCATTERED_SEEDS]
-        self._push(Stage.DESCENTS, [Start(lowest[0], "minimum")])
-        for u in self._others:  # a lone search lists every well of a class that its walls suggest
-            is_kept = is_whole and self._selection.has_class(problem, u)
-            self._push(Stage.DESCENTS, [Start(u, "minimum", trusted=is_kept)])
+        self._push(Stage.DESCENTS, [Start(lowest[0], "minimum", is_as_written=True)])
+        self._push(Stage.DESCENTS, (Start(u, "minimum") for u in self._others))
         wanted = ceil(self.family.random_starts * self.options.effort * (WHOLE_SEARCH if is_whole else 1))
-        foreign = sorted(
-            (u for u in self._others if not self._selection.has_class(problem, u)), key=problem.energy
-        )
+        foreign = sorted(compress(self._others, np.logical_not(is_own)), key=problem.energy)
         centres = [*islice(cycle(lowest), wanted), *islice(cycle(foreign), wanted // 3)]
-        starts = (self.family.scattered(self.value, u, n) for n, u in enumerate(centres, first_number))
-        self._push(Stage.DESCENTS, (Start(u, "minimum") for u in starts))
+        for number, centre in enumerate(centres, first_number):
+            start = self.family.scattered(self.value, centre, number)
+            self._push(
+                Stage.DESCENTS, [Start(start, "minimum", is_as_written=not problem.is_turned_over(centre))]
+            )
 
     def run(self) -> None:
         while self._queue and (self._steps < self._limits.budget or self._queue[0][0] < 0):
@@ -138,13 +139,16 @@ class Search:
     def try_starts(self, starts: list[Start], keep: bool = False) -> list[Attempt]:
         """Take in what the starts lead to. Each outcome's `known` is then the number of its state, if any."""
         known = np.array([state.u for state in self.states])
-        calls = [(self.options, self._limits, self.value, start, known) for start in starts]
+        stable = [i for i, state in enumerate(self.states) if not state.index]
+        calls = [(self.options, self._limits, self.value, start, known, stable) for start in starts]
         outcomes = self.runner.map(attempt, self.family, calls)
         for i, (start, outcome) in enumerate(zip(starts, outcomes, strict=True)):
             if outcome.found is not None:
                 outcomes[i] = outcome = self._take(outcome, outcome.found)
             if outcome.known is not None and (start.trusted or keep):
                 self._kept.add((self.states[outcome.known].source or (outcome.known,))[0])
+            if outcome.known is not None and start.is_as_written:
+                self._relaxed.add(outcome.known)
         self._select()
         return outcomes
 
@@ -171,7 +175,7 @@ class Search:
         before, self._selection = self._selection, self._selection.with_lowest(self.problem, self.states)
         sources = [(state.source or (i,))[0] for i, state in enumerate(self.states)]
         kept = {i for i, source in enumerate(sources) if source in self._kept}
-        reasons = self._selection.reasons(self.problem, self.states, kept)
+        reasons = self._selection.reasons(self.problem, self.states, kept, self._relaxed)
         listed = {source for source, reason in zip(sources, reasons, strict=True) if reason is None}
         self._reasons = [
             None if source in listed else why for source, why in zip(sources, reasons, strict=True)

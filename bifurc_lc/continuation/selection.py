@@ -5,7 +5,7 @@ many again. Listing those that a search happens to meet would make the result ha
 """
 
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -29,19 +29,27 @@ class Selection:
 
     classes: frozenset[int]
     winding: float
+    turns_over: bool  # whether a plain guess is turned over
 
     @classmethod
     def of(
         cls, problem: Problem, seeds: list[Array], others: list[Array], classes: Collection[int]
     ) -> "Selection":
         bound = AS_PLAIN * min(map(problem.distortion, seeds)) + LOWER if others else 0.0
-        plain = {problem.sign_class(u) for u in others if problem.distortion(u) <= bound}
-        guesses = [*seeds, *(u for u in others if problem.sign_class(u) in plain - {0})]
-        return cls(frozenset({*classes, *plain}), max(map(problem.winding, guesses)) + QUARTER_TURN)
+        plain = [u for u in others if problem.distortion(u) <= bound]
+        winding = max(map(problem.winding, [*seeds, *plain])) + QUARTER_TURN
+        return cls(
+            frozenset({*classes, *map(problem.sign_class, plain)}),
+            winding,
+            any(map(problem.is_turned_over, [*seeds, *plain])),
+        )
 
     def has_class(self, problem: Problem, u: Array) -> bool:
         sign_class = problem.sign_class(u)
         return sign_class in self.classes or problem.is_asked_for(sign_class)
+
+    def has_guess(self, problem: Problem, u: Array) -> bool:
+        return self.has_class(problem, u) and (self.turns_over or not problem.is_turned_over(u))
 
     def with_lowest(self, problem: Problem, states: Sequence[Found]) -> "Selection":
         """With the classes of the lowest states, if they undercut every class that is listed."""
@@ -49,26 +57,36 @@ class Selection:
         listed = min((energy for energy, u in stable if self.has_class(problem, u)), default=1e300)
         lowest = min((energy for energy, _ in stable), default=listed)
         ties = [u for energy, u in stable if is_lower(lowest, listed) and not is_lower(lowest, energy)]
-        return Selection(self.classes | {problem.sign_class(u) for u in ties}, self.winding)
+        return replace(self, classes=self.classes | {problem.sign_class(u) for u in ties})
 
     def reasons(
-        self, problem: Problem, states: Sequence[Found], kept: Collection[int]
+        self, problem: Problem, states: Sequence[Found], kept: Collection[int], relaxed: Collection[int]
     ) -> list[Status | None]:
         """Why each state is left out, or None. Those that are `kept` are listed anyway.
 
-        A stable state is listed if it is wound at most a quarter turn more than a guess, or than the ground
-        state turns; or if it lies no higher than one that is. A saddle is listed if it is wound at most a
-        quarter turn more than a guess or a stable state that is listed.
+        A state is plain if it is wound at most a quarter turn more than a guess. A stable state is listed if
+        it is plain, or turns at most a quarter turn more than the ground state, or lies below one that is
+        listed. A saddle is listed if it is as plain as a guess or a stable state that is listed. A state that
+        is turned over on a weak wall is not plain, unless a start with the signs as written `relaxed` to it.
         """
-        in_class = np.array([i in kept or self.has_class(problem, s.u) for i, s in enumerate(states)])
+        numbers, fields = np.arange(len(states)), [state.u for state in states]
+        is_kept = np.isin(numbers, list(kept))
+        in_class = is_kept | [self.has_class(problem, u) for u in fields]
         stable = in_class & [not state.index for state in states]
-        windings = np.array([problem.winding(state.u) for state in states])
-        listed = in_class & ((windings <= self.winding) | np.isin(range(len(states)), list(kept)))
+        windings = np.array([problem.winding(u) for u in fields])
+        turned = np.array([not self.turns_over and problem.is_turned_over(u) for u in fields])
+        upright = in_class & (~turned | np.isin(numbers, list(relaxed)))
+        listed = is_kept | (upright & (windings <= self.winding))
         if stable.any() and (in_class & ~listed).any():
-            energies = np.array([problem.energy(state.u) for state in states])
-            ground = states[int(np.where(stable, energies, np.inf).argmin())].u
-            listed |= stable & (windings <= problem.turning(ground) + QUARTER_TURN)
-            listed |= stable & (energies <= energies[stable & listed].max())
-            listed |= in_class & ~stable & (windings <= windings[stable & listed].max() + QUARTER_TURN)
-        reasons = [Status.WOUND if own else Status.OTHER_CLASS for own in in_class]
-        return [None if is_listed else reason for is_listed, reason in zip(listed, reasons, strict=True)]
+            energies, turnings = np.array([(problem.energy(u), problem.turning(u)) for u in fields]).T
+            ground = np.where(stable, energies, np.inf).argmin()
+            listed |= stable & upright & (turnings <= turnings[ground] + QUARTER_TURN)
+            listed[ground] |= not any(stable & listed)
+            listed |= stable & [is_lower(energy, energies[stable & listed].max()) for energy in energies]
+            saddles = in_class & ~stable & (~turned | any(turned & stable & listed))
+            listed |= saddles & (windings <= windings[stable & listed].max() + QUARTER_TURN)
+        reasons = np.where(in_class & ~turned, 0, 1).tolist()
+        return [
+            None if ok else (Status.WOUND, Status.OTHER_CLASS)[why]
+            for ok, why in zip(listed, reasons, strict=True)
+        ]

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
@@ -31,6 +32,11 @@ class Patch:
             members = slice(start, start + size)
             own = members if len(self.basis) > 1 else slice(None)
             yield members, self.basis[own], self.weights[own]
+
+    @cached_property
+    def masses(self) -> Array:
+        values = self.basis[:, :, 0]
+        return values.transpose(0, 2, 1) @ (values * self.weights[..., None])
 
     def pairs(self, members: slice, basis: Array) -> Array:
         """Those of a chunk, kept if the patch is small enough to be assembled often."""
@@ -126,9 +132,7 @@ class Form:
 
     def constraint_rows(self, nodal: Array) -> Array:
         """The derivative of each member's constraint by its directors: (members, nodes, 3)."""
-        values = self.patch.basis[:, :, 0]
-        masses = values.transpose(0, 2, 1) @ (values * self.patch.weights[..., None])
-        return (self._constants["measure"] * masses) @ nodal[self.patch.nodes, :3]
+        return (self._constants["measure"] * self.patch.masses) @ nodal[self.patch.nodes, :3]
 
     def _evaluate(
         self, table: Table, nodal: Array, multipliers: Array

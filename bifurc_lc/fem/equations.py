@@ -9,11 +9,12 @@ from bifurc_lc._types import Array
 from bifurc_lc.fem.assembly import Form
 from bifurc_lc.fem.hierarchy import Hierarchy
 from bifurc_lc.fem.kernel import Density, kernel_for
-from bifurc_lc.fem.walls import Walls
+from bifurc_lc.fem.walls import walls_of
 from bifurc_lc.mesh.outline import unit
 from bifurc_lc.physics import energy
 from bifurc_lc.physics.values import CellValues
 
+SHORT = 0.5  # a shorter director is in the core of a defect, where it has no direction to keep
 LENGTH_STIFFNESS = 2.0  # times the largest elastic constant: outweighs what the length can gain at a wall
 
 
@@ -31,7 +32,7 @@ class Equations:
         gives_way = len(self.space.loose_nodes) and values.geometry.shape != "layer"
         stiffest = max(self.constants[name] for name in ("K1", "K2", "K3"))
         self.constants["length_stiffness"] = LENGTH_STIFFNESS * stiffest if gives_way else 0.0
-        self.walls = Walls(self.space, values, self.scales, self.stretch)
+        self.walls = walls_of(self.space, values, self.scales, self.stretch)
 
     @cached_property
     def mass(self) -> Array:
@@ -73,6 +74,18 @@ class Equations:
         self.space.nodal(u)[:, :3] = unit(self.space.nodal(u)[:, :3])
         self.space.multipliers(u)[1][:] = 0
         return self.balance(u)
+
+    def retract(self, u: Array, step: Array) -> Array:
+        """`u` + `step`, with each director only as long as the step makes it to first order."""
+        result = u + step
+        before, after = self.space.nodal(u)[:, :3], self.space.nodal(result)[:, :3]
+        lengths = self._lengths(u)
+        wanted = np.einsum("nc,nc->n", before, after) / np.maximum(lengths, SHORT)
+        has_direction = (lengths > SHORT) & (wanted > SHORT)
+        after *= np.divide(wanted, self._lengths(result), out=np.ones(len(wanted)), where=has_direction)[
+            :, None
+        ]
+        return result
 
     def balance(self, u: Array) -> Array:
         """`u` with the walls' values, and with multipliers that balance the force on each cell's centre."""

@@ -19,6 +19,7 @@ from bifurc_lc.mesh.outline import unit
 from bifurc_lc.physics.energy import chiral, elastic, wavenumbers
 from bifurc_lc.physics.values import CellValues
 
+ACROSS = 1e-6  # a director at right angles to an easy axis has no sign, to rounding
 LARGEST_SYMMETRY_ERROR = 0.06  # beyond it, distinct states would pass for copies
 PINNED = 0.7  # the roughness in the core of a defect
 
@@ -144,6 +145,18 @@ class CellProblem(Equations):
 
     def sign_class(self, u: Array) -> int:
         return sum(sign << i for i, sign in enumerate(self.walls.sign_class(self.space.nodal(u))))
+
+    def is_turned_over(self, u: Array) -> bool:
+        """Whether the director lies with one plate's easy axis and against the other's, if one is weak."""
+        plates = [np.flatnonzero(self.space.outline.pieces == piece) for piece in (0, 1)]
+        if (
+            len(self._turns(u)) == 1
+            or not any(self.walls.is_automatic)
+            or self.space.held_sides[np.concatenate(plates)].all()
+        ):
+            return False
+        bottom, top = (self.walls.alignment(self.space.nodal(u), sides) / len(sides) for sides in plates)
+        return bottom * top < -ACROSS
 
     def is_asked_for(self, sign_class: int) -> bool:
         return not any(

@@ -14,7 +14,7 @@ ANGLES = np.array([1.1, 0.8, 0.4])  # radians, of the longest waves: a well lies
 
 
 def scattered(equations: Equations, u: Array, number: int) -> Array:
-    """`u` with its director turned by a smooth random rotation, which vanishes on the walls that are held."""
+    """`u` with its director turned by a smooth random rotation, which vanishes on the anchored walls."""
     space, random = equations.space, np.random.default_rng(number)
     points = space.grid.points
     x, y = ((points - points.min(axis=0)) / np.maximum(np.ptp(points, axis=0), 1e-300)).T
@@ -28,7 +28,7 @@ def scattered(equations: Equations, u: Array, number: int) -> Array:
             rotation += np.cos(phase)[:, None] * (across @ random.standard_normal((len(ANGLES), 3))) / waves
     if number % 2:  # a tilt that winds with the natural pitch
         rotation = Spin((0.0, 1.0, 0.0)).rotated(rotation, equations.constants["t0"] * points[:, 1:])
-    rotation *= _freedom(space)
+    rotation *= _freedom(space, tuple(np.flatnonzero(equations.walls.anchored).tolist()))
     result = u.copy()
     director, angle = space.nodal(result)[:, :3], np.linalg.norm(rotation, axis=1, keepdims=True)
     ahead = np.cross(rotation, director)
@@ -40,10 +40,8 @@ def scattered(equations: Equations, u: Array, number: int) -> Array:
 
 
 @lru_cache(maxsize=2)
-def _freedom(space: Space) -> Array:
-    """Zero on the walls that are held, rising smoothly to one."""
-    held = np.unique(space.outline.nodes[space.held_sides])
-    if not len(held):
-        return np.ones((len(space.fixed), 1))
-    depth = 1 - extend(space, held, np.ones((len(held), 1)), screening=1.0)
+def _freedom(space: Space, anchored: tuple[int, ...]) -> Array:
+    """Zero on these sides, rising smoothly to one."""
+    nodes = np.unique(space.outline.nodes[list(anchored)])
+    depth = 1 - extend(space, nodes, np.ones((len(nodes), 1)), screening=1.0)
     return depth / depth.max()

@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
+from bifurc_lc._sparse import with_data
 from bifurc_lc._types import Array
 from bifurc_lc.fem.assembly import Patch, cell_patch, summation
 from bifurc_lc.mesh.grid import Grid
@@ -46,6 +47,7 @@ class Space:
         self.size = self.primal_size + len(self.anchors)
         self.fixed_entries = np.flatnonzero(self.fixed)
         self.maximised = int((~self.fixed[:, 3:]).sum()) + len(self.anchors)
+        self._matrix: sparse.bsr_array | None = None
 
     def nodal(self, u: Array) -> Array:
         """A view of a state, or of a stack of states, by node and field."""
@@ -109,24 +111,30 @@ class Space:
             blocks[pattern.fixed_blocks] = (
                 blocks[pattern.fixed_blocks] * pattern.fixed_keep + pattern.fixed_identity
             )
-        return sparse.bsr_array((blocks, pattern.indices, pattern.indptr), shape=(self.primal_size,) * 2)
+        if self._matrix is None:
+            self._matrix = sparse.bsr_array(
+                (blocks, pattern.indices, pattern.indptr), (self.primal_size,) * 2
+            )
+            self._matrix.data = blocks[:0].copy()
+        return with_data(self._matrix, blocks)
 
     def zero_blocks(self, dtype: type = float) -> Array:
         return np.zeros((len(self.sparsity.indices), self.block**2), dtype=dtype)
 
     def constraint_matrix(self, rows: list[Array]) -> sparse.csr_array:
-        columns, starts, free = self._constraint_pattern
-        data = np.concatenate([part.ravel() for part in rows]) * free
-        return sparse.csr_array((data, columns, starts), shape=(len(self.anchors), self.primal_size))
+        pattern = self._constraint_pattern
+        return with_data(pattern, np.concatenate([part.ravel() for part in rows]) * pattern.data)
 
     @cached_property
-    def _constraint_pattern(self) -> tuple[Array, Array, Array]:
+    def _constraint_pattern(self) -> sparse.csr_array:
+        """Its entries say which unknowns are free."""
         patches = (self.grid.cells, self.loose_nodes)
         columns = np.concatenate(
             [(nodes[..., None] * self.block + np.arange(3)).ravel() for nodes in patches]
         )
         widths = np.concatenate([[0], *(np.full(len(nodes), 3 * nodes.shape[1]) for nodes in patches)])
-        return columns.astype(np.int32), np.cumsum(widths).astype(np.int32), ~self.fixed.ravel()[columns]
+        entries = ~self.fixed.ravel()[columns], columns.astype(np.int32), np.cumsum(widths).astype(np.int32)
+        return sparse.csr_array(entries, shape=(len(self.anchors), self.primal_size))
 
 
 def _among(names: Array, chosen: Iterable[str]) -> Array:

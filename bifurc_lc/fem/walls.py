@@ -1,6 +1,7 @@
 """What the walls impose on one mesh at one parameter point."""
 
-from functools import cached_property
+from copy import copy
+from functools import cache, cached_property, lru_cache
 
 import numpy as np
 
@@ -19,6 +20,13 @@ INSET = 1e-9  # of a side: a pattern that jumps at a node has its own value on e
 PATTERN_PARTS = 12  # of each side, for integrating a pattern that may jump anywhere
 
 
+def walls_of(space: Space, values: CellValues, scales: Scales, stretch: float) -> "Walls":
+    """Most sweeps leave the walls as they are, apart from the voltage."""
+    walls = copy(_walls(space, tuple(values.walls.items()), scales.length, scales.anchoring, stretch))
+    walls.voltage = (values.field.V or 0.0) / scales.potential
+    return walls
+
+
 class Walls:
     """Easy axes, strengths and potentials at the nodes of each side of the outline.
 
@@ -26,8 +34,15 @@ class Walls:
     sign class share one problem.
     """
 
-    def __init__(self, space: Space, values: CellValues, scales: Scales, stretch: float) -> None:
-        self._space, self._stretch, self._length = space, np.array([stretch, 1.0]), scales.length
+    def __init__(
+        self,
+        space: Space,
+        walls: tuple[tuple[str, Wall], ...],
+        length: float,
+        strength: float,
+        stretch: float,
+    ) -> None:
+        self._space, self._stretch, self._length = space, np.array([stretch, 1.0]), length
         outline = space.outline
         self._positions = outline.points * self._stretch
         self.easy = np.zeros((*outline.nodes.shape, 3))
@@ -37,15 +52,15 @@ class Walls:
         self.reversible: list[Array] = []  # the sides of each piece that may take either sign
         self.is_automatic: list[bool] = []  # of each such piece: whether the user left that to us
         has_fixed_sign = False
-        for name, wall in values.walls.items():
+        for name, wall in walls:
             sides = np.flatnonzero(space.wall_names == name)
-            if wall.electrode is not None and values.field.V is not None:
+            if wall.electrode is not None and space.block > 3:
                 self.potential[sides] = self._along(wall.electrode, self._positions[sides])
             if wall.director is None:
                 continue
             self.easy[sides] = self._easy_axes(wall, sides)
             if wall.anchoring is not None:
-                self.strengths[sides] = np.minimum(np.divide(wall.anchoring, scales.anchoring), RIGID)
+                self.strengths[sides] = np.minimum(np.divide(wall.anchoring, strength), RIGID)
                 if callable(wall.director) and wall.angles is None:
                     self._patterns.append((sides, wall.director))
             for piece in dict.fromkeys(np.sort(outline.pieces[sides]).tolist()):
@@ -55,9 +70,11 @@ class Walls:
                 if wall.either_sign and not sets_sign:
                     self.reversible.append(sides[outline.pieces[sides] == piece])
                     self.is_automatic.append(wall.either_sign == "auto")
-        self.voltage = (values.field.V or 0.0) / scales.potential
+        self.voltage = 0.0
         self.anchored = np.abs(self.easy[:, -1]).sum(axis=1) > 0
         self._held: dict[tuple[bool, ...], tuple[Array, Array]] = {}
+        self.electrodes = self._electrodes()
+        self.loose_patch = cache(self._loose_patch)
 
     @cached_property
     def sign_is_free(self) -> bool:
@@ -107,8 +124,7 @@ class Walls:
         mean = unit(mean)
         return nodes, np.where(mean.any(axis=1, keepdims=True), mean, first)
 
-    @cached_property
-    def electrodes(self) -> tuple[Array, Array]:
+    def _electrodes(self) -> tuple[Array, Array]:
         """The nodes on electrodes, and their shares of the voltage."""
         nodes, mean, _ = self._merge(self.potential[..., None], self._space.electrode_sides)
         return nodes, mean[:, 0]
@@ -122,7 +138,7 @@ class Walls:
         if self._space.block > 3:
             nodal[self.electrodes[0], 3] = self.voltage * self.electrodes[1]
 
-    def loose_patch(self) -> tuple[Patch, Array]:
+    def _loose_patch(self) -> tuple[Patch, Array]:
         """The sides that are not held, with the two vectors of the anchoring density at their points."""
         loose = ~self._space.held_sides
         patch = side_patch(self._space.loose_nodes, self._positions[loose], self._quadrature())
@@ -174,6 +190,9 @@ class Walls:
         total = np.zeros((len(nodes), values.shape[-1]))
         np.add.at(total, owner.ravel(), listed)
         return nodes, total / count[:, None], listed[first]
+
+
+_walls = lru_cache(maxsize=16)(Walls)
 
 
 def _inset(positions: Array) -> Array:

@@ -1,17 +1,20 @@
 """Descent by implicit gradient flow, (J + M / Δt) δ = −F, with the longest Δt where all modes decay."""
 
+from collections.abc import Sequence
+
 from bifurc_lc._types import Array
 from bifurc_lc.solvers.direct import SingularError
 from bifurc_lc.solvers.linear import ROUNDING_SHIFT, Border, Linearisation, Work
-from bifurc_lc.solvers.metric import largest, phase_conditions, unbalanced
+from bifurc_lc.solvers.metric import distances, largest, norm, phase_conditions, unbalanced
 from bifurc_lc.solvers.newton import LONGEST_STEP, Accuracy, capped, newton
 from bifurc_lc.solvers.protocol import Problem
 from bifurc_lc.solvers.spectrum import Spectrum, count_unstable
 
-TRAVEL, MOST_SHORT_STEPS = 30, 65  # in steps of full length, enough to unwind two whole turns
+TRAVEL = 45  # in steps of full length: enough to unwind two whole turns, and then come to rest
 AT_REST = 1e-4  # the residual from which Newton finishes
-LONG_STEP = 0.3  # a step this long leaves the constraints, and the time step then grows less
+LONG_STEP = 0.3  # after a step this long, the time step grows less
 SHRINK_AFTER_LONG, SHRINK, GROW = 1.3, 2.5, 3  # of the shift, which is one over the time step
+NEARLY_THERE, IN_WELL = 0.2, 0.01  # a step this short that ends this near a well, and nearer than its length
 KICKS = (0.1, 0.3, 0.6, 0.6, 0.6)  # off each saddle on which the flow stalls; a soft one needs more
 CAREFUL_STEP, BOLD_STEP = 0.15, 0.7  # short enough to stay in one valley; for when any valley will do
 
@@ -31,11 +34,16 @@ def first_shift(problem: Problem) -> float:
     return max(problem.wavenumber**2 / 4, 1.0)
 
 
-def descend(problem: Problem, u: Array, work: Work, longest: float = LONGEST_STEP) -> Array | None:
-    """A state near the equilibrium where the flow from `u` ends, to be polished by Newton, or None."""
+def descend(
+    problem: Problem, u: Array, work: Work, longest: float = LONGEST_STEP, wells: Sequence[Array] = ()
+) -> Array | None:
+    """A state near the equilibrium where the flow from `u` ends, to be polished by Newton, or None.
+
+    Once the flow is bound for one of these known minima, that is returned.
+    """
     u, shift = problem.settle(u), first_shift(problem)
     try:
-        for _ in range(round(TRAVEL / longest) + MOST_SHORT_STEPS):
+        for _ in range(round(TRAVEL / longest)):
             residual = problem.residual(u)
             if unbalanced(residual, phase_conditions(problem, u)) < AT_REST:
                 return u
@@ -44,7 +52,11 @@ def descend(problem: Problem, u: Array, work: Work, longest: float = LONGEST_STE
             step, shift = flow_step(problem, u, residual, shift, work)
             step = capped(problem, step, longest)
             is_long = largest(problem, step) > min(LONG_STEP, 0.9 * longest)
-            u = problem.settle(u + step) if is_long else u + step
+            u = problem.retract(u, step)
+            if len(wells) and largest(problem, step) < NEARLY_THERE:
+                gaps = distances(problem, u, wells)
+                if gaps.min() < min(IN_WELL, norm(problem, step)):
+                    return wells[int(gaps.argmin())]
             shift = max(shift / (SHRINK_AFTER_LONG if is_long else SHRINK), ROUNDING_SHIFT)
     except SingularError:
         pass
@@ -52,12 +64,19 @@ def descend(problem: Problem, u: Array, work: Work, longest: float = LONGEST_STE
 
 
 def minimise(
-    problem: Problem, start: Array, accuracy: Accuracy, work: Work, longest: float = LONGEST_STEP
+    problem: Problem,
+    start: Array,
+    accuracy: Accuracy,
+    work: Work,
+    longest: float = LONGEST_STEP,
+    wells: Sequence[Array] = (),
 ) -> Array | None:
     """The stable state to which `start` relaxes, or None. A saddle that a symmetry holds it on is left."""
     u = start
     for kick in KICKS:
-        near = descend(problem, u, work, longest)
+        near = descend(problem, u, work, longest, wells)
+        if any(near is well for well in wells):
+            return near
         if near is None or (solution := newton(problem, near, accuracy, work)) is None:
             return None
         try:

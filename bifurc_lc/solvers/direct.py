@@ -11,6 +11,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
+from bifurc_lc._sparse import with_data
 from bifurc_lc._types import Array
 from bifurc_lc.solvers.protocol import Space
 
@@ -37,8 +38,7 @@ def _superlu_errors() -> Iterator[None]:
 class _Ordering(NamedTuple):
     unknowns: Array
     sources: Array  # where each entry of the reordered matrix stands in [A.data, B.data]
-    indices: Array
-    indptr: Array
+    pattern: sparse.csc_array
     diagonal: Array  # entries on the diagonal, and the unknown of each
     diagonal_unknowns: Array
 
@@ -64,8 +64,14 @@ def _ordering(space: Space, a: sparse.bsr_array, b: sparse.csr_array) -> _Orderi
     ordered.sort_indices()
     columns = np.repeat(np.arange(len(unknowns)), np.diff(ordered.indptr))
     diagonal = np.flatnonzero(ordered.indices == columns)
-    structure = (ordered.indices.astype(np.int32), ordered.indptr.astype(np.int32))
-    return _Ordering(unknowns, ordered.data - 1, *structure, diagonal, unknowns[columns[diagonal]])
+    entries = (
+        np.ones(ordered.nnz, dtype=bool),
+        ordered.indices.astype(np.int32),
+        ordered.indptr.astype(np.int32),
+    )
+    pattern = sparse.csc_array(entries)
+    pattern.has_canonical_format = True
+    return _Ordering(unknowns, ordered.data - 1, pattern, diagonal, unknowns[columns[diagonal]])
 
 
 class Factorisation:
@@ -79,7 +85,8 @@ class Factorisation:
         data[order.diagonal] += diagonal[order.diagonal_unknowns]
         if not np.isfinite(data).all():
             raise SingularError("the Jacobian is not finite")
-        matrix = sparse.csc_array((data, order.indices.copy(), order.indptr.copy()))
+        matrix = with_data(order.pattern, data)
+        matrix.indices, matrix.indptr = matrix.indices.copy(), matrix.indptr.copy()
         matrix.eliminate_zeros()  # states in a plane of symmetry decouple into much cheaper parts
         with _superlu_errors():
             self._lu = splu(matrix, "NATURAL", relax=1, panel_size=4, **SYMMETRIC)

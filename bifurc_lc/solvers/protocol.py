@@ -57,6 +57,10 @@ class Problem(Protocol):
         """A rough guess, brought near the constraints."""
         return self.admit(u)
 
+    def retract(self, u: Array, step: Array) -> Array:
+        """`u` + `step`, bent to follow the constraints."""
+        return u + step
+
     def roughness(self, u: Array) -> float:
         """Near 0 if the mesh resolves `u`, near 1 at a singularity."""
         return 0.0
@@ -72,6 +76,10 @@ class Problem(Protocol):
     def sign_class(self, u: Array) -> int:
         """A label that no continuous change of `u` can alter; 0 for the problem as it was posed."""
         return 0
+
+    def is_turned_over(self, u: Array) -> bool:
+        """Whether `u` would be of another class if soft constraints were hard."""
+        return False
 
     def is_asked_for(self, sign_class: int) -> bool:
         """Whether the states of this class are wanted even if they are never the lowest."""
