@@ -10,18 +10,20 @@ from bifurc_lc._version import __version__
 from bifurc_lc.errors import InputError, RunError
 
 if TYPE_CHECKING:
+    from bifurc_lc.api.fits import Fit, fit, open_fit
     from bifurc_lc.api.run import Run
     from bifurc_lc.api.verbs import open_run, solve, sweep
     from bifurc_lc.cellfile.cell import Cell, load_cell
     from bifurc_lc.runs.states import State
 
-__all__ = ["Cell", "InputError", "Run", "RunError", "State", "__version__"]
-__all__ += ["load_cell", "open_run", "solve", "sweep"]
+__all__ = ["Cell", "Fit", "InputError", "Run", "RunError", "State", "__version__"]
+__all__ += ["fit", "load_cell", "open_fit", "open_run", "solve", "sweep"]
 
 # Loaded on first use, so that the command line starts without the numerical libraries.
 _HOMES = {
     **dict.fromkeys(("open_run", "solve", "sweep"), "api.verbs"),
     **dict.fromkeys(("Cell", "load_cell"), "cellfile.cell"),
+    **dict.fromkeys(("Fit", "fit", "open_fit"), "api.fits"),
     "Run": "api.run",
     "State": "runs.states",
 }

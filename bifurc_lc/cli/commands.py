@@ -18,7 +18,7 @@ app = typer.Typer(
 )
 
 CellName = Annotated[str, Argument(metavar="CELL", help="A gallery name, or a TOML file.")]
-RunFolder = Annotated[Path, Argument(metavar="DIR", help="A folder that sweep or solve wrote.")]
+RunFolder = Annotated[Path, Argument(metavar="DIR", help="A folder that sweep, solve or fit wrote.")]
 Changes = Annotated[
     list[str] | None,
     Option("--set", metavar="NAME=VALUE", help="Override a key of the file; may be repeated."),
@@ -88,12 +88,47 @@ def solve(
 
 
 @app.command()
-def show(folder: RunFolder) -> None:
-    """Print the summary of a stored run."""
+def fit(
+    cell: CellName,
+    data: Annotated[list[str], Argument(metavar="DATA..", help="Measured files: CSV, text or XLSX.")],
+    free: Annotated[list[str], Option(metavar="A,B,..", help="The numbers to find, such as K1,K3,eps_a.")],
+    columns: Annotated[
+        list[str] | None,
+        Option("--map", metavar="COLUMN=QUANTITY:UNIT", help="What a column holds; may be repeated."),
+    ] = None,
+    changes: Changes = None,
+    mesh: Mesh = None,
+    out: Annotated[Path | None, Option(metavar="DIR", help="Where to write; CELL-fit by default.")] = None,
+    overwrite: Overwrite = False,
+    quiet: Quiet = False,
+) -> None:
+    """Find numbers of the cell, with their errors, from measured curves."""
     with reporting_errors():
+        from bifurc_lc.api import fits
+        from bifurc_lc.api.studies import default_out
+
+        request = fits.request_fit(cell, _pairs(changes), mesh, data, free, _column_map(columns))
+        warn(*request.cell.warnings)
+        if not quiet:
+            say(fits.how_it_was_read(request))
+        with progress_bar(quiet) as progress:
+            fitted = fits.run_fit(request, out or default_out(request, overwrite), overwrite, progress)
+        if quiet:
+            warn(*fits.fit_warnings(fitted))
+        else:
+            say(fits.outcome_of(fitted))
+    if fitted.failures:
+        raise typer.Exit(FAILED)
+
+
+@app.command()
+def show(folder: RunFolder) -> None:
+    """Print the summary of a stored run or fit."""
+    with reporting_errors():
+        from bifurc_lc.api.fits import stored_fit
         from bifurc_lc.api.run import stored_run
 
-        say(repr(stored_run(folder)))
+        say(repr(stored_fit(folder) or stored_run(folder)))
 
 
 @app.command()
@@ -107,9 +142,13 @@ def plot(
 ) -> None:
     """Draw the diagram of a stored run, one of its columns, or one of its states."""
     with reporting_errors():
+        from bifurc_lc.api.fits import save_fit_picture, stored_fit
         from bifurc_lc.api.run import save_picture
 
-        say(f"Wrote {save_picture(_open(folder), out, y, state)}")
+        if (y, state) == (None, None) and (fitted := stored_fit(folder)):
+            say(f"Wrote {save_fit_picture(fitted, out)}")
+        else:
+            say(f"Wrote {save_picture(_open(folder), out, y, state)}")
 
 
 @app.command()
@@ -143,6 +182,18 @@ def _pairs(changes: list[str] | None) -> dict[str, str]:
         if not equals or not name.strip():
             raise InputError(f"--set takes NAME=VALUE, such as K3=1.5, not {name!r}.")
     return {name.strip(): value for name, _, value in pairs}
+
+
+def _column_map(entries: list[str] | None) -> dict[str, str]:
+    columns: dict[str, str] = {}
+    for entry in entries or []:
+        column, _, meaning = (part.strip() for part in entry.rpartition("="))
+        if not column or not meaning or column in columns:
+            raise InputError(
+                f"--map takes COLUMN=QUANTITY:UNIT, once for a column, as in 2=V:mV, not {entry!r}."
+            )
+        columns[column] = meaning
+    return columns
 
 
 def _open(folder: Path) -> "Run":

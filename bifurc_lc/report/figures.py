@@ -1,5 +1,6 @@
 """Choosing a run's picture, and saving it."""
 
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -42,10 +43,14 @@ def draw(results: Results, y: str | None = None, state: int | None = None) -> Fi
 def save(results: Results, out: Path | None = None, y: str | None = None, state: int | None = None) -> Path:
     """Write the picture as PNG, PDF or SVG, by the suffix of `out`; by default into the run folder."""
     path = out or results.folder / f"{_default_stem(results, y, state)}.png"
+    return write_picture(path, lambda: draw(results, y, state))
+
+
+def write_picture(path: Path, drawn: Callable[[], Figure]) -> Path:
     suffix = path.suffix.lower().removeprefix(".")
     if suffix not in _FORMATS:
         raise InputError(f"Cannot tell the format of {path}. End its name with .png, .pdf or .svg.")
-    figure = draw(results, y, state)
+    figure = drawn()
     with atomic(path) as file:
         figure.savefig(file, format=suffix, **_FORMATS[suffix])
     return path

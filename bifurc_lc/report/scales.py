@@ -57,7 +57,7 @@ def angle_scale(results: Results, name: str) -> Scale:
 
 
 def length_scale(results: Results, name: str, size: float) -> Scale:
-    return _prefixed(name, "m", size) if _is_physical(results) else Scale(name)
+    return prefixed(name, "m", size) if _is_physical(results) else Scale(name)
 
 
 def column_scale(results: Results, column: str, values: ArrayLike, name: str = "") -> Scale:
@@ -73,7 +73,7 @@ def column_scale(results: Results, column: str, values: ArrayLike, name: str = "
     if column == "retardation" and unit:
         return Scale(name, "nm", 1e-9)
     if unit:
-        return _prefixed(name, unit, size)
+        return prefixed(name, unit, size)
     exponent = _thousands(size)
     return Scale(name) if -3 <= exponent <= 3 else Scale(name, f"×{power_of_ten(exponent)}", 10.0**exponent)
 
@@ -92,6 +92,6 @@ def _thousands(size: float) -> int:
     return 3 * floor(log10(size) / 3 + 1e-9) if size > 0 else 0
 
 
-def _prefixed(name: str, unit: str, size: float) -> Scale:
+def prefixed(name: str, unit: str, size: float) -> Scale:
     exponent = min(max(_thousands(size), min(_PREFIXES)), max(_PREFIXES))
     return Scale(name, _PREFIXES[exponent] + unit, 10.0**exponent)

@@ -44,12 +44,16 @@ class Picture(Figure):
 
 def new_picture(results: Results, width: float, height: float, detail: str = "") -> Picture:
     """An empty figure under the run's name, with a caveat if the run is not whole."""
+    return titled_picture(results.name, width, height, detail, _caveat(results))
+
+
+def titled_picture(name: str, width: float, height: float, detail: str, caveat: str) -> Picture:
     figure = Picture(figsize=(width, height), facecolor="white")
-    name = results.name if len(results.name) <= 40 else results.name[:39] + "…"
+    name = name if len(name) <= 40 else name[:39] + "…"
     title = printable(f"{name}: {detail}" if detail else name)
     size = min(LARGE, 115 * width / max(len(title), 1))
     figure.text(0.5, 1 - 0.21 / height, title, ha="center", size=size, parse_math=False)
-    if caveat := _caveat(results):
+    if caveat:
         figure.text(0.5, 1 - 0.38 / height, caveat, ha="center", size=SMALL, color="#b2182b", weight="bold")
     return figure
 

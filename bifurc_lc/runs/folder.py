@@ -6,6 +6,7 @@ import os
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from importlib import metadata
 from pathlib import Path
 from typing import IO, Any
 
@@ -16,11 +17,14 @@ from bifurc_lc.errors import InputError, RunError
 from bifurc_lc.runs.rows import TABLES
 from bifurc_lc.runs.study import MESH_COPY
 
-FORMAT = 1
+FORMAT = 2  # format 1 has no ramp.csv, and no fits
 MANIFEST, LOCK = "run.json", ".lock"
 OUTLINE = "work/outline.npz"  # the events and curves of a sweep that is not finished yet
+PACKAGES = ("numpy", "scipy", "scikit-fem", "pyamg", "joblib", "pandas", "matplotlib")
 LARGEST_MANIFEST = 100 * 2**20
 _OUTPUTS = (*(f"{table}.csv" for table in TABLES), "diagram.png", "states.png")
+FIT_TABLES = ("fit", "correlations", "residuals", "model")
+_FIT_OUTPUTS = (*(f"{table}.csv" for table in FIT_TABLES), "fitted.toml", "fit.png")
 _STORED = {"states": re.compile(r"\d+\.npz"), "work": re.compile(r"([0-9a-f]{24}|outline)\.npz")}
 
 
@@ -67,7 +71,7 @@ def read_manifest(folder: Path) -> dict[str, Any]:
     path = folder / MANIFEST
     if not path.is_file():
         cause = f"it has no {MANIFEST}" if folder.is_dir() else "there is no such folder"
-        raise InputError(f"{folder} is not a run: {cause}. Give the folder that sweep or solve wrote.")
+        raise InputError(f"{folder} is not a run: {cause}. Give the folder that sweep, solve or fit wrote.")
     try:
         manifest = json.loads(path.read_bytes()) if path.stat().st_size < LARGEST_MANIFEST else None
     except (OSError, ValueError, RecursionError):
@@ -79,11 +83,20 @@ def read_manifest(folder: Path) -> dict[str, Any]:
             "Upgrade bifurc-lc to open it."
         )
     needed = {"name", "finished", "study", "units", "versions"}
-    if version != FORMAT or not isinstance(manifest, dict) or not needed <= manifest.keys():
+    if version not in range(1, FORMAT + 1) or not isinstance(manifest, dict) or not needed <= manifest.keys():
         raise InputError(
             f"{path} is damaged, or was not written by bifurc-lc. Restore it, or use another folder."
         )
     return manifest
+
+
+def versions() -> dict[str, str]:
+    return {"bifurc-lc": __version__, **{package: metadata.version(package) for package in PACKAGES}}
+
+
+def holds_fit(folder: Path) -> bool:
+    study = read_manifest(folder)["study"]
+    return isinstance(study, dict) and study.get("command") == "fit"
 
 
 def write_manifest(folder: Path, manifest: dict[str, Any]) -> None:
@@ -146,7 +159,7 @@ def claim(folder: Path, study: dict[str, Any], overwrite: bool) -> Iterator[dict
         if manifest and overwrite:
             _require_outputs_closed(folder)
             write_manifest(folder, {**manifest, "finished": False})
-            _remove_run(folder, had_mesh=bool(manifest["study"].get("mesh_sha256")))
+            _remove_run(folder, manifest["study"])
             manifest = None
         if manifest and (changes := list(differences(manifest["study"], study))):
             shown = "; ".join(changes[:5]) + ("; .." if len(changes) > 5 else "")
@@ -174,12 +187,13 @@ def stored_files(folder: Path, part: str) -> list[Path]:
     return sorted(path for path in (folder / part).glob("*.npz") if _STORED[part].fullmatch(path.name))
 
 
-def _remove_run(folder: Path, had_mesh: bool) -> None:
+def _remove_run(folder: Path, study: dict[str, Any]) -> None:
     remove_outputs(folder)
     for path in [
         *stored_files(folder, "states"),
         *stored_files(folder, "work"),
-        *[folder / MESH_COPY] * had_mesh,
+        *[folder / MESH_COPY] * bool(study.get("mesh_sha256")),
+        *(folder / name for name in _FIT_OUTPUTS if study.get("command") == "fit"),
     ]:
         with _changing(path):
             path.unlink(missing_ok=True)

@@ -11,7 +11,7 @@ from bifurc_lc.cellfile.cell import Cell, cell_from_document
 from bifurc_lc.errors import InputError
 from bifurc_lc.physics.values import Pattern
 from bifurc_lc.runs import codec
-from bifurc_lc.runs.folder import OUTLINE, read_manifest, state_path, stored_files
+from bifurc_lc.runs.folder import OUTLINE, holds_fit, read_manifest, state_path, stored_files
 from bifurc_lc.runs.states import State, StoredPattern, read_state
 from bifurc_lc.runs.tables import build_tables, read_tables
 
@@ -41,6 +41,10 @@ class Results:
 
     @classmethod
     def open(cls, folder: Path) -> "Results":
+        if holds_fit(folder):
+            raise InputError(
+                f"{folder} holds a fit, which has no states. Use show, plot or open_fit; or sweep its cell."
+            )
         manifest = read_manifest(folder)
         try:
             tables = (

@@ -1,0 +1,145 @@
+"""Fitting a cell to measured curves, and a fit as users see it."""
+
+import os
+import shutil
+import tempfile
+import warnings
+import weakref
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, TypeAlias
+
+import pandas as pd
+
+from bifurc_lc.api.studies import plan
+from bifurc_lc.cellfile.cell import Cell
+from bifurc_lc.fitting.request import FitRequest, plan_fit
+from bifurc_lc.fitting.results import FitResults
+from bifurc_lc.report.fit_summary import fit_cautions, fit_summary, reading_lines
+from bifurc_lc.report.wording import in_words
+from bifurc_lc.runs.folder import holds_fit
+from bifurc_lc.runs.workers import Progress
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+Data: TypeAlias = str | os.PathLike[str] | pd.DataFrame
+
+
+class Fit:
+    """The results of `fit`, or of `open_fit`. Printing it gives the summary."""
+
+    def __init__(self, results: FitResults, is_temporary: bool = False) -> None:
+        self._results, self._is_temporary = results, is_temporary
+
+    def __repr__(self) -> str:
+        return fit_summary(self._results, with_folder=not self._is_temporary)
+
+    @property
+    def parameters(self) -> pd.DataFrame:
+        """One row for each freed number: its value and standard deviation in SI, or NaN if it has none."""
+        return self._results.tables["fit"]
+
+    @property
+    def correlations(self) -> pd.DataFrame:
+        table = self._results.tables["correlations"]
+        return table.set_index(table.columns[0])
+
+    @property
+    def residuals(self) -> pd.DataFrame:
+        """One row for each measured point, in SI."""
+        return self._results.tables["residuals"]
+
+    @property
+    def cell(self) -> Cell:
+        """The cell with the fitted values."""
+        return self._results.cell
+
+    @property
+    def failures(self) -> list[str]:
+        """Why the values are no measurement. Empty if the fit converged."""
+        return self._results.notes("failure")
+
+    def plot(self) -> "Figure":
+        """The data, the fitted curve and the residuals."""
+        from bifurc_lc.report.fit_picture import fit_picture
+
+        return fit_picture(self._results)
+
+
+def fit(
+    cell: str | os.PathLike[str] | Cell,
+    data: Data | list[Data],
+    free: Iterable[str],
+    map: Mapping[str | int, str] | None = None,
+    *,
+    set: Mapping[str, object] | None = None,
+    mesh: int | None = None,
+    out: str | os.PathLike[str] | None = None,
+    overwrite: bool = False,
+) -> Fit:
+    """The values of the numbers `free` with which a ramp of the cell best matches the measured `data`.
+
+    `data` is a file or a DataFrame, or a list of those. `map` says what the headings do not, as in
+    {"volt": "V:V", 3: "capacitance:pF"}. The other arguments are those of `sweep`.
+    """
+    request = request_fit(cell, set, mesh, data, free, map)
+    fitted = run_fit(request, None if out is None else Path(out), overwrite)
+    for text in fit_warnings(fitted):
+        warnings.warn(text, stacklevel=2)
+    return fitted
+
+
+def open_fit(folder: str | os.PathLike[str]) -> Fit:
+    """A stored fit."""
+    return Fit(FitResults.open(Path(folder)))
+
+
+def stored_fit(folder: Path) -> Fit | None:
+    """None if the folder holds a sweep or a solve."""
+    return open_fit(folder) if holds_fit(folder) else None
+
+
+def request_fit(source: Any, changes: Mapping[str, object] | None, mesh: int | None, *fit: Any) -> FitRequest:
+    return plan_fit(plan(source, changes, mesh).cell, *fit)
+
+
+def run_fit(
+    request: FitRequest, out: Path | None, overwrite: bool, progress: Progress = lambda *stage: None
+) -> Fit:
+    """Without `out`, the fit's folder lasts as long as its results."""
+    from bifurc_lc.fitting.execute import execute_fit
+
+    if out is not None:
+        return Fit(execute_fit(request, out, overwrite, in_words, progress, _save))
+    folder = Path(tempfile.mkdtemp(prefix="bifurc-lc-"))
+    try:
+        results = execute_fit(request, folder, overwrite, in_words, progress, lambda results: None)
+    except BaseException:
+        shutil.rmtree(folder, ignore_errors=True)
+        raise
+    weakref.finalize(results, shutil.rmtree, folder, ignore_errors=True)
+    return Fit(results, is_temporary=True)
+
+
+def how_it_was_read(request: FitRequest) -> str:
+    return "\n".join(reading_lines(request.readings))
+
+
+def outcome_of(fitted: Fit) -> str:
+    return fit_summary(fitted._results, with_readings=False)
+
+
+def fit_warnings(fitted: Fit) -> list[str]:
+    return [*fit_cautions(fitted._results), *fitted.failures]
+
+
+def save_fit_picture(fitted: Fit, out: Path | None) -> Path:
+    return _save(fitted._results, out)
+
+
+def _save(results: FitResults, out: Path | None = None) -> Path:
+    from bifurc_lc.report.figures import write_picture
+    from bifurc_lc.report.fit_picture import fit_picture
+
+    return write_picture(out or results.folder / "fit.png", lambda: fit_picture(results))

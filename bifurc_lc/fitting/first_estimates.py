@@ -1,0 +1,144 @@
+"""From a start that may be far off to the neighbourhood of the best fit, on a few points of each curve."""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from bifurc_lc._types import Array
+from bifurc_lc.cellfile.cell import Cell
+from bifurc_lc.fitting.fringes import as_retardation
+from bifurc_lc.fitting.measured import Measured
+from bifurc_lc.fitting.model import DRIVES, NO_CURVE, Model
+from bifurc_lc.fitting.optimiser import Minimum, Stage, minimise
+from bifurc_lc.fitting.scatter import has_trend, spread
+from bifurc_lc.fitting.unknowns import Unknown
+from bifurc_lc.physics.energy import wavenumbers
+
+FEW_POINTS = 20  # of a curve: enough for its threshold, slope and plateaus
+FARTHEST_THRESHOLD = 8.0  # times, either way, by which the start's threshold may be off
+SATURATED = 50.0  # the wavenumber beyond which a field changes little more
+PULL, FIELD_PULL = 3e-3, 0.3  # of a curve's spread: the misfit that one unit of a coordinate is worth
+CLOSE, FAR_OFF = 1e-3, 0.03  # misfits, as shares of the spread, that end the search, and that prolong it
+RESTARTS = 6  # from scattered starts, each of which costs about as much as the whole fit
+
+
+@dataclass(frozen=True)
+class Search:
+    cell: Cell
+    unknowns: Sequence[Unknown]
+    curves: Sequence[Measured]
+    tick: Callable[[], None]
+
+    def best_start(self) -> Array:
+        """Tries one estimate after another, until only scatter is left. Raises one of `NO_CURVE`."""
+        start = np.zeros(len(self.unknowns))
+        best, least = start, math.inf
+        for number, estimate in enumerate(self._estimates(start)):
+            with suppress(*NO_CURVE):
+                z = self._rough_fit(self.curves, estimate(), 0.1 * PULL).z
+                model = Model(self.cell, self.unknowns, self.curves, z)
+                residuals = model.y - model.readings(z)
+                misfit = float(np.linalg.norm(residuals * _weights(self.curves)))
+                best, least = (z, misfit) if misfit < least else (best, least)
+                pairs = zip(self.curves, model.parts, strict=True)
+                if misfit < CLOSE or not any(has_trend(curve, residuals[part]) for curve, part in pairs):
+                    break
+            if least < FAR_OFF and number >= (2 if self._unwrapped(start) else 0):
+                break
+        return best
+
+    def _estimates(self, start: Array) -> Iterator[Callable[[], Array]]:
+        if unwrapped := self._unwrapped(start):
+            with suppress(*NO_CURVE):
+                yield from self._orders(unwrapped, start)
+        yield lambda: self._matched(self.curves, start)
+        scatter = np.random.default_rng(0).normal(0, math.log(2), (RESTARTS, len(start)))
+        for z in np.clip(scatter, *np.transpose([(u.low, u.high) for u in self.unknowns])):
+            yield lambda z=z: self._matched(self.curves, z)  # type: ignore[misc]
+
+    def _unwrapped(self, z: Array) -> dict[int, Measured]:
+        at = {
+            unknown.parameter.key: unknown.value(own) for unknown, own in zip(self.unknowns, z, strict=True)
+        }
+        is_calibrated = not {"measurement.gain", "measurement.offset"} & at.keys()
+        curves = (as_retardation(self.cell, at, curve, is_calibrated) for curve in self.curves)
+        return {i: curve for i, curve in enumerate(curves) if curve is not None}
+
+    def _orders(self, unwrapped: dict[int, Measured], start: Array) -> Iterator[Callable[[], Array]]:
+        """Fit the retardation up to a constant; then with the whole wavelengths nearest that constant."""
+        curves = [unwrapped.get(i, curve) for i, curve in enumerate(self.curves)]
+        z = self._matched(curves, start, floating=list(unwrapped))
+        model = Model(self.cell, self.unknowns, curves, z)
+        gaps = model.readings(z) - model.y
+
+        def with_order(i: int, rank: int) -> Measured:
+            wavelength = self.cell.values({**model.overrides(z), **curves[i].fixed}).field.wavelength or 1.0
+            waves = float(gaps[model.parts[i]].mean()) / wavelength
+            orders = sorted(
+                range(max(round(waves) - 2, 0), max(round(waves), 0) + 3), key=lambda k: abs(k - waves)
+            )
+            return replace(curves[i], y=curves[i].y + orders[rank] * wavelength)
+
+        for rank in range(3):
+            whole = [with_order(i, rank) if i in unwrapped else curve for i, curve in enumerate(curves)]
+            yield lambda whole=whole: self._rough_fit(whole, z, PULL).z  # type: ignore[misc]
+
+    def _matched(self, curves: Sequence[Measured], z: Array, floating: Sequence[int] = ()) -> Array:
+        """Scale the field until the thresholds match; then let the unknowns take that factor over.
+
+        So the model's transition stays on the data's throughout, where the derivatives can see it.
+        """
+        driven = [curve for curve in curves if curve.parameter.key in DRIVES]
+        if not driven:
+            return self._rough_fit(curves, z, PULL, floating).z
+        pull = np.append(np.full(len(z), PULL), FIELD_PULL)
+        return self._rough_fit(curves, np.append(z, self._field_factor(driven[0], z)), pull, floating).z[:-1]
+
+    def _field_factor(self, curve: Measured, z: Array) -> float:
+        """The log s for which a + b × model(s x), with any a and any b > 0, is nearest the curve."""
+        sizes = np.abs(curve.x)
+        fields = np.geomspace(sizes.max() / 20 / FARTHEST_THRESHOLD, sizes.max() * FARTHEST_THRESHOLD, 60)
+        at = {
+            **curve.fixed,
+            **{u.parameter.key: u.value(own) for u, own in zip(self.unknowns, z, strict=True)},
+        }
+        drives = np.array([wavenumbers(self.cell.values({**at, curve.parameter.key: x}))[0] for x in fields])
+        fields = np.append(0.0, fields[drives <= max(SATURATED, drives[0])])
+        wide = replace(curve, x=fields, y=0 * fields, is_falling=fields < 0, lines=0 * fields)
+        readings = Model(self.cell, self.unknowns, [wide], z).readings(z)
+        logs = np.linspace(-1, 1, 101) * math.log(FARTHEST_THRESHOLD)
+        shapes = np.interp(np.outer(np.exp(logs), sizes), fields, readings)
+        shapes -= shapes.mean(axis=1, keepdims=True)
+        # A stretch of the model that is all but flat must not be magnified into a match.
+        sizes = np.linalg.norm(shapes, axis=1) + 0.01 * np.ptp(readings) * math.sqrt(len(sizes)) + 1e-300
+        likeness = shapes @ (curve.y - curve.y.mean()) / sizes
+        return float(logs[likeness.argmax()]) if likeness.max() > 0 else 0.0
+
+    def _rough_fit(
+        self, curves: Sequence[Measured], z: Array, pull: Array | float, floating: Sequence[int] = ()
+    ) -> Minimum:
+        few = [thinned(curve, max(FEW_POINTS, 3 * len(z))) for curve in curves]
+        model = Model(self.cell, self.unknowns, few, z)
+        stage = Stage(_weights(few), True, pull, [model.parts[i] for i in floating])
+        return minimise(model, z, stage, self.tick)
+
+
+def _weights(curves: Sequence[Measured]) -> Array:
+    """With these, the length of the residuals is their mean share of each curve's spread."""
+    return np.concatenate(
+        [np.full(len(c.y), 1 / spread(c) / math.sqrt(len(c.y) * len(curves))) for c in curves]
+    )
+
+
+def thinned(curve: Measured, points: int) -> Measured:
+    """About this many points, closer together where the curve is steep."""
+    if len(curve.x) <= points:
+        return curve
+    order = np.lexsort((curve.x, curve.is_falling))
+    rises = np.abs(np.diff(curve.y[order]))
+    along = np.append(0.0, np.cumsum(rises / (rises.sum() or 1.0) + 1 / len(rises)))
+    chosen = np.abs(along[:, None] - np.linspace(0, along[-1], points)).argmin(axis=0)
+    return curve.part(order[np.unique(chosen)])

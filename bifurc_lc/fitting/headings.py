@@ -1,0 +1,94 @@
+"""What a column's heading says: which quantity it holds, and in which unit."""
+
+import math
+import re
+from dataclasses import dataclass
+
+from bifurc_lc.cellfile.expressions import units
+from bifurc_lc.cellfile.expressions.parser import parse_formula
+from bifurc_lc.cellfile.expressions.units import Dimension
+from bifurc_lc.errors import InputError
+
+_NAMES = {
+    "V": r"v|u|[vu] ?(rms|ac|dc|eff|app|applied|cell|in|lc)|bias|.*\b(volts?|voltage|spannung|tension)\b.*",
+    "B": r"b|magnetic field|flux density",
+    "capacitance": r"c|c ?(p|s|x|lc|cell|meas)|.*\b(cap|capacitance|capacity|kapazität|capacité)\b.*",
+    "permittivity": r"(eps|epsilon|ε) ?(r|eff)?|.*\b(permittivity|dielectric constant)\b.*",
+    "retardation": r"γ|ret|opd|.*\b(retardation|retardance)\b.*",
+    "transmission": r"trans|.*\b(transmission|transmittance|intensity)\b.*",
+}
+# Such a column is about a quantity, but does not hold it as the model has it.
+_DERIVED = r"\b(err|error|std|sd|sigma|σ|uncertainty|delta|δ|fit|model|stray|empty|photo\w*|detector|diode)\b"
+_NOT_RMS = r"\b([vu] ?)?(pp|p p|pk|peak|amplitude)\b"
+_PREFIXES = {"": 1.0, "k": 1e3, "m": 1e-3, "μ": 1e-6, "u": 1e-6, "n": 1e-9, "p": 1e-12}
+_SYMBOLS = {
+    **dict.fromkeys(("v", "volt", "volts", "vrms", "v rms", "v_rms", "vdc", "vac"), units.VOLTAGE),
+    **dict.fromkeys(("f", "farad", "farads"), units.CAPACITANCE),
+    "m": units.LENGTH,
+    "t": units.FLUX_DENSITY,
+}
+# Headings come in any letter case, and nobody drives a cell with megavolts.
+_UNITS: dict[str, tuple[float, Dimension]] = {
+    **{p + s: (factor, dimension) for p, factor in _PREFIXES.items() for s, dimension in _SYMBOLS.items()},
+    **{name: (factor, units.ANGLE) for name, factor in units.ANGLE_UNITS.items()},
+    **dict.fromkeys(("waves", "wave", "λ"), (2 * math.pi, units.ANGLE)),
+    **dict.fromkeys(("a.u.", "a.u", "arb. units", "arb", "au", "-", "1"), (1.0, units.NUMBER)),
+    **dict.fromkeys(("%", "percent"), (0.01, units.NUMBER)),
+    "°": (math.pi / 180, units.ANGLE),
+}
+
+
+@dataclass(frozen=True)
+class Heading:
+    """`quantity` is a measured one, "V", "B" or None. `unit` is empty if the heading gives none."""
+
+    name: str
+    unit: str
+    quantity: str | None
+
+
+def is_unit(text: str) -> bool:
+    return text.strip("()[] ").casefold() in _UNITS
+
+
+def unit_size(unit: str) -> tuple[float, Dimension] | None:
+    """In SI; None if this is no unit."""
+    if unit.casefold() in _UNITS:
+        return _UNITS[unit.casefold()]
+    try:
+        formula = parse_formula("1 " + re.sub(r"(?<=m)2\b", "^2", unit), True)
+        return float(formula.evaluate({})), formula.dimension or units.NUMBER
+    except (InputError, KeyError):
+        return None
+
+
+def read_heading(heading: str) -> Heading:
+    name, unit = _name_and_unit(heading.strip())
+    words = re.sub(r"[\W_]+", " ", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name)).casefold().strip()
+    if re.search(_DERIVED, words) or re.search(_NOT_RMS, heading.replace("_", " ").casefold()):
+        return Heading(name, unit, None)
+    found = [quantity for quantity, pattern in _NAMES.items() if re.fullmatch(pattern, words)]
+    dimension = _UNITS.get(unit.casefold(), (1.0, None))[1]
+    if words == "t" and dimension == units.NUMBER:  # otherwise it may be a time or a temperature
+        found = ["transmission"]
+    if not found and dimension == units.CAPACITANCE:
+        found = ["capacitance"]
+    if not words and dimension == units.VOLTAGE:
+        found = ["V"]
+    return Heading(name, unit, found[0] if len(found) == 1 else None)
+
+
+def _name_and_unit(heading: str) -> tuple[str, str]:
+    for bracket in reversed(list(re.finditer(r"[(\[{]([^()\[\]{}]*)[)\]}]", heading))):
+        inside = bracket[1].strip().removeprefix("in ")
+        # A plain number with a unit is a setting, as in "Capacitance (0.5 V)"; a power of ten is a factor.
+        is_setting = re.match(r"[\d.]", inside) and not re.match(r"1(e|0\^|/|$)", inside)
+        if not is_setting and inside.casefold() not in ("rms", "ac", "dc", "up", "down", ""):
+            return re.sub(r"[(\[{].*?[)\]}]", "", heading).strip(), inside
+    heading = re.sub(r"[(\[{].*?[)\]}]", "", heading).strip()
+    suffix = re.fullmatch(r"(.*?)(?:\s+in\s+|\s*[/,_\s]\s*)([^\s/,_]+)", heading)
+    if suffix and is_unit(suffix[2]) and suffix[2] not in ("1", "-"):
+        return suffix[1], suffix[2]
+    if suffix and "/" in heading:
+        return heading.partition("/")[0].strip(), heading.partition("/")[2].strip()
+    return ("", heading) if is_unit(heading) and len(heading) > 1 else (heading, "")

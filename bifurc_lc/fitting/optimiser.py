@@ -1,0 +1,84 @@
+"""Least squares on the model, by SciPy's trust-region reflective method."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.optimize import least_squares
+
+from bifurc_lc._types import Array
+from bifurc_lc.continuation.status import LostState
+from bifurc_lc.fitting.model import NO_CURVE, Model
+
+UNSEEN = 2e-5  # of the largest singular value: below it lies only the error of the differences
+ROUGH_GAIN, FINE_GAIN = 1e-2, 1e-4  # shares of the sum of squares; the second moves no value by 0.1 error
+SHORTEST_STEP = 1e-8  # in the coordinates; only a curve with no scatter gets this far
+MOST_ROUGH, MOST_FINE = 20, 60  # curves computed in one stage
+
+
+@dataclass(frozen=True)
+class Stage:
+    """`pull` draws each coordinate to its start, which keeps a rough stage from wandering off.
+
+    The curves in `floating` are fitted only up to a constant. `correction` is added to the readings.
+    """
+
+    weights: Array
+    is_rough: bool
+    pull: Array | float = 0.0
+    floating: Sequence[slice] = ()
+    correction: Array | float = 0.0
+
+
+@dataclass(frozen=True)
+class Minimum:
+    z: Array
+    readings: Array
+    jacobian: Array
+    has_stopped: bool  # by its own test, and not for want of steps
+
+
+def minimise(model: Model, z: Array, stage: Stage, tick: Callable[[], None]) -> Minimum:
+    """Raises one of `NO_CURVE` if there is no curve at the start."""
+    spare = [np.inf] * (len(z) - len(model.unknowns))
+    low = np.array([*(unknown.low for unknown in model.unknowns), *np.negative(spare)])
+    high = np.array([*(unknown.high for unknown in model.unknowns), *spare])
+    z, pull = np.clip(z, low + 1e-6, high - 1e-6), np.broadcast_to(stage.pull, z.shape)
+    computed: dict[bytes, tuple[Array, Array]] = {}
+    # SciPy takes its first radius from the size of the start, so the unknowns are steps, offset by one.
+    offset = z - 1 / np.sqrt(len(z))
+
+    def linearised(x: Array) -> tuple[Array, Array]:
+        if x.tobytes() not in computed:
+            readings, jacobian = model.linearised(x + offset, tick)
+            if not (np.isfinite(readings).all() and np.isfinite(jacobian).all()):
+                raise LostState
+            computed[x.tobytes()] = readings + stage.correction, jacobian
+        return computed[x.tobytes()]
+
+    def weighted(values: Array) -> Array:
+        values = values.copy()
+        for part in stage.floating:
+            values[part] -= values[part].mean(axis=0)
+        return (values.T * stage.weights).T
+
+    def residuals(x: Array) -> Array:
+        try:
+            return np.concatenate([weighted(linearised(x)[0] - model.y), pull * (x + offset)])
+        except (*NO_CURVE, OverflowError):
+            return np.full(len(model.y) + len(z), np.nan)  # SciPy then tries a shorter step
+
+    def derivatives(x: Array) -> Array:
+        # What the data cannot see is damped, so that it stays where it started.
+        left, sizes, right = np.linalg.svd(weighted(linearised(x)[1]), full_matrices=False)
+        floor = max(UNSEEN * sizes[0], 1e-12)
+        return np.vstack([left * np.where(sizes > floor, sizes, 0) @ right, np.diag(np.maximum(pull, floor))])
+
+    linearised(z - offset)
+    gain, most = (ROUGH_GAIN, MOST_ROUGH) if stage.is_rough else (FINE_GAIN, MOST_FINE)
+    step = ROUGH_GAIN / 3 if stage.is_rough else SHORTEST_STEP
+    bounds = low - offset, high - offset
+    found = least_squares(
+        residuals, z - offset, derivatives, bounds, ftol=gain, xtol=step, gtol=1e-14, max_nfev=most
+    )
+    return Minimum(found.x + offset, *linearised(found.x), found.status > 0)

@@ -1,0 +1,115 @@
+"""The errors of the fitted values, and what stands against trusting them."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from bifurc_lc._types import Array
+from bifurc_lc.continuation.status import Note, Status
+from bifurc_lc.fitting import scatter
+from bifurc_lc.fitting.model import Model
+from bifurc_lc.fitting.optimiser import UNSEEN, Minimum
+from bifurc_lc.fitting.unknowns import LINEAR_UNIT
+
+VAGUE = 0.5  # a standard deviation above this share of a constant, or of a typical size, is no measurement
+INVOLVED = 0.01  # an unknown with this much of a direction that the data cannot see is not determined
+ON_BOUND = 0.05  # standard deviations: the optimiser nears a bound without reaching it
+RESOLUTION = 1e-6  # of a curve's size: the model is no better, so smaller residuals mean nothing
+UNFINISHED = 9.0  # a next step that would lower χ² by this much, three errors' worth, was not the last
+NO_LIKENESS = 0.25  # of a curve's spread: residuals with a trend this large belong to another curve
+
+
+@dataclass(frozen=True)
+class Judgement:
+    """`covariance` is that of the coordinates. `statuses` has one member for each unknown."""
+
+    z: Array
+    covariance: Array
+    statuses: list[Status]
+    deviations: Array
+    notes: list[Note]
+
+
+def _decomposed(model: Model, minimum: Minimum, weights: Array) -> tuple[Array, Array, Array, Array]:
+    """The singular triplets that the data see, and the directions that they do not."""
+    left, sizes, right = np.linalg.svd(minimum.jacobian * weights[:, None], full_matrices=False)
+    seen = sizes > max(UNSEEN * sizes[0], RESOLUTION * float(np.linalg.norm(model.y * weights)))
+    return left[:, seen], sizes[seen], right[seen], right[~seen]
+
+
+def point_deviations(model: Model, minimum: Minimum, weights: Array) -> Array:
+    leverages = (_decomposed(model, minimum, weights)[0] ** 2).sum(axis=1)
+    residuals, parts = model.y - minimum.readings, []
+    for part in model.parts:
+        variances = scatter.variances(minimum.readings[part], residuals[part], leverages[part])
+        parts.append(np.maximum(np.sqrt(variances), _resolution(model, part)))
+    return np.concatenate(parts)
+
+
+def _resolution(model: Model, part: slice) -> float:
+    return RESOLUTION * float(np.abs(model.y[part]).max() or 1.0)
+
+
+def judge(model: Model, minimum: Minimum, weights: Array, mesh_error: Array) -> Judgement:
+    """The covariance is J⁺ Σ J⁺ᵀ for the points' variances Σ, plus the shift that `mesh_error` would give."""
+    left, sizes, right, unseen = _decomposed(model, minimum, weights)
+    influence = right.T / sizes @ left.T * weights  # of each point on each coordinate
+    deviations, residuals = point_deviations(model, minimum, weights), model.y - minimum.readings
+    notes, widened = list(_curve_notes(model, residuals, deviations)), deviations.copy()
+    for note in notes:
+        if note.status == Status.TREND:
+            widened[model.parts[note.facts["curve"]]] *= note.facts["widening"]
+    shift = influence @ mesh_error
+    covariance = (influence * widened**2) @ influence.T + np.outer(shift, shift)
+    errors, z, statuses = np.sqrt(np.diag(covariance)), minimum.z.copy(), []
+    for i, unknown in enumerate(model.unknowns):
+        nearest = min(unknown.low, unknown.high, key=lambda bound: abs(bound - z[i]))
+        limit = VAGUE if unknown.unit is None else VAGUE / LINEAR_UNIT
+        if np.linalg.norm(unseen[:, i]) > INVOLVED or errors[i] > limit:
+            statuses.append(Status.UNDETERMINED)
+        elif abs(nearest - z[i]) < max(ON_BOUND * errors[i], 1e-5):
+            statuses.append(Status.ON_BOUND)
+            z[i] = nearest
+        else:
+            statuses.append(Status.DETERMINED)
+    notes += _unknown_notes(model, statuses, unseen, errors)
+    # At a minimum the residuals are orthogonal to every way in which the curve is free to move.
+    movable = np.array([status == Status.DETERMINED for status in statuses])
+    basis = np.linalg.qr((minimum.jacobian * weights[:, None])[:, movable])[0]
+    left_to_gain = ((residuals * weights) @ basis) ** 2 / ((widened * weights) ** 2 @ basis**2)
+    if not minimum.has_stopped or left_to_gain.sum() > UNFINISHED:
+        notes.append(Note("failure", Status.NOT_CONVERGED))
+    if any(note.severity == "failure" for note in notes):
+        statuses = [s if s == Status.UNDETERMINED else Status.NOT_CONVERGED for s in statuses]
+    return Judgement(z, covariance, statuses, deviations, notes)
+
+
+def _curve_notes(model: Model, residuals: Array, deviations: Array) -> Iterator[Note]:
+    for number, (curve, part) in enumerate(zip(model.curves, model.parts, strict=True)):
+        own, about = residuals[part], {"curve": number, "column": curve.column, "file": curve.file}
+        size = float(np.sqrt(np.mean(own**2)))
+        if size < 10 * _resolution(model, part):
+            continue
+        share = size / scatter.spread(curve)
+        if ((has_trend := scatter.has_trend(curve, own)) and share > NO_LIKENESS) or share > 1.1:
+            yield Note("failure", Status.NO_LIKENESS, {**about, "share": share})
+        elif has_trend:
+            yield Note("warning", Status.TREND, {**about, "widening": scatter.widening(curve, own)})
+        if lines := scatter.outliers(curve, own, deviations[part]):
+            yield Note("warning", Status.OUTLIERS, {**about, "lines": ", ".join(map(str, lines[:10]))})
+
+
+def _unknown_notes(model: Model, statuses: list[Status], unseen: Array, errors: Array) -> Iterator[Note]:
+    names = [unknown.parameter.name for unknown in model.unknowns]
+    tied = np.abs(unseen.T @ unseen) > INVOLVED**2
+    hidden = [i for i in range(len(names)) if tied[i, i]]
+    groups = dict.fromkeys(
+        tuple(j for j in hidden if abs(unseen[:, i] @ unseen[:, j]) > INVOLVED) or (i,) for i in hidden
+    )
+    for group in groups:
+        status = Status.NO_EFFECT if len(group) == 1 else Status.ONLY_TOGETHER
+        yield Note("warning", status, {"names": ", ".join(names[i] for i in group)})
+    for i, status in enumerate(statuses):
+        if status == Status.ON_BOUND or (status == Status.UNDETERMINED and i not in hidden):
+            yield Note("warning", status, {"names": names[i]})

@@ -1,0 +1,148 @@
+"""The freed numbers, and the coordinates in which they are sought: 0 at the start, and of order 1."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from bifurc_lc.cellfile import keys
+from bifurc_lc.cellfile.cell import Cell
+from bifurc_lc.cellfile.parameter import Parameter
+from bifurc_lc.errors import InputError
+from bifurc_lc.fitting.measured import Measured
+
+MOST_UNKNOWNS = 20
+FARTHEST = math.log(1000)  # a constant is sought within this factor of its start
+OFF_MIRROR = math.radians(0.5)  # on the bound itself, a tilt has no side to grow to
+# These keep their sign, since nothing is left of them at zero.
+_KEEP_SIGN = ("eps_a", "chi_a", "pitch", "gain")
+_ZERO_BY_DEFAULT = ("K24", "e1", "e3", "t0", "tilt", "azimuth", "stray", "offset", "residual_retardation")
+_ADDED_TO = {"stray": "capacitance", "offset": "transmission", "residual_retardation": "retardation"}
+_TYPICAL = {keys.ANGLE: 1.0, keys.FORCE: 1e-11, keys.FLEXO: 1e-10, keys.WAVENUMBER: 1e6, keys.LENGTH: 1e-6}
+LINEAR_UNIT = 0.1  # of a typical size: about as telling as a factor of e in a constant
+
+
+@dataclass(frozen=True)
+class Unknown:
+    """The value is start × exp(z) or, given a `unit`, start + unit × z. `low` and `high` bound z."""
+
+    parameter: Parameter
+    start: float
+    unit: float | None
+    low: float
+    high: float
+
+    def value(self, z: float) -> float:
+        return self.start * math.exp(z) if self.unit is None else self.start + self.unit * z
+
+    def slope(self, z: float) -> float:
+        return self.value(z) if self.unit is None else self.unit
+
+
+def free_numbers(cell: Cell, names: Sequence[str], curves: Sequence[Measured]) -> tuple[Cell, list[Unknown]]:
+    """The cell with a key for each name, and the unknowns."""
+    if not 1 <= len(names) <= MOST_UNKNOWNS:
+        raise InputError(
+            f"Give --free from 1 to {MOST_UNKNOWNS} numbers of the cell, as in --free K1,K3,eps_a."
+        )
+    parameters = [_parameter(cell, name) for name in names]
+    given = {key for curve in curves for key in (curve.parameter.key, *curve.fixed)}
+    for i, parameter in enumerate(parameters):
+        if parameter.key in given:
+            raise InputError(f"{parameter.name} is a column of the data, so it cannot be freed too.")
+        if parameter.key not in cell.numbers():
+            cell = cell.including(parameter, _default(cell, parameter, curves))
+        for earlier in parameters[:i]:
+            if earlier.key == parameter.key or earlier.key not in cell.numbers():
+                raise InputError(f"{earlier.name} and {parameter.name} say the same thing. Free only one.")
+    return cell, [_unknown(cell, parameter, curves) for parameter in parameters]
+
+
+def _parameter(cell: Cell, name: str) -> Parameter:
+    try:
+        return cell.parameter(name)
+    except InputError as error:
+        advice = ""
+        if name.casefold() in ("tilt", "pretilt", "anchoring"):
+            advice = " To give both plates one value, name it under [parameters] and use it as $NAME on each."
+        cause = str(error).replace("sweeping", "freeing").replace("swept", "freed")
+        raise InputError(f"--free {name}: {cause}{'' if cause[-1] in '.?' else '.'}{advice}") from None
+
+
+def _default(cell: Cell, parameter: Parameter, curves: Sequence[Measured]) -> float:
+    """The value that a key has although the file does not give it; for the instrument, what the data show."""
+    values, name = cell.values(), parameter.key.rpartition(".")[2]
+    material = values.material
+    signals = [curve.y for curve in curves if curve.quantity == "transmission"]
+    charges = [curve.y.min() for curve in curves if curve.quantity == "capacitance" and curve.y.min() > 0]
+    empty = material.eps0 * material.eps_perp / values.geometry.thickness
+    known = {
+        **dict.fromkeys(_ZERO_BY_DEFAULT, 0.0),
+        **(
+            {"eps_a": material.eps_a, "eps_par": material.eps_perp + material.eps_a} if material.eps_a else {}
+        ),
+        **({"t0": material.t0, "pitch": 2 * math.pi / material.t0} if material.t0 else {}),
+        "area": charges[0] / empty if charges else 1e-4,
+        "gain": float(np.ptp(signals[0])) or 1.0 if signals else 1.0,
+        "offset": float(signals[0].min()) if signals else 0.0,
+        "wavelength": values.field.wavelength,
+        "analyser": values.field.analyser,
+    }
+    if parameter.key.startswith("boundary."):
+        wall, member = parameter.key.split(".")[1], parameter.key.split(".", 2)[2]
+        numbers = cell.numbers()
+        for source in (f"{wall}.anchoring", f"wall.{member}", "wall.anchoring"):
+            if f"boundary.{source}" in numbers and source.partition(".")[2] in (member, member.split(".")[0]):
+                return numbers[f"boundary.{source}"]
+        own = values.walls.get(wall)
+        known |= dict(
+            zip(("tilt", "azimuth"), own.angles if own and own.angles else (None, None), strict=True)
+        )
+    if (value := known.get(name)) is None:
+        raise InputError(
+            f"{cell.name} has no number for {parameter.key}, so the fit has nowhere to start. Give it "
+            f"one, such as {keys.example_at(tuple(parameter.key.split('.')), cell.physical)}."
+        )
+    return float(value)
+
+
+def _unknown(cell: Cell, parameter: Parameter, curves: Sequence[Measured]) -> Unknown:
+    start, name = cell.numbers()[parameter.key], parameter.key.rpartition(".")[2]
+    moved = _keys_moved_by(cell, parameter.key, start)
+    if start and moved and all(map(_is_magnitude, moved)) and parameter.kind != keys.ANGLE:
+        return Unknown(parameter, start, None, -FARTHEST, FARTHEST)
+    signals = [float(np.abs(c.y).max()) for c in curves if c.quantity == _ADDED_TO.get(name)]
+    typical = _TYPICAL.get(parameter.kind, 1.0)
+    size = typical if parameter.kind == keys.ANGLE else max(signals, default=0.0) or abs(start) or typical
+    low, high = -math.inf, math.inf
+    if mirrors := list(_mirror_values(cell, parameter, moved)):
+        low = max((m for m in mirrors if m <= start + 1e-9 and m < math.pi / 2), default=low)
+        high = min((m for m in mirrors if m >= start - 1e-9 and m > low), default=high)
+        start = min(max(start, low + OFF_MIRROR), high - OFF_MIRROR)
+    unit = LINEAR_UNIT * size
+    return Unknown(parameter, start, unit, (low - start) / unit, (high - start) / unit)
+
+
+def _keys_moved_by(cell: Cell, key: str, start: float) -> list[str]:
+    if not key.startswith("parameters."):
+        return [key]
+    before, after = cell.numbers(), cell.numbers({key: 1.001 * start or 1e-9})
+    return [k for k in before if before[k] != after[k] and not k.startswith("parameters.")]
+
+
+def _is_magnitude(key: str) -> bool:
+    path = tuple(key.split("."))
+    rule = keys.key_at(path)
+    return rule.positive or rule.kind == keys.ANCHORING or path[-1] in _KEEP_SIGN
+
+
+def _mirror_values(cell: Cell, parameter: Parameter, moved: list[str]) -> Iterator[float]:
+    """Values that lay every wall flat or upright. To either side lie mirror images, which measure alike."""
+    if parameter.kind == keys.ANGLE and moved and all(key.endswith(".tilt") for key in moved):
+        for value in (-math.pi / 2, 0.0, math.pi / 2):
+            values = cell.values({parameter.key: value})
+            walls = [wall for wall in values.walls.values() if wall.director is not None]
+            is_even = not (values.material.e1 or values.material.e3 or np.count_nonzero(values.field.B) > 1)
+            if is_even and all(wall.angles and abs(math.sin(2 * wall.angles[0])) < 1e-9 for wall in walls):
+                yield value
