@@ -13,11 +13,12 @@ import numpy as np
 from bifurc_lc.cellfile import limits
 from bifurc_lc.cellfile.entries import Entries, Mistakes, value_at
 from bifurc_lc.cellfile.expressions.patterns import VectorDirector, bind
+from bifurc_lc.cellfile.mesh_walls import is_read_as_in_format_1
 from bifurc_lc.cellfile.parameter import Parameter, find_parameter
 from bifurc_lc.cellfile.stage3_merge import locate, nested, overlay, read_entries, typed_entries, with_changes
 from bifurc_lc.cellfile.stage4_parse import Formulas
 from bifurc_lc.cellfile.stage5_evaluate import Settings, StoredGuess, Structure, SweepTable
-from bifurc_lc.cellfile.stage6_check import origin_of, validate, with_swept_key
+from bifurc_lc.cellfile.stage6_check import contradictions, origin_of, remarks, validate, with_swept_key
 from bifurc_lc.errors import InputError
 from bifurc_lc.mesh.plan import MeshPlan, plan_meshes
 from bifurc_lc.physics.values import CellValues, MeshData, Pattern
@@ -55,6 +56,14 @@ class Cell:
     def mesh_path(self) -> Path | None:
         file = value_at(self._entries, "geometry", "file")
         return None if file is None else Path(file)
+
+    @property
+    def remarks(self) -> list[str]:
+        return list(remarks(self._structure))
+
+    @property
+    def is_read_as_in_format_1(self) -> bool:
+        return self._structure.mesh is None or is_read_as_in_format_1(self._structure.mesh)
 
     def __repr__(self) -> str:
         shown = {path: entry.value for path, entry in self._entries.items() if path[0] in _SHOWN}
@@ -97,6 +106,9 @@ class Cell:
         """Raises InputError if the cell is illegal at these values."""
         numbers = self._formulas.numbers(overrides)
         findings = list(limits.illegal_numbers(numbers))
+        findings += [
+            (".".join(at), why) for at, why in contradictions(self._entries, self._structure, numbers)
+        ]
         findings = findings or list(
             limits.illegal_patterns(self._structure.build(numbers, self._formulas.by_key))
         )
@@ -165,15 +177,20 @@ def load_cell(source: str | os.PathLike[str] | Cell, set: Mapping[str, object] |
     return _make_cell(place if isinstance(place, str) else place.stem, str(place), entries, mistakes)
 
 
-def cell_from_document(document: Mapping[str, Any], name: str, folder: Path) -> Cell:
-    """Rebuilds a cell from its `document`. A relative mesh file is looked for in `folder`."""
+def cell_from_document(
+    document: Mapping[str, Any], name: str, folder: Path, is_format_1: bool = False
+) -> Cell:
+    """Rebuilds a cell from its `document`. A relative mesh file is looked for in `folder`.
+
+    With `is_format_1` its mesh is read as run folders of that format had it.
+    """
     if not isinstance(document, Mapping):
         raise InputError(f"The stored cell {name!r} is damaged: it is not a table of keys.")
     mistakes = Mistakes()
     entries = typed_entries(document, name, folder, mistakes)
     if entries.pop(("extends",), None):
         mistakes.add(name, ("extends",), "a stored cell must stand alone")
-    return _make_cell(name, name, overlay({}, entries, mistakes), mistakes)
+    return _make_cell(name, name, overlay({}, entries, mistakes), mistakes, is_format_1=is_format_1)
 
 
 def _changed(cell: Cell, changes: Mapping[str, object], origin: str) -> Cell:
@@ -184,10 +201,15 @@ def _changed(cell: Cell, changes: Mapping[str, object], origin: str) -> Cell:
 
 
 def _make_cell(
-    name: str, origin: str, entries: Entries, mistakes: Mistakes, mesh: MeshData | None = None
+    name: str,
+    origin: str,
+    entries: Entries,
+    mistakes: Mistakes,
+    mesh: MeshData | None = None,
+    is_format_1: bool = False,
 ) -> Cell:
     entries = with_swept_key(entries)
-    formulas, structure = validate(entries, origin, mistakes, mesh)
+    formulas, structure = validate(entries, origin, mistakes, mesh, is_format_1)
     doubts = limits.doubts(formulas, structure, formulas.numbers(_NO_OVERRIDES))
     warnings = tuple(f"{origin_of(key, entries, origin)}: {key}: {doubt}." for key, doubt in doubts)
     solver, sweep = _table(entries, "solver"), _table(entries, "sweep")

@@ -135,7 +135,7 @@ SHAPE_KEYS = {
     "layer": ("thickness",),
     "rectangle": ("thickness", "width", "periodic"),
     "ellipse": ("thickness", "width"),
-    "mesh": ("file", "scale"),
+    "mesh": ("file", "scale", "periodic"),
 }
 SHAPE_WALLS = {"layer": ("bottom", "top", "wall"), "rectangle": (*SIDES, "wall"), "ellipse": ("wall",)}
 SPELLINGS = {"polarizer": "polariser", "analyzer": "analyser", "analizer": "analyser"}

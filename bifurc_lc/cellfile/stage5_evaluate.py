@@ -13,6 +13,7 @@ from bifurc_lc.cellfile.entries import Entries, value_at
 from bifurc_lc.cellfile.expressions.parser import Formula
 from bifurc_lc.cellfile.expressions.patterns import AngleDirector, Scalar, Uniform, VectorDirector, bind
 from bifurc_lc.cellfile.expressions.units import EPS0, MU0
+from bifurc_lc.cellfile.mesh_walls import PERIODIC, MeshWalls, mesh_walls
 from bifurc_lc.cellfile.stage3_merge import rivals
 from bifurc_lc.physics.values import CellValues, Field, Geometry, Material, MeshData, Shape, Wall
 
@@ -142,6 +143,7 @@ class Structure:
     walls: tuple[WallStructure, ...]
     mesh: MeshData | None
     mesh_extent: tuple[float, float]
+    mesh_walls: MeshWalls | None
 
     def build(self, numbers: Numbers, formulas: Mapping[str, Formula]) -> CellValues:
         walls = {wall.name: wall.build(numbers, formulas) for wall in self.walls}
@@ -164,7 +166,8 @@ class Structure:
         else:
             thickness = numbers["geometry.thickness"]
             width = numbers.get("geometry.width", thickness)
-        return Geometry(self.shape, thickness, width, self.periodic, self.mesh)
+        mesh = self.mesh_walls.mesh if self.mesh_walls else None
+        return Geometry(self.shape, thickness, width, self.periodic, mesh)
 
     def _field(self, numbers: Numbers) -> Field:
         is_flexoelectric = "material.e1" in numbers or "material.e3" in numbers
@@ -195,15 +198,16 @@ def structure_of(entries: Entries, shape: Shape, physical: bool, mesh: MeshData 
     named = wall_names(entries)
     is_closed = bool({"left", "right", "wall"} & set(named))
     periodic = shape == "rectangle" and bool(value_at(entries, "geometry", "periodic", default=not is_closed))
+    on_mesh = mesh_walls(mesh, named, value_at(entries, *PERIODIC)) if mesh else None
+    periodic |= bool(on_mesh and on_mesh.mesh.seams)
     if shape in ("layer", "rectangle"):
         sides = keys.SIDES[:2] if shape == "layer" or periodic else keys.SIDES
         walls = [_wall_structure(side, ("wall", side), entries, True) for side in sides]
     else:
-        in_mesh = mesh.boundaries if mesh else ()
-        spelt = {name: name if name == "wall" else keys.match_name(name, in_mesh) or name for name in named}
-        walls = [_wall_structure(spelt[name], (name,), entries, False) for name in named]
+        tables = on_mesh.tables if on_mesh else {name: (name,) for name in named}
+        walls = [_wall_structure(name, own, entries, False) for name, own in tables.items()]
     width, thickness = np.ptp(mesh.points, axis=0).tolist() if mesh else (1.0, 1.0)
-    return Structure(physical, shape, periodic, tuple(walls), mesh, (width, thickness))
+    return Structure(physical, shape, periodic, tuple(walls), mesh, (width, thickness), on_mesh)
 
 
 def _wall_structure(name: str, tables: tuple[str, ...], entries: Entries, is_flat: bool) -> WallStructure:

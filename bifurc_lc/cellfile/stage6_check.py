@@ -1,10 +1,10 @@
 """Checks a cell's entries as a whole, and reports every mistake at once."""
 
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 
-from bifurc_lc.cellfile import keys, limits
+from bifurc_lc.cellfile import keys, limits, mesh_walls
 from bifurc_lc.cellfile.entries import Entries, Entry, Mistakes, value_at
 from bifurc_lc.cellfile.keys import KeyPath
 from bifurc_lc.cellfile.parameter import find_parameter
@@ -12,6 +12,8 @@ from bifurc_lc.cellfile.short_names import swept_key
 from bifurc_lc.cellfile.stage4_parse import Formulas, parse_entries
 from bifurc_lc.cellfile.stage5_evaluate import DEGENERATE, Structure, shape_of, structure_of, wall_names
 from bifurc_lc.physics.values import MeshData
+
+MOST_FREE_PARTS = 12  # that one line of the summary names
 
 
 def with_swept_key(entries: Entries) -> Entries:
@@ -32,7 +34,7 @@ def with_swept_key(entries: Entries) -> Entries:
 
 
 def validate(
-    entries: Entries, origin: str, mistakes: Mistakes, mesh: MeshData | None = None
+    entries: Entries, origin: str, mistakes: Mistakes, mesh: MeshData | None = None, is_format_1: bool = False
 ) -> tuple[Formulas, Structure]:
     """`origin` is blamed for what is missing. `mesh` is the cell's mesh, if it has been read already."""
     units, shape = value_at(entries, "units", default="physical"), shape_of(entries)
@@ -49,8 +51,9 @@ def validate(
         mistakes.raise_any()
     if shape == "mesh" and mesh is None:
         mesh = _read_mesh(entries, mistakes)
+        mesh = mesh_walls.as_in_format_1(mesh) if mesh and is_format_1 else mesh
     structure = structure_of(entries, shape or "layer", physical, mesh if shape == "mesh" else None)
-    for path, cause in conflicts(entries, structure):
+    for path, cause in (*conflicts(entries, structure), *contradictions(entries, structure, numbers)):
         mistakes.add(origin_of(".".join(path), entries, origin), path, cause)
     mistakes.raise_any()
     _report(limits.illegal_patterns(structure.build(numbers, formulas.by_key)), entries, origin, mistakes)
@@ -137,8 +140,28 @@ def conflicts(entries: Entries, structure: Structure) -> Iterator[Finding]:
     if over and not re.fullmatch(r"[^=]+=[^:]+:[^:]+:\s*[0-9]+\s*", over):
         yield ("sweep", "over"), 'it should have the form NAME=FROM:TO:POINTS, such as "K3=1:2:5"'
     yield from _unknown_walls(entries, structure)
+    if structure.mesh and structure.mesh_walls:
+        yield from mesh_walls.seam_conflicts(entries, structure.mesh, structure.mesh_walls)
     yield from _anchoring_conflicts(structure)
     yield from _electrode_conflicts(entries, structure)
+
+
+def contradictions(entries: Entries, structure: Structure, numbers: Mapping[str, float]) -> Iterator[Finding]:
+    if structure.mesh_walls:
+        yield from mesh_walls.contradictions(entries, structure.mesh_walls, numbers)
+
+
+def remarks(structure: Structure) -> Iterator[str]:
+    """What is no mistake, but may not be what was meant."""
+    if structure.mesh and structure.mesh_walls:
+        yield from mesh_walls.how_read(structure.mesh, structure.mesh_walls)
+        anchored = [wall.name for wall in structure.walls if wall.is_anchored]
+        free = mesh_walls.free_parts(structure.mesh, structure.mesh_walls, anchored)
+    else:
+        free = [repr(wall.name) for wall in structure.walls if not wall.is_anchored]
+    if free:
+        more = f" and {len(free) - MOST_FREE_PARTS} more" if len(free) > MOST_FREE_PARTS else ""
+        yield f"the outline is left free, with no anchoring: {', '.join(free[:MOST_FREE_PARTS])}{more}"
 
 
 def _unknown_walls(entries: Entries, structure: Structure) -> Iterator[Finding]:
@@ -150,8 +173,9 @@ def _unknown_walls(entries: Entries, structure: Structure) -> Iterator[Finding]:
     for name in wall_names(entries):
         if name != "wall" and not keys.match_name(name, known):
             listed = ", ".join(repr(other) for other in dict.fromkeys(known[:60]))
+            listed += f". {mesh_walls.LOST_GROUPS}" if structure.mesh and structure.mesh.lost_groups else ""
             yield ("boundary", name), f"the {structure.shape} has no such boundary; it has {listed}"
-        elif structure.periodic and name in ("left", "right"):
+        elif structure.periodic and not structure.mesh and name in ("left", "right"):
             yield ("boundary", name), "a periodic rectangle has no side walls; set periodic = false"
 
 

@@ -69,6 +69,7 @@ class Hierarchy:
         self.space = lru_cache(maxsize=None)(self._build_space)
         self.transfer = lru_cache(maxsize=None)(self._build_transfer)
         self.moved = lru_cache(maxsize=300)(self._build_moved)
+        self.slid = lru_cache(maxsize=300)(self._build_slid)
 
     def lift(self, u: Array, level: int) -> Array:
         """A state of the level below, on this one."""
@@ -91,6 +92,19 @@ class Hierarchy:
         space, points = self.space(level), self.space(level).outline.points.reshape(-1, 2)
         centre = (points.min(axis=0) + points.max(axis=0)) / 2
         return Transfer(space, space, lambda at: centre + (at - centre) @ np.reshape(matrix, (2, 2)))
+
+    def _build_slid(self, level: int, share: float) -> Transfer:
+        """Carries a state along an imported mesh with one seam, by this share of its period."""
+        assert self.plan.mesh is not None
+        space, mesh = self.space(level), self.plan.mesh
+        period = mesh.seams[0].shift / np.ptp(mesh.points[:, 1])
+
+        def origin(at: Array) -> Array:
+            places = np.array([at + (turn - share) * period for turn in (0, 1)])
+            misses = [space.grid.reference.overshoot(space.grid.locate(place)[1]) for place in places]
+            return places[np.argmin(misses, axis=0), np.arange(len(at))]
+
+        return Transfer(space, space, origin)
 
 
 hierarchy_of = lru_cache(maxsize=2)(Hierarchy)

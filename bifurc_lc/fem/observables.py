@@ -29,7 +29,10 @@ def sample(equations: Equations, u: Array, x: Array, y: Array) -> Array:
 
 def bounds(equations: Equations) -> tuple[Array, Array]:
     """The lower left and upper right corners of the cell's bounding box."""
-    points = equations.space.outline.points.reshape(-1, 2) * [equations.stretch, 1] * equations.scales.length
+    space = equations.space
+    # The outline of a periodic mesh need not reach its corners.
+    points = space.outline.points if space.grid.lattice else space.grid.cell_points
+    points = points.reshape(-1, 2) * [equations.stretch, 1] * equations.scales.length
     return points.min(axis=0), points.max(axis=0)
 
 

@@ -11,6 +11,7 @@ import numpy as np
 from bifurc_lc._types import Array
 from bifurc_lc.fem.equations import Equations
 from bifurc_lc.fem.mirrors import generic_state, keeps_energy
+from bifurc_lc.mesh.outline import unit
 
 AT_REST = 1e-6  # a state that a motion changes less is symmetric to rounding
 TURN_STEPS = 256  # angles at which two states of a disc are compared
@@ -128,6 +129,14 @@ class Turn:
         return moved @ np.array([[c, s, 0], [-s, c, 0], [0, 0, 1]])
 
 
+@dataclass(frozen=True)
+class Glide(Turn):
+    """Translation along a periodic imported mesh, which has no rows for `Shift`. A period is one turn."""
+
+    def _turned(self, equations: Equations, director: Array, steps: int) -> Array:
+        return equations.hierarchy.slid(equations.level, steps % TURN_STEPS / TURN_STEPS).nodal(director)
+
+
 Motion = Shift | Spin | Turn
 
 
@@ -139,12 +148,30 @@ def find_motions(samples: list[Equations]) -> tuple[Motion, ...]:
     for axis in [*np.eye(3), *([easy] if np.abs(easy).max() < 1 - 1e-9 else [])]:
         spins = (Spin(tuple(axis.tolist()), uniform) for uniform in (False, True)[: 1 + slides])
         motions += [spin for spin in spins if all(_allows(spin, equations) for equations in samples)][:1]
+    motions += [Glide()] if all(map(_glides, samples)) else []
     return (*motions, Turn()) if all(map(_is_round, samples)) else tuple(motions)
 
 
 def _slides_along_x(equations: Equations) -> bool:
     if not equations.values.geometry.periodic or equations.values.geometry.shape != "rectangle":
         return False
+    return _has_uniform_walls(equations)
+
+
+def _glides(equations: Equations) -> bool:
+    """A strip between straight walls, each of one kind, along the period of its mesh."""
+    mesh, outline = equations.values.geometry.mesh, equations.space.outline
+    if mesh is None or len(mesh.seams) != 1:
+        return False
+    is_straight = np.abs(outline.normals @ unit(mesh.seams[0].shift / np.ptp(mesh.points))).max() < 1e-6
+    walls = [equations.values.walls.get(name) for name in equations.space.wall_names]
+    kinds = {
+        (p, w and (w.anchoring, w.electrode is None)) for p, w in zip(outline.pieces, walls, strict=True)
+    }
+    return bool(is_straight) and len(kinds) == len(set(outline.pieces)) and _has_uniform_walls(equations)
+
+
+def _has_uniform_walls(equations: Equations) -> bool:
     walls, pieces = equations.walls, equations.space.outline.pieces
     data = np.concatenate([walls.easy, walls.potential[..., None]], axis=-1)
     return all(np.ptp(data[pieces == piece], axis=(0, 1)).max() < 1e-12 for piece in np.unique(pieces))
@@ -164,7 +191,8 @@ def _allows(spin: Spin, equations: Equations) -> bool:
 def _is_round(equations: Equations) -> bool:
     """A disc whose walls and fields look the same from every side."""
     values, walls = equations.values, equations.walls
-    if values.geometry.has_plates or any(values.field.B[:2]) or np.ptp(walls.potential) > 0:
+    geometry = values.geometry
+    if geometry.has_plates or geometry.periodic or any(values.field.B[:2]) or np.ptp(walls.potential) > 0:
         return False
     points = equations.space.outline.points[:, 0] * [equations.stretch, 1]
     centre = np.linalg.lstsq(np.column_stack([2 * points, np.ones(len(points))]), (points**2).sum(axis=1))[0]

@@ -1,11 +1,14 @@
 """Turns elements as a mesher saved them into a sound mesh. Error messages continue "the mesh FILE ..."."""
 
 from collections.abc import Mapping
+from itertools import combinations
 
 import numpy as np
 
 from bifurc_lc._types import Array
 from bifurc_lc.errors import InputError
+from bifurc_lc.mesh.msh_format import Link
+from bifurc_lc.mesh.seams import find_seams, other_map
 from bifurc_lc.physics.values import MeshData
 
 MAX_CELLS = 1_000_000
@@ -15,11 +18,17 @@ _FLAT = 1e-10  # the sine of a corner's angle
 Block = tuple[Array, Array]  # the vertex numbers of like cells, and the positions of their mid-sides
 
 
-def clean_mesh(nodes: Array, elements: list[Array], curves: Mapping[str, Array]) -> MeshData:
+def clean_mesh(
+    nodes: Array,
+    elements: list[Array],
+    curves: Mapping[str, Array],
+    surfaces: Mapping[str, list[Array]],
+    links: list[Link],
+) -> MeshData:
     """Each of `elements` lists the corners of its cells, followed by their mid-side nodes if it has them."""
     if sum(map(len, elements)) > MAX_CELLS:
         raise InputError(f"has more than {MAX_CELLS} elements, which is the limit. Use a coarser mesh")
-    nodes = _in_plane(nodes, np.concatenate([block.ravel() for block in elements]))
+    nodes, axes = _in_plane(nodes, np.concatenate([block.ravel() for block in elements]))
     corners = [block[:, : 3 if block.shape[1] in (3, 6) else 4] for block in elements]
     points, vertex_of = _vertices(nodes, np.unique(np.concatenate([block.ravel() for block in corners])))
     blocks = [
@@ -31,7 +40,19 @@ def clean_mesh(nodes: Array, elements: list[Array], curves: Mapping[str, Array])
     is_curved = any(block.shape[1] > 4 for block in elements)
     outline = _outline_edges(cells)
     boundaries = _on_outline(cells, outline, {name: vertex_of[edges] for name, edges in curves.items()})
-    return MeshData(points, cells, midsides if is_curved else None, boundaries, outline)
+    regions = {name: _cells_of(cells, [vertex_of[b] for b in parts]) for name, parts in surfaces.items()}
+    links = [link._replace(pairs=vertex_of[link.pairs]) for link in links]
+    links = [link._replace(pairs=link.pairs[link.pairs.min(axis=1) >= 0]) for link in links]
+    periodicity = find_seams(points, outline, links), other_map(points, links)
+    shape = points, cells, midsides if is_curved else None
+    return MeshData(*shape, boundaries, outline, regions, *periodicity, axes)
+
+
+def _cells_of(cells: Array, elements: list[Array]) -> Array:
+    """The cells that these elements became, whole or split: any three corners tell an element."""
+    digits = (cells.max() + 1) ** np.arange(3)
+    triples = [block[:, three] for block in elements for three in combinations(range(block.shape[1]), 3)]
+    return np.flatnonzero(np.isin(np.sort(cells[:, :3]) @ digits, np.sort(np.concatenate(triples)) @ digits))
 
 
 def _outline_edges(cells: Array) -> Array:
@@ -49,17 +70,15 @@ def _codes(edges: Array, cells: Array) -> Array:
     return edges[:, 0] * (cells.max() + 1) + edges[:, 1]
 
 
-def _in_plane(nodes: Array, used: Array) -> Array:
-    if used.min() < 0 or used.max() >= len(nodes):
-        raise InputError("has elements whose nodes it does not list")
+def _in_plane(nodes: Array, used: Array) -> tuple[Array, str]:
+    """The two coordinates that vary, and their names."""
     if not (np.abs(nodes[used]) < 1e30).all():
         raise InputError("has coordinates that are not finite numbers")
     extent = np.ptp(nodes[used], axis=0)
-    if extent[2] > 1e-8 * extent.max():
-        raise InputError(
-            "is three-dimensional, or lies outside the x-y plane. Draw the cross-section at z = 0"
-        )
-    return nodes[:, :2]
+    for constant, axes in ((2, "xy"), (1, "xz"), (0, "yz")):
+        if extent[constant] <= 1e-8 * extent.max():
+            return np.delete(nodes, constant, axis=1), axes
+    raise InputError("is three-dimensional, or lies in a slanting plane. Draw the cross-section at z = 0")
 
 
 def _vertices(nodes: Array, used: Array) -> tuple[Array, Array]:

@@ -1,40 +1,34 @@
-"""Reads a two-dimensional Gmsh file, in format 2.2 or 4.1, as text or binary.
-
-meshio reads the nodes and elements. The physical groups are read here, because meshio fails on a file in
-which only some entities have one, and keeps only the first group of each.
-"""
+"""Reads a two-dimensional Gmsh file, in format 2.2, 4.0 or 4.1, as text or binary."""
 
 import codecs
-import contextlib
-import io
 import re
-import tempfile
 import warnings
 from collections import defaultdict
-from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from bifurc_lc._types import Array
 from bifurc_lc.errors import InputError
 from bifurc_lc.mesh.cleaning import clean_mesh
+from bifurc_lc.mesh.msh_format import Contents, Elements, parse
 from bifurc_lc.physics.values import MeshData
 
 MAX_BYTES = 200 * 2**20
 MAX_NODE_NUMBER = 20_000_000
 
 _SECTION = re.compile(rb"\s*\$(\w+)[ \t\r]*\n")
-_CORNERS = {"triangle": 3, "triangle6": 3, "quad": 4, "quad8": 4, "quad9": 4}
 _RESAVE = "Save it again from Gmsh in format 4.1 or 2.2"
+
+Names = dict[int, str]  # of the physical groups of one dimension
 
 
 def read_mesh(path: Path) -> MeshData:
-    names: dict[int, str] = {}
+    names: Names = {}
     try:
         sections, unfinished = _sections(_contents(path))
-        names = _curve_names(sections.get("PhysicalNames", b""))
+        names = _group_names(sections, 1)
         if unfinished:
             raise InputError(f"is cut short in its ${unfinished} section. {_RESAVE}")
         return _mesh_of(sections, names)
@@ -72,111 +66,95 @@ def _sections(data: bytes) -> tuple[dict[str, bytes], str | None]:
         position = end + len(closing)
     if "MeshFormat" not in sections:
         raise InputError("is not a Gmsh .msh file. In Gmsh, mesh the geometry and use File > Export")
-    return sections, next((name for name in ("Nodes", "Elements") if name not in sections), None)
+    if not sections.keys() & {"Nodes", "ParametricNodes"}:
+        return sections, "Nodes"
+    if b"$Periodic".startswith(data[position:].strip() or b"nothing") and "Elements" in sections:
+        return sections, "Periodic"
+    return sections, None if "Elements" in sections else "Elements"
 
 
-def _curve_names(section: bytes) -> dict[int, str]:
+def _group_names(sections: dict[str, bytes], dimension: int) -> Names:
+    section = sections.get("PhysicalNames", b"")
     try:
         text = section.decode()
     except UnicodeDecodeError:
         text = section.decode("cp1252", errors="replace")
-    return {int(tag): name for tag, name in re.findall(r'(?m)^[ \t]*1[ \t]+(\d{1,10})[ \t]+"(.+)"', text)}
+    lines = re.findall(rf'(?m)^[ \t]*{dimension}[ \t]+(\d{{1,10}})[ \t]+"(.+)"', text)
+    return {int(tag): name for tag, name in lines}
 
 
-def _mesh_of(sections: dict[str, bytes], names: dict[int, str]) -> MeshData:
-    version, binary, size = [*sections["MeshFormat"].decode("latin-1").split(), "", "", ""][:3]
-    if version not in ("2", "2.0", "2.1", "2.2", "4.1"):
-        raise InputError(f"has the format {version[:10]!r}. {_RESAVE}")
+def _parsed(sections: dict[str, bytes]) -> Contents:
+    version, binary, size, one = [*sections["MeshFormat"].split(), b"", b"", b"", b""][:4]
+    if not re.fullmatch(rb"2(\.[012]0*)?|4(\.[01]0*)?", version):
+        raise InputError(f"has the format {version[:10].decode('latin-1')!r}. {_RESAVE}")
+    if one == (1).to_bytes(4, "big"):
+        raise InputError("is binary, in the byte order of another kind of computer. Save it as text")
     try:
-        size_type = None if binary == "0" else np.dtype(f"u{size}")
-        if _largest_node_number(sections["Nodes"], version, size_type) > MAX_NODE_NUMBER:
-            raise InputError(f"numbers its nodes beyond the limit of {MAX_NODE_NUMBER}")
-        groups = _curve_groups(sections["Entities"], size_type) if "Entities" in sections else {}
-        mesh = _read_with_meshio(sections)
+        with warnings.catch_warnings():
+            warnings.simplefilter("error")  # numpy only warns of an empty section, or a count that is NaN
+            return parse(sections, float(version), None if binary == b"0" else int(size))
     except InputError:
         raise
-    except Exception as error:  # meshio raises whatever a damaged file happens to cause
-        raise InputError(f"is damaged ({type(error).__name__}: {str(error)[:80]}). {_RESAVE}") from None
-    return clean_mesh(mesh.points, _surface_blocks(mesh), _boundaries(mesh, groups, names))
+    except (ValueError, TypeError, KeyError, OverflowError, Warning) as error:
+        raise InputError(f"is damaged ({str(error)[:80]}). {_RESAVE}") from None
 
 
-def _numbers(section: bytes, size_type: np.dtype[Any] | None) -> Callable[[str, int], list[Any]]:
-    """Reads a section's numbers in turn, each an "int", a "size" or a "double"."""
-    if size_type is None:
-        words = (word[0] for word in re.finditer(rb"\S+", section))
-        return lambda kind, count: [(float if kind == "double" else int)(next(words)) for _ in range(count)]
-    stream, types = io.BytesIO(section), {"int": np.dtype("i4"), "size": size_type, "double": np.dtype("f8")}
-    return lambda kind, count: np.frombuffer(
-        stream.read(count * types[kind].itemsize), types[kind], count
-    ).tolist()
+def _renumbered(contents: Contents) -> Contents:
+    """With each node's place in the file for its number."""
+    listed = contents.numbers
+    if listed.max(initial=0) > MAX_NODE_NUMBER:
+        raise InputError(f"numbers its nodes beyond the limit of {MAX_NODE_NUMBER}")
+    place = np.full(listed.max(initial=0) + 2, -1)
+    place[listed[listed >= 0]] = np.flatnonzero(listed >= 0)
+
+    def places(numbers: Array) -> Array:
+        return place[np.clip(numbers, -1, len(place) - 1)]
+
+    elements = [block._replace(nodes=places(block.nodes)) for block in contents.elements if len(block.nodes)]
+    if any(block.nodes.min() < 0 for block in elements):
+        raise InputError(f"is damaged (it has elements whose nodes it does not list). {_RESAVE}")
+    links = [link._replace(pairs=places(link.pairs)) for link in contents.links]
+    links = [link._replace(pairs=link.pairs[link.pairs.min(axis=1) >= 0]) for link in links]
+    return contents._replace(elements=elements, links=links)
 
 
-def _largest_node_number(section: bytes, version: str, size_type: np.dtype[Any] | None) -> int:
-    """meshio allocates an array this long, however small the file is."""
-    if version == "4.1":
-        return max(_numbers(section, size_type)("size", 4))
-    count, _, body = section.lstrip().partition(b"\n")
-    if size_type is None:
-        return max(int(count), *(int(number[1]) for number in re.finditer(rb"(?m)^[ \t]*(\d+)", body)))
-    return int(np.frombuffer(body, np.dtype([("number", "i4"), ("at", "f8", 3)]), int(count))["number"].max())
-
-
-def _curve_groups(section: bytes, size_type: np.dtype[Any] | None) -> dict[int, list[int]]:
-    """The physical groups of each curve, from format 4.1's list of entities."""
-    take, groups = _numbers(section, size_type), {}
-    points, curves, _, _ = take("size", 4)
-    for index in range(points + curves):
-        is_curve = index >= points
-        (tag,), _ = take("int", 1), take("double", 6 if is_curve else 3)
-        physical = take("int", take("size", 1)[0])
-        if is_curve:
-            groups[tag] = [abs(group) for group in physical]
-            take("int", take("size", 1)[0])
-    return groups
-
-
-def _read_with_meshio(sections: dict[str, bytes]) -> Any:
-    from meshio.gmsh.main import read_buffer
-
-    with (
-        tempfile.TemporaryFile() as file,
-        warnings.catch_warnings(),
-        contextlib.redirect_stderr(io.StringIO()),
-    ):
-        warnings.simplefilter("ignore")
-        for name in ("MeshFormat", "Nodes", "Elements"):
-            file.write(f"${name}\n".encode() + sections[name] + f"$End{name}\n".encode())
-        file.seek(0)
-        return read_buffer(file)
-
-
-def _surface_blocks(mesh: Any) -> list[Array]:
-    """Node numbers: the corners of each element, then its mid-sides if it has them."""
-    if any(block.dim == 3 for block in mesh.cells):
-        raise InputError("is three-dimensional. Give a cross-section in the x-y plane, meshed with gmsh -2")
-    surfaces = [block for block in mesh.cells if block.dim == 2 and len(block.data)]
-    for block in surfaces:
-        if block.type not in _CORNERS:
-            raise InputError(f"has elements of type {block.type}. Mesh it with element order 1 or 2")
+def _mesh_of(sections: dict[str, bytes], names: Names) -> MeshData:
+    _, positions, elements, links = _renumbered(_parsed(sections))
+    curves, surfaces = ([block for block in elements if block.dimension == n] for n in (1, 2))
     if not surfaces:
         raise InputError(
             "has no triangles or quadrilaterals. Mesh it in 2D; if it has physical curves, Gmsh saves "
             "the elements only when the surface is in a physical group too"
         )
-    return [block.data[:, : 2 * _CORNERS[block.type]] for block in surfaces]
+    positions, cells = _up_to_second_order(positions, surfaces)
+    boundaries = {name: np.concatenate(parts) for name, parts in _grouped(curves, names).items()}
+    mesh = clean_mesh(positions, cells, boundaries, _grouped(surfaces, _group_names(sections, 2)), links)
+    order = max(block.kind.order for block in surfaces)
+    return replace(mesh, order=order, lost_groups=bool(names) and not any(b.groups for b in elements))
 
 
-def _boundaries(mesh: Any, groups: dict[int, list[int]], names: dict[int, str]) -> dict[str, Array]:
-    """The edges of each physical curve, or of each geometrical curve in a file that has no physical ones."""
-    physical, geometrical = defaultdict(list), defaultdict(list)
-    for index, block in enumerate(mesh.cells):
-        if block.dim != 1:
+def _up_to_second_order(positions: Array, surfaces: list[Elements]) -> tuple[Array, list[Array]]:
+    """The corners of each element, then its mid-sides if it is curved: new nodes, by Lagrange's formula."""
+    parts, cells = [positions], []
+    for (corners, order, _), _, _, nodes in surfaces:
+        if order <= 2:
+            cells.append(nodes[:, : order * corners])
             continue
-        for label, tags in mesh.cell_data.items():
-            for tag in np.unique(tags[index]).tolist():
-                edges = block.data[tags[index] == tag, :2]
-                if label == "gmsh:geometrical":
-                    geometrical[str(tag)].append(edges)
-                for group in groups.get(tag, ()) if label == "gmsh:geometrical" else [tag] if tag else ():
-                    physical[names.get(group, str(group))].append(edges)
-    return {name: np.concatenate(parts) for name, parts in (physical or geometrical).items()}
+        ends, inner = nodes[:, :corners], nodes[:, corners : order * corners].reshape(-1, corners, order - 1)
+        sides = np.dstack([ends, inner, np.roll(ends, -1, axis=1)])
+        steps = range(order + 1)
+        weights = [np.prod([(order / 2 - j) / (k - j) for j in steps if j != k]) for k in steps]
+        cells.append(np.hstack([ends, sum(map(len, parts)) + np.arange(ends.size).reshape(ends.shape)]))
+        parts.append((np.array(weights) @ positions[sides]).reshape(-1, 3))
+    return np.concatenate(parts), cells
+
+
+def _grouped(blocks: list[Elements], names: Names) -> dict[str, list[Array]]:
+    """The elements' corners by physical group, or by geometrical entity if none of them is in a group."""
+    physical, geometrical = defaultdict(list), defaultdict(list)
+    for block in blocks:
+        corners = block.nodes[:, : block.kind.corners]
+        geometrical[str(block.entity)].append(corners)
+        for group in block.groups:
+            physical[names.get(group, str(group))].append(corners)
+    return physical or geometrical

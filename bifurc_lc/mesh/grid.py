@@ -49,6 +49,18 @@ class Grid:
                 array[backward, :2] = array[backward, 1::-1]
         return nodes, points
 
+    def unrolled(self) -> tuple[Array, Array, Array]:
+        """Points, cells, and each point's node: a node on a periodic seam becomes a point on either side."""
+        offsets = np.round(self.cell_points - self.points[self.cells], 9).reshape(-1, 2)
+        copy = np.unique(offsets @ [1, 1j], return_inverse=True)[1]
+        keys = self.cells.ravel().astype(np.int64) * (copy.max() + 1) + copy
+        _, first, cells = np.unique(keys, return_index=True, return_inverse=True)
+        return (
+            self.cell_points.reshape(-1, 2)[first],
+            cells.reshape(self.cells.shape),
+            self.cells.ravel()[first],
+        )
+
     def locate(self, points: Array) -> tuple[Array, Array]:
         """The cell of each point and its place there; a point outside gets the cell that it is nearest."""
         if self.lattice:

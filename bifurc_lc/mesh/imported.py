@@ -8,8 +8,10 @@ import numpy as np
 import skfem
 
 from bifurc_lc._types import Array
+from bifurc_lc.errors import InputError
 from bifurc_lc.mesh.grid import Grid, build_grid, point_tree
 from bifurc_lc.mesh.outline import Outline, following_sides, inherited_outline, traced_outline, unit
+from bifurc_lc.mesh.seams import MATCHING, joined
 from bifurc_lc.physics.values import MeshData
 
 LARGEST_TURN = np.radians(25)  # of the outline along one side of the remeshing
@@ -26,17 +28,21 @@ class ImportedMesh:
         self._height = np.ptp(data.points[:, 1])
         self._points = data.points / self._height
         self._mesh = _straight_mesh(self._points, data.cells)
+        # While the mesh lies open, each side of a seam is a wall, with a name that no file can give.
+        self._seams = {(f"\n{k}", f"\n{k} image"): seam for k, seam in enumerate(data.seams)}
 
     def refined(self, times: int) -> tuple[Grid, Outline]:
         if not times:
             return self._own
-        grid = build_grid(self._mesh.refined(times), self._curve)
+        grid = self._joined(build_grid(self._mesh.refined(times), self._curve))
         return grid, inherited_outline(grid, self._own[1])
 
     def coarsened(self, rows: float) -> tuple[Grid, Outline] | None:
         """A triangulation of the same shape with about `rows` elements across, if one keeps the outline."""
-        grid, outline = self._own
+        grid, outline = self._open
         rim, sides = _thinned_outline(outline, 1 / rows)
+        if self._seams:
+            rim, sides = _thinned_outline(outline, 1 / rows, self._matching_ends(rim))
         points = np.vstack([rim, _interior_points(grid, outline, 1 / rows)])
         triangles = _triangulate(points, grid)
         mesh = _straight_mesh(points, triangles)
@@ -50,17 +56,56 @@ class ImportedMesh:
         moves[nodes[:, 2]] = np.einsum("pk,pkd->pd", values, outline.points[nearest]) - positions[:, 2]
         moved = straight.points + _with_centres(straight, moves)
         coarse = replace(straight, points=moved, cell_points=moved[straight.cells])
-        return coarse, inherited_outline(coarse, outline)
+        try:
+            coarse = self._joined(coarse)
+        except InputError:
+            return None
+        return coarse, inherited_outline(coarse, self._own[1])
 
     @cached_property
     def _own(self) -> tuple[Grid, Outline]:
+        if not self._seams:
+            return self._open
+        grid, outline = self._joined(self._open[0]), self._open[1]
+        return grid, traced_outline(grid, outline.names[~self._on_seams])
+
+    @cached_property
+    def _open(self) -> tuple[Grid, Outline]:
+        """The file's mesh, with its seams not joined."""
         grid = build_grid(self._mesh, self._curve)
         ends = grid.boundary[1][:, :2]
         names = np.full(len(ends), "wall", dtype=object)
-        tree = point_tree(ends.mean(axis=1))
-        for name, sides in self._data.boundaries.items():
+        tree, edges = point_tree(ends.mean(axis=1)), dict(self._data.boundaries)
+        for (name, image), seam in self._seams.items():
+            edges |= {name: seam.edges, image: seam.images}
+        for name, sides in edges.items():
             names[tree.query(self._points[sides].mean(axis=1))[1]] = name
         return grid, traced_outline(grid, names)
+
+    @cached_property
+    def _on_seams(self) -> Array:
+        return np.isin(self._open[1].names, [name for pair in self._seams for name in pair])
+
+    def _joined(self, grid: Grid) -> Grid:
+        if not self._seams:
+            return grid
+        names = inherited_outline(grid, self._open[1]).names
+        seams = [(seam.shift / self._height, names == a, names == b) for (a, b), seam in self._seams.items()]
+        if (whole := joined(grid, seams)) is None:
+            raise InputError(
+                "The mesh's periodic curves do not match. Mesh it again, or set periodic = false."
+            )
+        return whole
+
+    def _matching_ends(self, rim: Array) -> tuple[Array, Array]:
+        """The sides on seams, and those that end at a vertex of `rim` on a seam or at that vertex's image."""
+        outline, tolerance = self._open[1], MATCHING * np.ptp(self._points, axis=0).max()
+        ends, chosen = outline.points[:, 1], np.zeros(len(outline.names), dtype=bool)
+        for (name, image), seam in self._seams.items():
+            kept = (outline.names == name) & (point_tree(rim).query(ends)[0] < tolerance)
+            gaps = point_tree(ends[kept] + seam.shift / self._height).query(ends)[0]
+            chosen |= kept | ((outline.names == image) & (gaps < tolerance))
+        return self._on_seams, chosen
 
     @cached_property
     def _bulges(self) -> tuple[Grid, Array]:
@@ -89,13 +134,20 @@ def _with_centres(grid: Grid, moves: Array) -> Array:
     return moves
 
 
-def _thinned_outline(outline: Outline, spacing: float) -> tuple[Array, list[tuple[int, int]]]:
-    """Vertices about `spacing` apart, among them every corner and change of wall, and the sides between."""
+def _thinned_outline(
+    outline: Outline, spacing: float, given: tuple[Array, Array] | None = None
+) -> tuple[Array, list[tuple[int, int]]]:
+    """Vertices about `spacing` apart, among them every corner and change of wall, and the sides between.
+
+    `given` marks the sides along which the vertices are chosen already, and the sides that end at those.
+    """
     following = following_sides(outline.nodes)
     chords = outline.points[:, 1] - outline.points[:, 0]
     turns = np.arccos(np.clip((unit(chords) * unit(chords[following])).sum(-1), -1, 1))
     cost = np.maximum(np.linalg.norm(chords, axis=1) / spacing, turns / LARGEST_TURN)
     must_end = (outline.names != outline.names[following]) | (outline.pieces != outline.pieces[following])
+    if given:
+        cost[given[0]], must_end = 1 / len(cost), must_end | given[1]  # too little to add a vertex
     vertices: list[Array] = []
     sides: list[tuple[int, int]] = []
     unvisited = set(range(len(chords)))

@@ -4,7 +4,7 @@ import hashlib
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -33,6 +33,14 @@ class Material:
     n_e: float | None = None
 
 
+class Seam(NamedTuple):
+    """Edges of a periodic mesh's outline, and those on which `shift` lays them."""
+
+    shift: Array
+    edges: Array
+    images: Array
+
+
 @dataclass(frozen=True, eq=False)
 class MeshData:
     """An imported mesh in the file's own length unit, cleaned: no unused nodes, cells counter-clockwise."""
@@ -43,6 +51,12 @@ class MeshData:
     midsides: Array | None
     boundaries: Mapping[str, Array]  # name -> (edges, 2) vertex numbers, all on the outline
     outline: Array  # (edges, 2) vertex numbers, with the domain on the left
+    regions: Mapping[str, Array]  # the name of a physical surface -> its rows of `cells`
+    seams: tuple[Seam, ...] = ()
+    other_map: str | None = None  # what to call a periodic map that is no translation
+    axes: str = "xy"  # those of the file that are taken as x and y
+    order: int = 1  # of the file's elements
+    lost_groups: bool = False  # the file names physical curves, but puts nothing in them
 
     # Compared by content, so that a worker recognises a mesh for which it has built spaces already.
     def __eq__(self, other: object) -> bool:
@@ -54,8 +68,9 @@ class MeshData:
     @cached_property
     def _digest(self) -> bytes:
         parts = [self.points, self.cells, self.midsides, *self.boundaries.values()]
+        parts += [*self.regions.values(), *(part for seam in self.seams for part in seam)]
         content = b"".join(part.tobytes() for part in parts if part is not None)
-        return hashlib.sha256(content + repr(list(self.boundaries)).encode()).digest()
+        return hashlib.sha256(content + repr([*self.boundaries, *self.regions]).encode()).digest()
 
 
 @dataclass(frozen=True)

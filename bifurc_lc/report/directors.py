@@ -184,9 +184,10 @@ def _colour_cells(axes: Axes, state: State, stretch: Array) -> None:
         fan = [(0, 1, 2)] if grid.reference.is_triangle else [(0, 1, 2), (0, 2, 3)]
     else:
         fan = [(end, middle, -1) for *ends, middle in grid.reference.sides for end in ends]
-    x, y = (grid.points * stretch).T
-    out_of_plane = unit(equations.space.nodal(u)[:, :3])[:, 2]
-    triangles = Triangulation(x, y, grid.cells[:, fan].reshape(-1, 3))
+    points, cells, nodes = grid.unrolled()
+    x, y = (points * stretch).T
+    out_of_plane = unit(equations.space.nodal(u)[nodes, :3])[:, 2]
+    triangles = Triangulation(x, y, cells[:, fan].reshape(-1, 3))
     axes.tripcolor(
         triangles, out_of_plane, shading="gouraud", cmap=OUT_OF_PLANE, vmin=-1, vmax=1, rasterized=True
     )

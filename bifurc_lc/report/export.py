@@ -10,7 +10,6 @@ import pandas as pd
 from bifurc_lc._types import Array
 from bifurc_lc.errors import InputError
 from bifurc_lc.fem.observables import energy_density
-from bifurc_lc.mesh.grid import Grid
 from bifurc_lc.mesh.outline import unit
 from bifurc_lc.report import vtk_xml
 from bifurc_lc.report.voxels import Voxels, voxels_of
@@ -79,16 +78,9 @@ def _field_data(results: Results, row: TableRow) -> dict[str, Array]:
     return {name: np.array([value]) for name, value in _about(results, row).items()}
 
 
-def _unrolled(grid: Grid) -> tuple[Array, Array, Array]:
-    """Points, cells, and each point's node: a node on a periodic seam becomes a point on either side."""
-    is_across = np.abs(grid.cell_points[..., 0] - grid.points[grid.cells, 0]) > 1e-9
-    _, first, cells = np.unique((2 * grid.cells + is_across).ravel(), return_index=True, return_inverse=True)
-    return grid.cell_points.reshape(-1, 2)[first], cells.reshape(grid.cells.shape), grid.cells.ravel()[first]
-
-
 def _write_vtu(results: Results, row: TableRow, path: Path) -> list[Path]:
     equations, u = discretised(results.state(row["state"]))
-    points, cells, nodes = _unrolled(equations.space.grid)
+    points, cells, nodes = equations.space.grid.unrolled()
     points = np.pad(points * [equations.stretch, 1] * equations.scales.length, [(0, 0), (0, 1)])
     nodal = equations.space.nodal(u)[nodes]
     potential = nodal[:, 3:].sum(axis=1) * equations.scales.potential

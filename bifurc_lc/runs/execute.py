@@ -122,6 +122,7 @@ def _manifest(study: Study, description: dict[str, Any]) -> dict[str, Any]:
         "energy_unit": scales(study.cell.values()).energy,
         "versions": {"bifurc-lc": __version__, **{package: version(package) for package in PACKAGES}},
         "cell_warnings": list(study.cell.warnings),
+        "cell_remarks": study.cell.remarks,
     }
 
 

@@ -13,6 +13,7 @@ from bifurc_lc.physics.values import Pattern
 from bifurc_lc.runs import codec
 from bifurc_lc.runs.folder import OUTLINE, holds_fit, read_manifest, state_path, stored_files
 from bifurc_lc.runs.states import State, StoredPattern, read_state
+from bifurc_lc.runs.study import MESH_READING
 from bifurc_lc.runs.tables import build_tables, read_tables
 
 
@@ -58,7 +59,8 @@ class Results:
 
     @cached_property
     def cell(self) -> Cell:
-        return cell_from_document(self.manifest["study"]["cell"], self.name, self.folder)
+        study = self.manifest["study"]
+        return cell_from_document(study["cell"], self.name, self.folder, MESH_READING not in study)
 
     def unit(self, column: str) -> str:
         """The unit of a column in the tables; empty for a scaled cell or a pure number."""

@@ -37,6 +37,7 @@ def pack(equations: Equations, u: Array, overrides: dict[str, float], about: Sta
     if space.block > 3:
         arrays["potential"] = nodal[:, 3] * equations.scales.potential
     mesh = {"rows": plan.rows, "level": equations.level, "aspect": plan.aspect, "stand_in": plan.is_remeshed}
+    mesh["joined"] = bool(plan.mesh and plan.mesh.seams)
     return StateData({**about, "at": overrides, "mesh": mesh}, arrays)
 
 
@@ -100,7 +101,9 @@ class State:
         if "potential" in arrays:
             fields.append(arrays["potential"][:, None] / equations.scales.potential)
         u = np.concatenate([np.hstack(fields).ravel(), arrays["multipliers"]])
-        if len(u) != equations.space.size:
+        mesh = equations.values.geometry.mesh
+        was_joined = self._data.about["mesh"].get("joined", False)
+        if len(u) != equations.space.size or was_joined != bool(mesh and mesh.seams):
             raise InputError(
                 "A stored state does not fit the cell in run.json. Restore the folder, or run again."
             )

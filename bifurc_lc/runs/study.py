@@ -20,6 +20,7 @@ MOST_MAP_POINTS = 1_000_000
 MOST_SLICES = 1000
 DEFAULT_POINTS = 41
 MESH_COPY = "mesh.msh"
+MESH_READING = "mesh_reading"  # marks a study whose mesh means more than it did in format 1
 Value = str | float
 
 
@@ -68,6 +69,8 @@ class Study:
             name: axis and axis.describe() for name, axis in (("parameter", self.axis), ("over", self.over))
         }
         description = {"command": self.command, "cell": document, "mesh_sha256": digest, **axes}
+        if not self.cell.is_read_as_in_format_1:
+            description[MESH_READING] = "periodic sides and shared edges"
         return json.loads(json.dumps(description))  # as it will be read back
 
 

@@ -56,6 +56,8 @@ def _circumcircle(mesh: MeshData) -> tuple[complex, float] | None:
 
 def _is_held_all_round(values: CellValues) -> bool:
     mesh = values.geometry.mesh
+    if values.geometry.periodic:
+        return False
     if mesh is None or "wall" in values.walls:
         return True
     held = np.concatenate([mesh.boundaries[name] for name in values.walls])

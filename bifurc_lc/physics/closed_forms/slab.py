@@ -67,7 +67,7 @@ class Slab:
 
 def slab_of(values: CellValues) -> Slab | None:
     geometry = values.geometry
-    if geometry.shape != "layer" and not geometry.periodic:
+    if geometry.shape != "layer" and not (geometry.has_plates and geometry.periodic):
         return None
     walls = values.walls.get("bottom", Wall()), values.walls.get("top", Wall())
     bottom, top, voltage = _plate(walls[0]), _plate(walls[1]), _voltage(values, *walls)
