@@ -1,6 +1,7 @@
 """A run, as users see it."""
 
 import os
+import warnings
 from pathlib import Path
 from typing import TYPE_CHECKING, Literal
 
@@ -10,6 +11,7 @@ from bifurc_lc.cellfile.cell import Cell
 from bifurc_lc.report import summary
 from bifurc_lc.runs.results import Results
 from bifurc_lc.runs.states import State
+from bifurc_lc.runs.tables import ramp_table
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -28,6 +30,14 @@ class Run:
     def branches(self) -> pd.DataFrame:
         """One row for each state, in order along each branch."""
         return self._results.tables["branches"]
+
+    @property
+    def ramp(self) -> pd.DataFrame:
+        """The rows of `branches` that a slow ramp up, then down, passes through, after their `direction`."""
+        if "ramp" not in self._results.tables:
+            warnings.warn("This run has no ramp: it is a solve, unfinished, or of format 1.", stacklevel=2)
+            return ramp_table(self.branches, [])
+        return self._results.tables["ramp"]
 
     @property
     def events(self) -> pd.DataFrame:
@@ -56,11 +66,11 @@ class Run:
         """The state with this id in `branches`."""
         return self._results.state(state)
 
-    def plot(self, y: str | None = None, state: int | None = None) -> "Figure":
-        """The run's diagram or picture of states; or one column `y`; or the director of one `state`."""
+    def plot(self, y: str | None = None, state: int | None = None, *, ramp: bool = False) -> "Figure":
+        """The run's own picture, or its `ramp`; or one column `y` of either; or one `state`'s director."""
         from bifurc_lc.report.figures import draw
 
-        return draw(self._results, y, state)
+        return draw(self._results, y, state, ramp)
 
     def export(
         self,
@@ -83,7 +93,7 @@ def warnings_of(run: Run) -> list[str]:
     return [*summary.cautions(run._results), *run.failures]
 
 
-def save_picture(run: Run, out: Path | None, y: str | None, state: int | None) -> Path:
+def save_picture(run: Run, out: Path | None, y: str | None, state: int | None, ramp: bool = False) -> Path:
     from bifurc_lc.report.figures import save
 
-    return save(run._results, out, y, state)
+    return save(run._results, out, y, state, ramp)

@@ -21,6 +21,7 @@ def sweep(
     values: Iterable[Value] | None = None,
     *,
     over: str | tuple[str, Iterable[Value]] | None = None,
+    ramp: bool = False,
     set: Mapping[str, object] | None = None,
     mesh: int | None = None,
     jobs: int | None = None,
@@ -32,9 +33,10 @@ def sweep(
 
     `cell` is a gallery name, a TOML file or a `Cell`, and `set` overrides its keys. Bare numbers take the
     file's unit. `over` repeats the sweep for a second parameter, as "NAME=A:B:N" or (name, values).
+    `ramp` computes only what a slow ramp up and down passes through, with no search.
     With `out` the run is kept in that folder, and carries on from whatever is stored there.
     """
-    study = plan(cell, set, mesh, param, values, None, None, None, over)
+    study = plan(cell, set, mesh, param, values, None, None, None, over, ramp)
     return _run(study, out, jobs=jobs, scheduler=scheduler, overwrite=overwrite)
 
 

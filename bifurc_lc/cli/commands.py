@@ -59,6 +59,7 @@ def sweep(
     points: Annotated[int | None, Option(metavar="N", help="How many values, evenly spaced.")] = None,
     values: Annotated[str | None, Option(metavar="A,B,..", help="The values, instead of a range.")] = None,
     over: Annotated[str | None, Option(metavar="NAME=A:B:N", help="Repeat over a second parameter.")] = None,
+    ramp: Annotated[bool, Option("--ramp", help="Only a slow ramp up and down, with no search.")] = False,
     changes: Changes = None,
     mesh: Mesh = None,
     jobs: Jobs = None,
@@ -68,7 +69,7 @@ def sweep(
     quiet: Quiet = False,
 ) -> None:
     """Follow every branch of equilibria as a parameter varies."""
-    request = (param, None if values is None else values.split(","), start, stop, points, over)
+    request = (param, None if values is None else values.split(","), start, stop, points, over, ramp)
     _run(cell, changes, mesh, request, out, quiet, jobs=jobs, scheduler=scheduler, overwrite=overwrite)
 
 
@@ -136,6 +137,7 @@ def plot(
     folder: RunFolder,
     y: Annotated[str | None, Option(metavar="COLUMN", help="Draw this column of branches.csv.")] = None,
     state: Annotated[int | None, Option(metavar="ID", help="Draw the director of this state.")] = None,
+    ramp: Annotated[bool, Option("--ramp", help="Draw the ramp up and down, with its jumps.")] = False,
     out: Annotated[
         Path | None, Option(metavar="FILE", help="A .png, .pdf or .svg file; in DIR by default.")
     ] = None,
@@ -145,10 +147,10 @@ def plot(
         from bifurc_lc.api.fits import save_fit_picture, stored_fit
         from bifurc_lc.api.run import save_picture
 
-        if (y, state) == (None, None) and (fitted := stored_fit(folder)):
+        if (y, state, ramp) == (None, None, False) and (fitted := stored_fit(folder)):
             say(f"Wrote {save_fit_picture(fitted, out)}")
         else:
-            say(f"Wrote {save_picture(_open(folder), out, y, state)}")
+            say(f"Wrote {save_picture(_open(folder), out, y, state, ramp)}")
 
 
 @app.command()

@@ -33,14 +33,14 @@ def trace(family: Family, metric: Metric, options: Options, x: Array, origin: Po
     linearisation = corrector.linearise(x)
     stability = Stability(Spectrum(linearisation).index)
     start = Point(x, corrector.tangent(x, linearisation, heading), stability, stability)
-    ahead, end = _Walk(corrector, start).run()
+    ahead, end = _Walk(corrector, start, options.ramp).run()
     if origin is not None:
         across = metric.unit(np.append(heading[:-1], 0.0))
         curve = Curve([Point(origin.x, across, stability, stability), *ahead], (Status.MEETS_BRANCH, end))
     elif end == Status.CLOSES:
         curve = Curve(ahead, (Status.CLOSES, Status.CLOSES))
     else:
-        behind, beginning = _Walk(corrector, start.reversed()).run()
+        behind, beginning = _Walk(corrector, start.reversed(), options.ramp).run()
         curve = Curve([point.reversed() for point in behind[:0:-1]] + ahead, (beginning, end))
     return mark_stripes(family, metric, options, curve) if options.stripes else curve
 
@@ -48,7 +48,8 @@ def trace(family: Family, metric: Metric, options: Options, x: Array, origin: Po
 class _Walk:
     """One direction of a trace. A step is taken again at half the length unless it makes sense."""
 
-    def __init__(self, corrector: Corrector, start: Point) -> None:
+    def __init__(self, corrector: Corrector, start: Point, stops_if_unstable: bool) -> None:
+        self._stops_if_unstable = stops_if_unstable
         self._corrector, self._metric, self._points = corrector, corrector.metric, [start]
         self._count = start.after.index  # negative pivots; the index ignores eigenvalues lost in rounding
         self._length = FIRST_STEP
@@ -104,6 +105,9 @@ class _Walk:
         )
         if events is None:
             return None
+        if self._stops_if_unstable and events and not last.after.index:
+            self._points.append(events[0])
+            return Status.TURNS_UNSTABLE
         stability = events[-1].after if events else last.after
         if stability.index and not count:
             return Status.FADES

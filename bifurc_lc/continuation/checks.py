@@ -17,6 +17,7 @@ from bifurc_lc.continuation.jumps import abrupt_ends, drop, value_past
 from bifurc_lc.continuation.protocol import Family, Options
 from bifurc_lc.continuation.stability import is_soft
 from bifurc_lc.continuation.status import Note, Status
+from bifurc_lc.continuation.stepping import relaxed_seed
 from bifurc_lc.continuation.tracing import INTERPOLATION_ERROR, Tracer
 from bifurc_lc.solvers.descent import CAREFUL_STEP, minimise
 from bifurc_lc.solvers.linear import Work
@@ -59,12 +60,22 @@ class Checks:
                 yield reached, low
             reached = max(reached, high)
 
-    def descend(self) -> None:
-        """From each saddle, and each end of a stable branch, that has not been descended from yet."""
+    def start_ramp(self, value: float) -> None:
+        """Find the stretch to which the seed relaxes."""
+        if (u := self._tracer.run(relaxed_seed, self._tracer.options.accuracy, value)) is not None:
+            if self._tracer.options.ramp:
+                self._tracer.follow(value, u, confirm=False)
+            self._diagram.start = _place(self._landing(value, u, self._tracer.family.seeds(value, 1)[0]))
+
+    def jump_from_ends(self) -> None:
         for event_id, direction in abrupt_ends(self._diagram).items():
             if event_id not in self._dropped:
                 self._dropped.add(event_id)
                 self._jump(event_id, direction)
+
+    def descend(self) -> None:
+        """From each saddle, and each end of a stable branch, that has not been descended from yet."""
+        self.jump_from_ends()
         for stretch in self._diagram.stretches(1):
             if stretch.place not in self._linked and stretch.curve.source is None:
                 self._linked.add(stretch.place)

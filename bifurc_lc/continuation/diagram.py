@@ -74,6 +74,7 @@ class Diagram:
     notes: list[Note] = field(default_factory=list)
     unswitched: list[int] = field(default_factory=list)  # events whose branches are too unstable to follow
     ground: list[Place] = field(default_factory=list)  # the stretches that are lowest somewhere
+    start: Place | None = None  # the stretch on which the ramp starts
     ran_dry: bool = True
     set_aside: list[Status] = field(default_factory=list)  # the kinds of state that the search met and left
 

@@ -35,11 +35,9 @@ def trace_diagram(
     on_first_branches: Callable[[Diagram], None] = lambda diagram: None,
 ) -> Diagram:
     """`on_first_branches` sees the diagram before any search, so that work on its events can start early."""
-    below, above = (MARGIN * (max(abs(end), NEAR_ZERO * (high - low)) or 1.0) for end in (low, high))
-    is_range = high > low
-    low = low - below if family.allows(low - below, high) else low
-    high = high + above if family.allows(low, high + above) else high
-    tracer = Tracer(family, runner, options, Metric.over(family.at(high).mass, low, high))
+    first, is_range = low, high > low
+    tracer = Tracer(family, runner, options, metric_with_margins(family, low, high))
+    low, high = tracer.metric.low, tracer.metric.high
     effort = int(options.effort)
     inner = [low + (high - low) * (i + OFF_ROUND) / (effort + 1) for i in range(effort)]
     tracer.follow_base(sorted([low, *inner, high], key=lambda value: family.at(value).wavenumber))
@@ -49,8 +47,15 @@ def trace_diagram(
     probes = family.probes if is_range and options.effort else 0
     shares = [(i + OFF_ROUND) / (probes + 2) for i in range(probes + 1) if i != probes // 2]
     explorer.search([low + (high - low) * share for share in shares], SearchLimits.for_probe())
-    explorer.check()
+    explorer.check(first)
     return tracer.diagram
+
+
+def metric_with_margins(family: Family, low: float, high: float) -> Metric:
+    below, above = (MARGIN * (max(abs(end), NEAR_ZERO * (high - low)) or 1.0) for end in (low, high))
+    low = low - below if family.allows(low - below, high) else low
+    high = high + above if family.allows(low, high + above) else high
+    return Metric.over(family.at(high).mass, low, high)
 
 
 def search_alone(
@@ -95,9 +100,10 @@ class _Explorer:
                         value, found.u, confirm=bool(found.index) or not self._is_lowest(value, found.u)
                     )
 
-    def check(self) -> None:
+    def check(self, first: float) -> None:
         """Until the checks add nothing. A missing ground state is lowest where the known ones cross."""
         tracer, checks, crossings = self._tracer, Checks(self._tracer), list[tuple[int, Point]]()
+        checks.start_ramp(first)
         for _ in range(MOST_ROUNDS):
             size = len(self._diagram.curves)
             checks.descend()

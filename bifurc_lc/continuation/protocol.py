@@ -87,6 +87,7 @@ class Options:
     effort: float = 1.0
     max_index: int = 1
     stripes: bool = False
+    ramp: bool = False  # only the ramp is wanted: no search, no images, and no branch past its stable part
     strategy: Literal["default", "paper"] = "default"
     deflation_power: float = 3.0
     deflation_shift: float = 1.0

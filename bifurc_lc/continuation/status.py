@@ -12,6 +12,7 @@ class Status(StrEnum):
     LEAVES_RANGE = auto()
     MEETS_BRANCH = auto()
     CLOSES = auto()
+    TURNS_UNSTABLE = auto()
     FADES = auto()
     UNRESOLVED = auto()
     TOO_MANY_STEPS = auto()
@@ -46,6 +47,8 @@ class Status(StrEnum):
     # What a run reports
     CLASS_CROSSING = auto()
     REFINED = auto()
+    RAMP_LOST = auto()
+    RAMP_UNSTABLE = auto()
     BRANCH_ENDS = auto()
     ARM_NOT_STARTED = auto()
     TOO_MANY_BRANCHES = auto()

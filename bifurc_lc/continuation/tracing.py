@@ -134,7 +134,12 @@ class Tracer:
                 u = self.family.at(end.value).nearest_copies(end.u, target.u[None])[0]
                 points[i] = replace(end, x=np.append(u, target.value), event_id=event_id)
         for i in (0, -1):
-            if ends[i] not in (Status.LEAVES_RANGE, Status.MEETS_BRANCH, Status.CLOSES):
+            if ends[i] not in (
+                Status.LEAVES_RANGE,
+                Status.MEETS_BRANCH,
+                Status.CLOSES,
+                Status.TURNS_UNSTABLE,
+            ):
                 # Whether every stable state is there without this saddle is for the checks to say.
                 is_saddle = (points[0].after if i == 0 else points[-1].before).index > 0
                 note = Note("info" if is_saddle else "failure", Status.BRANCH_ENDS, {"cause": Cause(ends[i])})
@@ -164,7 +169,7 @@ class Tracer:
         return min(gaps, key=gaps.__getitem__, default=None)
 
     def _symmetries(self) -> range:
-        return range(self.family.at(self.metric.high).symmetry_count)
+        return range(0 if self.options.ramp else self.family.at(self.metric.high).symmetry_count)
 
     def _image(self, curve: Curve, source: int, symmetry: int) -> Curve:
         points = [self._image_of_point(point, symmetry) for point in curve.points]

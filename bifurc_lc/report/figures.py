@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 
 from bifurc_lc.errors import InputError
 from bifurc_lc.report import diagram, directors
+from bifurc_lc.report.ramp import ramp_picture
 from bifurc_lc.report.series import tilt_column
 from bifurc_lc.report.style import DPI
 from bifurc_lc.runs.folder import atomic
@@ -21,29 +22,39 @@ _FORMATS: dict[str, dict[str, Any]] = {
 }
 
 
-def draw(results: Results, y: str | None = None, state: int | None = None) -> Figure:
-    """The run's own picture; or the column `y`; or the director of one `state`."""
+def draw(results: Results, y: str | None = None, state: int | None = None, ramp: bool = False) -> Figure:
+    """The run's own picture, or its `ramp`; or the column `y` of either; or the director of one `state`."""
     if y is not None and state is not None:
         raise InputError("A picture shows either a column or a state. Give --y or --state, not both.")
+    if ramp and state is not None:
+        raise InputError("A picture shows either the ramp or a state. Give --ramp or --state, not both.")
     if state is not None:
         return directors.state_picture(results, state)
     if y is not None:
         _check_column(results, y)
+    if ramp or (results.manifest["study"].get("ramp") and results.finished):
+        return ramp_picture(results, y)
     if results.parameter is None:
         return directors.states_picture(results) if y is None else diagram.states_diagram(results, y)
     if results.over is None or len(results.over.values) == 1:
         return diagram.sweep_diagram(results) if y is None else diagram.column_diagram(results, y)
-    if y is not None or len(results.parameter.values) == 1:
+    if y is not None or len(results.parameter.values) == 1 or results.manifest["study"].get("ramp"):
         return diagram.slices_diagram(results, y or tilt_column(results))
     from bifurc_lc.report.phase import phase_diagram  # loads scipy.optimize
 
     return phase_diagram(results)
 
 
-def save(results: Results, out: Path | None = None, y: str | None = None, state: int | None = None) -> Path:
+def save(
+    results: Results,
+    out: Path | None = None,
+    y: str | None = None,
+    state: int | None = None,
+    ramp: bool = False,
+) -> Path:
     """Write the picture as PNG, PDF or SVG, by the suffix of `out`; by default into the run folder."""
-    path = out or results.folder / f"{_default_stem(results, y, state)}.png"
-    return write_picture(path, lambda: draw(results, y, state))
+    path = out or results.folder / f"{_default_stem(results, y, state, ramp)}.png"
+    return write_picture(path, lambda: draw(results, y, state, ramp))
 
 
 def write_picture(path: Path, drawn: Callable[[], Figure]) -> Path:
@@ -61,7 +72,9 @@ def save_default(results: Results) -> None:
     save(results)
 
 
-def _default_stem(results: Results, y: str | None, state: int | None) -> str:
+def _default_stem(results: Results, y: str | None, state: int | None, ramp: bool) -> str:
+    if ramp:
+        return f"ramp-{y}" if y else "ramp"
     if state is not None:
         return f"state-{state}"
     return y or ("diagram" if results.parameter else "states")

@@ -14,7 +14,7 @@ from bifurc_lc.runs.results import AxisLabel, Results
 MOST_LINES = 12
 MOST_STATES = 40
 LARGE_MESH_ERROR = 1e-4  # of the energy: beyond it, the fourth digit is in doubt
-_FILES = ("branches.csv", "events.csv", "levels.csv", "diagram.png", "states.png")
+_FILES = ("branches.csv", "ramp.csv", "events.csv", "levels.csv", "diagram.png", "states.png")
 
 
 def summary(results: Results, with_folder: bool = True) -> str:
@@ -24,6 +24,7 @@ def summary(results: Results, with_folder: bool = True) -> str:
             "UNFINISHED: these are only the states stored so far. Run the same command again to carry on."
         )
     lines += _states(results) if results.parameter is None else [*_branches(results), *_events(results)]
+    lines += _limited(list(_jumps(results)), 4)
     lines += _accuracy(results)
     lines += _scope(results) if results.finished else []
     notes = [*results.manifest.get("cell_remarks", []), *_notes(results, "info")]
@@ -151,6 +152,11 @@ def _event(results: Results, axis: AxisLabel, event: dict[Any, Any]) -> str:
     return text + (f" (exact {_amount(axis, event['exact'])})" if pd.notna(event["exact"]) else "")
 
 
+def _jumps(results: Results) -> Iterator[str]:
+    for jump in results.manifest.get("ramp_jumps", []):
+        yield f"The ramp {jump['direction']} jumps at {_place(results, jump['from']['value'], jump['over'])}"
+
+
 def _accuracy(results: Results) -> list[str]:
     table = results.tables["branches"].dropna(subset="energy_exact")
     if table.empty:
@@ -165,7 +171,9 @@ def _scope(results: Results) -> Iterator[str]:
     """What was looked for, and what was not."""
     search, settings = results.manifest["search"], results.manifest["settings"]
     effort = settings["effort"]
-    if settings["strategy"] == "paper":
+    if results.manifest["study"].get("ramp"):
+        yield "This is only the ramp: with no search, other states may exist, and ground_state is empty."
+    elif settings["strategy"] == "paper":
         yield "The search was the paper's: deflation from fixed guesses."
     elif failures(results):
         yield "The search is incomplete: see what failed below."

@@ -6,6 +6,7 @@ MESSAGES = {
     Status.LEAVES_RANGE: "leaves the range",
     Status.MEETS_BRANCH: "meets another branch",
     Status.CLOSES: "closes on itself",
+    Status.TURNS_UNSTABLE: "turns unstable",
     Status.FADES: "is left where its instability becomes too weak for the mesh to resolve",
     Status.UNRESOLVED: "is no longer resolved by the coarse mesh",
     Status.TOO_MANY_STEPS: "was given up after 2000 steps",
@@ -45,6 +46,10 @@ MESSAGES = {
     Status.CLASS_CROSSING: "the ground state changes sign class, which a real cell does only by a "
     "disclination",
     Status.REFINED: "the coarse mesh was refined to {mesh}, since a coarser one lost states",
+    Status.RAMP_LOST: "the ramp {way} lacks {count} of its rows from here on, since it reaches no stable "
+    "state that the coarse mesh can follow; raise coarse_mesh",
+    Status.RAMP_UNSTABLE: "the ramp {way} lacks {count} of its rows from here on, since their states are not "
+    "stable, as where stripes form",
     Status.BRANCH_ENDS: "the branch {cause}",
     Status.ARM_NOT_STARTED: "a branch that leaves this branch point could not be started",
     Status.TOO_MANY_BRANCHES: "there are more than {limit} branches; lower max_index or the effort",

@@ -80,4 +80,4 @@ def _options(study: Study) -> Options:
     settings = asdict(study.cell.settings)
     accuracy = Accuracy(settings.pop("tolerance"), settings.pop("linear_tolerance"))
     del settings["mesh"], settings["coarse_mesh"]
-    return Options(accuracy, stripes=study.cell.sweep.stripes, **settings)
+    return Options(accuracy, stripes=study.cell.sweep.stripes, ramp=study.ramp, **settings)

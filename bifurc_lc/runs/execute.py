@@ -1,9 +1,8 @@
 """Running a study into a folder, from the checks before it to the mark that it is finished."""
 
 from collections.abc import Callable
-from contextlib import closing
+from contextlib import closing, suppress
 from dataclasses import asdict, dataclass
-from importlib.metadata import version
 from numbers import Integral
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -26,7 +25,6 @@ from bifurc_lc.runs.workers import Progress, Workers
 if TYPE_CHECKING:  # the heavy libraries are loaded late, while the workers load theirs
     from bifurc_lc.runs.results import Results
 
-PACKAGES = ("numpy", "scipy", "scikit-fem", "pyamg", "joblib", "pandas", "matplotlib")
 BIG_JOB = 250_000  # unknowns summed over the points: enough to start workers at once
 
 
@@ -58,8 +56,9 @@ def execute(study: Study, how: Execution) -> "Results":
         closing(Workers(jobs, how.scheduler, meanwhile=how.load_drawing)) as workers,
         run_folder.claim(how.folder, description, how.overwrite) as earlier,
     ):
-        if earlier and earlier["finished"] and earlier["versions"].get("bifurc-lc") != __version__:
-            return _open(how.folder)
+        if earlier and earlier["finished"] and _is_older(earlier):
+            with suppress(InputError):  # damaged tables are built anew
+                return _open(how.folder)
         points = len(study.axis.values) if study.axis else 1
         if not earlier and points * sum(plan.unknowns_at(len(plan.rows) - 1) for plan in plans) > BIG_JOB:
             workers.start()
@@ -76,6 +75,11 @@ def execute(study: Study, how: Execution) -> "Results":
         if jobs < wanted:
             outcome.tell("info", Status.FEWER_WORKERS, wanted=wanted, jobs=jobs)
         return _finish(how, manifest, outcome)
+
+
+def _is_older(manifest: dict[str, Any]) -> bool:
+    written_by = manifest["versions"].get("bifurc-lc"), manifest["format_version"]
+    return written_by != (__version__, run_folder.FORMAT)
 
 
 def _open(folder: Path) -> "Results":
@@ -120,7 +124,7 @@ def _manifest(study: Study, description: dict[str, Any]) -> dict[str, Any]:
         "settings": asdict(study.cell.settings),
         "units": units,
         "energy_unit": scales(study.cell.values()).energy,
-        "versions": {"bifurc-lc": __version__, **{package: version(package) for package in PACKAGES}},
+        "versions": run_folder.versions(),
         "cell_warnings": list(study.cell.warnings),
         "cell_remarks": study.cell.remarks,
     }
@@ -128,13 +132,15 @@ def _manifest(study: Study, description: dict[str, Any]) -> dict[str, Any]:
 
 def _finish(how: Execution, manifest: dict[str, Any], outcome: Outcome) -> "Results":
     from bifurc_lc.runs.results import Results
-    from bifurc_lc.runs.tables import build_tables, write_tables
+    from bifurc_lc.runs.tables import build_tables, ramp_table, write_tables
 
     how.progress("Writing", 0, None)
     listed = {run_folder.state_path(how.folder, about["row"]["state"]) for about in outcome.states}
     for path in set(run_folder.stored_files(how.folder, "states")) - listed:
         path.unlink()
     tables = build_tables(manifest["study"], outcome.states, outcome.events, outcome.curves)
+    if manifest["study"]["parameter"]:
+        tables["ramp"] = ramp_table(tables["branches"], outcome.ramp)
     write_tables(how.folder, tables)
     rows = {name: len(table) for name, table in tables.items()}
     results = Results(

@@ -22,6 +22,8 @@ class Outcome:
     curves: list[Row] = field(default_factory=list)
     branch_ends: dict[int, tuple[Status, Status]] = field(default_factory=dict)
     loops: list[dict[str, Any]] = field(default_factory=list)
+    ramp: list[tuple[str, int]] = field(default_factory=list)  # the direction and state of each row
+    ramp_jumps: list[dict[str, Any]] = field(default_factory=list)
     notes: list[tuple[Note, float | None]] = field(default_factory=list)  # each with its slice
     set_aside: set[Status] = field(default_factory=set)
     ran_dry: bool = True
@@ -53,7 +55,12 @@ class Outcome:
             for n, over in self.notes
         ]
         doubts = {doubt: sorted(states) for doubt, states in doubts.items()}
-        found = {"branch_ends": ends, "hysteresis": self.loops, "search": search}
+        found = {
+            "branch_ends": ends,
+            "hysteresis": self.loops,
+            "ramp_jumps": self.ramp_jumps,
+            "search": search,
+        }
         return {**found, "doubts": doubts, "notes": notes}
 
 

@@ -42,6 +42,7 @@ class Study:
     cell: Cell
     axis: Axis | None = None
     over: Axis | None = None
+    ramp: bool = False
 
     @property
     def command(self) -> str:
@@ -71,7 +72,8 @@ class Study:
         description = {"command": self.command, "cell": document, "mesh_sha256": digest, **axes}
         if not self.cell.is_read_as_in_format_1:
             description[MESH_READING] = "periodic sides and shared edges"
-        return json.loads(json.dumps(description))  # as it will be read back
+        only = {"ramp": True} if self.ramp else {}
+        return json.loads(json.dumps({**description, **only}))  # as it will be read back
 
 
 def plan_sweep(
@@ -82,6 +84,7 @@ def plan_sweep(
     stop: Value | None,
     points: int | None,
     over: str | tuple[str, Iterable[Value]] | None,
+    ramp: bool = False,
 ) -> Study:
     """Arguments override the file's [sweep], whose range holds only for its own parameter."""
     table, name = cell.sweep, param or cell.sweep.param
@@ -112,7 +115,7 @@ def plan_sweep(
     if second:
         for end, other in product((axis.values[0], axis.values[-1]), second.values):
             cell.check({parameter.key: end, second.parameter.key: other})
-    return Study(cell, axis, second)
+    return Study(cell, axis, second, bool(ramp))
 
 
 def _spread(parameter: Parameter, start: Value | None, stop: Value | None, points: int | None) -> list[float]:

@@ -2,24 +2,26 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
-from itertools import chain, count, repeat
+from itertools import chain, repeat
 from math import ceil
 
 import numpy as np
 
 from bifurc_lc._types import Array
 from bifurc_lc.continuation.curve import Point
-from bifurc_lc.continuation.diagram import Diagram
+from bifurc_lc.continuation.diagram import Diagram, Place
 from bifurc_lc.continuation.exploration import trace_diagram
 from bifurc_lc.continuation.fine_events import FineEvent
-from bifurc_lc.continuation.output_points import SAFETY, drawn_curve, segments_of
+from bifurc_lc.continuation.output_points import SAFETY, Segment, drawn_curve, segments_of
 from bifurc_lc.continuation.protocol import Options
+from bifurc_lc.continuation.ramp import Passage, passages
 from bifurc_lc.continuation.status import Cause, Note, Severity, Status
 from bifurc_lc.fem.family import CellFamily
 from bifurc_lc.runs import codec, tasks
 from bifurc_lc.runs.checkpoints import Checkpoints, Task
 from bifurc_lc.runs.folder import OUTLINE, atomic
 from bifurc_lc.runs.outcome import Outcome
+from bifurc_lc.runs.ramp import DIRECTIONS, Ramp
 from bifurc_lc.runs.rows import Row
 from bifurc_lc.runs.workers import Failure, require
 
@@ -36,6 +38,8 @@ class _Slice:
     diagram: Diagram
     events: list[FineEvent] = field(default_factory=list)
     records: list[Row | None] = field(default_factory=list)  # by event; None if it is not to be listed
+    passages: list[Passage] = field(default_factory=list)
+    segments: list[list[Segment]] = field(default_factory=list)  # by curve; an image has its source's
     ids: dict[int, int] = field(default_factory=dict)  # the branch id of each curve that is in the range
 
 
@@ -51,13 +55,21 @@ def run_sweep(
     _locate_events(checkpoints, slices, options)
     first = 0
     for part in slices:
-        part.ids = {curve: first + i for i, curve in enumerate(_curves_in_range(part, values))}
+        _divide(part, values)
+        curves = _keep_only_ramp(part) if options.ramp else _curves_in_range(part, values)
+        part.ids = {curve: first + i for i, curve in enumerate(curves)}
         first += len(part.ids)
         _report(part, outcome)
     _draw(checkpoints, slices, outcome, CURVE_PARTS if len(families) == 1 else 1)
     with atomic(checkpoints.folder / OUTLINE) as file:
         codec.write(file, {"events": outcome.events, "curves": outcome.curves})
-    _solve_states(checkpoints, slices, options, values, outcome)
+    firsts = np.cumsum([0, *(sum(_count(part, c) for c in part.ids) for part in slices)]).tolist()
+    _solve_states(checkpoints, slices, options, firsts, outcome)
+    is_stable = {about["row"]["state"]: about["row"]["stable"] for about in outcome.states}
+    for part, first in zip(slices, firsts, strict=False):
+        ramp = Ramp(part.passages, _state_ids(part, first), part.over)
+        ramp.add_to(outcome, values, is_stable, "failure" if options.ramp else "warning")
+    _measure_jumps(checkpoints, slices, outcome)
     return outcome
 
 
@@ -68,7 +80,7 @@ def _trace_diagrams(
     options: Options,
     outcome: Outcome,
 ) -> Iterator[_Slice]:
-    if len(families) == 1:
+    if len(families) == 1 and not options.ramp:
         (only,) = families
 
         def prefetch(diagram: Diagram) -> None:
@@ -106,12 +118,33 @@ def _locate_events(checkpoints: Checkpoints, slices: list[_Slice], options: Opti
         part.records.append(record if is_listed else None)
 
 
+def _divide(part: _Slice, values: Array) -> None:
+    """Share the values out among the stretches, and find the ramp's way through those."""
+    for number, curve in enumerate(part.diagram.curves):
+        own = segments_of(part.diagram, part.events, number, values)
+        part.segments.append(part.segments[curve.source[0]] if curve.source else list(own))
+    part.passages = [
+        *passages(part.diagram, part.events, values, lambda at: part.segments[at[0]][at[1]].values)
+    ]
+
+
+def _keep_only_ramp(part: _Slice) -> list[int]:
+    """Drop the values and events that the ramp does not pass. Gives the curves that are left."""
+    for curve, segments in enumerate(part.segments):
+        for i, segment in enumerate(segments):
+            met = [value for p in part.passages if p.place == (curve, i) for value in p.values]
+            segments[i] = replace(segment, values=segment.values[np.isin(segment.values, met)])
+    passed = {passage.entry for passage in part.passages if passage.entry is not None}
+    part.records = [record if i in passed else None for i, record in enumerate(part.records)]
+    return sorted({p.place[0] for p in part.passages} | {part.diagram.events[i].branch for i in passed})
+
+
 def _curves_in_range(part: _Slice, values: Array) -> Iterator[int]:
     hosts = {event.branch for event, row in zip(part.diagram.events, part.records, strict=True) if row}
     for number, curve in enumerate(part.diagram.curves):
         reach = [p.value if p.event_id is None else part.events[p.event_id].value for p in curve.points]
         spans = min(max(reach), values[-1]) - max(min(reach), values[0]) > 1e-6 * part.diagram.metric.span
-        if number in hosts or _count(part, number, values) or spans:
+        if number in hosts or _count(part, number) or spans:
             yield number
 
 
@@ -168,28 +201,44 @@ def _draw(checkpoints: Checkpoints, slices: list[_Slice], outcome: Outcome, part
                 )
 
 
-def _count(part: _Slice, curve: int, values: Array) -> int:
-    source = (part.diagram.curves[curve].source or (curve,))[0]
-    return sum(len(segment.values) for segment in segments_of(part.diagram, part.events, source, values))
+def _measure_jumps(checkpoints: Checkpoints, slices: list[_Slice], outcome: Outcome) -> None:
+    jumps = [(s, p.jump) for s in slices for p in s.passages if p.jump and s.records[p.jump.event_id]]
+    calls = [
+        Task(tasks.measure, s.family, (s.diagram.events[j.event_id].point.value, 0, j.landing))
+        for s, j in jumps
+    ]
+    for (part, jump), landing in zip(jumps, checkpoints.gather(calls, "Measuring jumps"), strict=True):
+        ends = {"from": part.records[jump.event_id], "to": require(landing, "measuring the jumps")}
+        outcome.ramp_jumps.append({"over": part.over, "direction": DIRECTIONS[jump.direction], **ends})
 
 
-def _state_tasks(part: _Slice, options: Options, values: Array, first_state: int) -> Iterator[Task]:
-    """States are numbered along each branch in turn. An image is solved together with its source."""
+def _count(part: _Slice, curve: int) -> int:
+    return sum(len(segment.values) for segment in part.segments[curve])
+
+
+def _state_ids(part: _Slice, first: int) -> dict[tuple[Place, float], int]:
+    """States are numbered along each branch in turn."""
+    places = (((c, i), segment) for c in part.ids for i, segment in enumerate(part.segments[c]))
+    states = ((place, value) for place, segment in places for value in segment.values.tolist())
+    return {state: number for number, state in enumerate(states, start=first)}
+
+
+def _state_tasks(part: _Slice, options: Options, first_state: int) -> Iterator[Task]:
+    """An image is solved together with its source."""
     curves, family = part.diagram.curves, part.family
-    counts = [_count(part, curve, values) for curve in part.ids]
-    numbers = {curve: count(first_state + sum(counts[:i])) for i, curve in enumerate(part.ids)}
+    numbers = _state_ids(part, first_state)
     size = min(LONGEST_TASK, max(1, TASK_UNKNOWNS // family.plan.unknowns_at(family.final_level)))
     # The base branch is the cheapest, so it goes last, where it evens out the workers' loads.
     for source in [curve for curve in part.ids if curves[curve].source is None][::-1]:
         images = {c: origin[1] for c in part.ids if (origin := curves[c].source) and origin[0] == source}
-        for segment in segments_of(part.diagram, part.events, source, values):
+        for i, segment in enumerate(part.segments[source]):
             for run in (
                 np.array_split(segment.values, ceil(len(segment.values) / size))
                 if len(segment.values)
                 else ()
             ):
-                copies = [(numbers[c], (part.ids[c], images.get(c), part.over)) for c in (source, *images)]
-                labels = [[tasks.Label(next(ids), *place) for ids, place in copies] for _ in run]
+                copies = [((c, i), (part.ids[c], images.get(c), part.over)) for c in (source, *images)]
+                labels = [[tasks.Label(numbers[at, value], *rest) for at, rest in copies] for value in run]
                 states = tuple(label.state for own in labels for label in own)
                 yield Task(
                     tasks.solve_output_points, family, (options, segment.points_at(run), labels), states
@@ -197,10 +246,9 @@ def _state_tasks(part: _Slice, options: Options, values: Array, first_state: int
 
 
 def _solve_states(
-    checkpoints: Checkpoints, slices: list[_Slice], options: Options, values: Array, outcome: Outcome
+    checkpoints: Checkpoints, slices: list[_Slice], options: Options, firsts: list[int], outcome: Outcome
 ) -> None:
-    firsts = np.cumsum([0, *(sum(_count(part, c, values) for c in part.ids) for part in slices)]).tolist()
-    calls = chain.from_iterable(map(_state_tasks, slices, repeat(options), repeat(values), firsts))
+    calls = chain.from_iterable(map(_state_tasks, slices, repeat(options), firsts))
     failures = []
     for _, task, results in checkpoints.stream(calls):
         _, output_points, labels = task.arguments

@@ -9,7 +9,7 @@ import pandas as pd
 from bifurc_lc.errors import InputError
 from bifurc_lc.runs.folder import atomic
 from bifurc_lc.runs.outcome import LOWER, SAFETY
-from bifurc_lc.runs.rows import AXES, FLAGS, MEASURED, TABLES, WHOLE_NUMBERS, Row, StateRecord
+from bifurc_lc.runs.rows import AXES, BRANCHES, FLAGS, MEASURED, TABLES, WHOLE_NUMBERS, Row, StateRecord
 
 EQUAL_ENERGY, LARGEST_SLACK = 1e-11, 1e-7  # relative: rounding, and the most that a mesh error may excuse
 FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
@@ -35,10 +35,22 @@ def build_tables(
     for column in ("theta_m", "energy"):
         branches[f"{column}_error"] = (branches[column] - branches[f"{column}_exact"]).abs()
     branches["ground_state"] = _ground_states(branches, np.array([about["energy_unit"] for about in states]))
+    if study.get("ramp"):  # with no search, nothing is known to be lowest
+        branches["ground_state"] = pd.array([None] * len(branches), dtype="boolean")
     names = axis_names(study)
     unused = [c for c in MEASURED if branches[c].isna().all() and tables["curves"][c].isna().all()]
     unused += [column for column in AXES if column not in names]
     return {key: t.drop(columns=unused, errors="ignore").rename(columns=names) for key, t in tables.items()}
+
+
+def ramp_table(branches: pd.DataFrame, rows: list[tuple[str, int]]) -> pd.DataFrame:
+    """The rows of these states, each after its direction."""
+    places = pd.Index(branches["state"]).get_indexer([state for _, state in rows])
+    ramp = branches.iloc[places].reset_index(drop=True)
+    # A parameter that is called `direction` keeps its name.
+    name = "direction" if "direction" not in ramp else "ramp direction"
+    ramp.insert(0, name, pd.Series([way for way, _ in rows], dtype=str))
+    return ramp
 
 
 def _typed(table: pd.DataFrame) -> pd.DataFrame:
@@ -71,13 +83,16 @@ def write_tables(folder: Path, tables: dict[str, pd.DataFrame]) -> None:
 def read_tables(folder: Path, manifest: dict[str, Any]) -> dict[str, pd.DataFrame]:
     names = {_as_text(name): name for name in axis_names(manifest["study"]).values()}
     tables = {}
-    for name, columns in TABLES.items():
+    for name, columns in {**TABLES, **({"ramp": BRANCHES} if "ramp" in manifest["rows"] else {})}.items():
         try:
             # Read as text: Python then parses each number exactly, which not every pandas does.
             table = pd.read_csv(folder / f"{name}.csv", dtype=object).rename(columns=names)
             for flag in {*FLAGS} & {*table.columns}:
                 table[flag] = table[flag] == "True"
-            tables[name] = _typed(table)
+            words = [*table.columns[:1]] * (name == "ramp")
+            tables[name] = table[words].astype(str).join(_typed(table.drop(columns=words)))
+            if manifest["study"].get("ramp") and "ground_state" in table:
+                tables[name]["ground_state"] = pd.array([None] * len(table), dtype="boolean")
             missing = {*columns} - {*AXES, *MEASURED, *table.columns}
             is_whole = not missing and len(table) == manifest["rows"][name]
         except (OSError, ValueError, KeyError):

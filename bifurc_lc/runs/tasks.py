@@ -22,6 +22,7 @@ from bifurc_lc.continuation.nested import (
 )
 from bifurc_lc.continuation.output_points import NEAR_EVENT, OutputPoint, solve_output_point
 from bifurc_lc.continuation.protocol import Options, SerialRunner
+from bifurc_lc.continuation.ramp import trace_ramp
 from bifurc_lc.continuation.stability import SOFT, is_soft
 from bifurc_lc.continuation.status import Cause, LostState, Status
 from bifurc_lc.fem.family import CellFamily
@@ -56,7 +57,9 @@ def measure(family: CellFamily, value: float, level: int, u: Array, energy: floa
 
 
 def trace_diagram_alone(family: CellFamily, options: Options) -> Diagram:
-    return trace_diagram(family, SerialRunner(), options, family.span.low, family.span.high)
+    return (trace_ramp if options.ramp else trace_diagram)(
+        family, SerialRunner(), options, family.span.low, family.span.high
+    )
 
 
 def solve_event(family: CellFamily, metric: Metric, options: Options, point: Point) -> tuple[FineEvent, Row]:
