@@ -1,10 +1,14 @@
 """What is measured on a state, in the cell's own units."""
 
+from functools import lru_cache
+
 import numpy as np
+from scipy import sparse
 from scipy.sparse.linalg import spsolve
 
 from bifurc_lc._types import Array
 from bifurc_lc.fem.equations import Equations
+from bifurc_lc.mesh.grid import Grid
 from bifurc_lc.physics import energy, optics
 from bifurc_lc.physics.values import tilt_of
 
@@ -27,6 +31,19 @@ def sample(equations: Equations, u: Array, x: Array, y: Array) -> Array:
     return fields.reshape(*x.shape, -1)
 
 
+@lru_cache(maxsize=12)
+def _regular_sampler(grid: Grid, columns: int, rows: int, centred: bool) -> sparse.csr_array:
+    x, y = ((np.arange(n) + 0.5) / n if centred else np.linspace(0, 1, n) for n in (columns, rows))
+    points = np.stack(np.meshgrid(x * grid.cell_points[..., 0].max(), y, indexing="ij"), axis=-1)
+    return grid.sampler(*grid.locate(points.reshape(-1, 2)))
+
+
+def _between_plates(equations: Equations, u: Array, columns: int, rows: int, centred: bool) -> Array:
+    """The director on a regular grid that has points on the walls or, if `centred`, half a step from them."""
+    sampler = _regular_sampler(equations.space.grid, columns, rows, centred)
+    return (sampler @ equations.space.nodal(u)[:, :3]).reshape(columns, rows, 3)
+
+
 def bounds(equations: Equations) -> tuple[Array, Array]:
     """The lower left and upper right corners of the cell's bounding box."""
     space = equations.space
@@ -42,6 +59,8 @@ def sample_on_grid(equations: Equations, u: Array) -> tuple[Array, Array, Array]
     shape = equations.values.geometry.shape
     columns, rows = {"layer": (1, 129), "rectangle": (7, 65)}.get(shape, (17, 17))
     x, y = np.meshgrid(np.linspace(left, right, columns), np.linspace(bottom, top, rows), indexing="ij")
+    if equations.values.geometry.has_plates:
+        return x, y, _between_plates(equations, u, columns, rows, centred=False)
     return x, y, sample(equations, u, x, y)[..., :3]
 
 
@@ -112,8 +131,7 @@ def optical_response(equations: Equations, u: Array) -> dict[str, float]:
         return {}
     columns = 1 if geometry.shape == "layer" else 32
     slices = max(OPTICAL_SLICES, 2 * equations.hierarchy.plan.rows_at(equations.level))
-    x, y = ((np.arange(n) + 0.5) / n for n in (columns, slices))
-    director = sample(equations, u, x[:, None] * geometry.width, y * geometry.thickness)[..., :3]
+    director = _between_plates(equations, u, columns, slices, centred=True)
     response = {"retardation": optics.retardation(material, geometry.thickness, director)}
     if field.polariser is not None and field.wavelength is not None:
         response["transmission"] = optics.transmission(material, field, geometry.thickness, director)
