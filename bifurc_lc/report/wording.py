@@ -31,9 +31,10 @@ MESSAGES = {
     Status.UNDECIDED: "an eigenvalue is within the mesh's error of zero, so the index is uncertain and a "
     "nearby state may be missing; sweep through this point",
     Status.LAST_RESORT: "the Krylov solver did not converge, so LU was used",
-    Status.NO_LIMIT: "the director lies along z at a wall that does not hold it, where with this K24 ever "
-    "finer distortions cost no energy, so the stability changes with every refinement; give K24 a value "
-    "between 0 and twice the smaller of K1 and K2, such as K24 = K2, or anchor that wall",
+    Status.NO_LIMIT: "the model has no limit under refinement, so the stability depends on the mesh and no "
+    "event of theirs is listed: the director lies along z at a wall that does not hold it, where ever finer "
+    "distortions cost no energy. Give K24 a value between 0 and twice the smaller of K1 and K2, such as K24 "
+    "= K2",
     Status.NO_STABLE_BRANCH: "no stable branch was found around this value, though one must exist; raise "
     "effort or coarse_mesh, or give a guess",
     Status.NO_STABLE_ROW: "no stable state is listed, though one must exist; raise effort or coarse_mesh",

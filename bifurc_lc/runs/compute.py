@@ -34,7 +34,13 @@ def compute(
     for refinements in range(MOST_REFINEMENTS + 1):
         outcome = _attempt(study, plans, guesses, checkpoints, options)
         lacking = {over for note, over in outcome.notes if _calls_for_finer_mesh(note)}
-        if settings.coarse_mesh or settings.strategy == "paper" or refinements == MOST_REFINEMENTS:
+        has_no_limit = any(Status.NO_LIMIT in about["doubts"] for about in outcome.states)
+        if (
+            settings.coarse_mesh
+            or settings.strategy == "paper"
+            or has_no_limit
+            or refinements == MOST_REFINEMENTS
+        ):
             break
         finer = [
             (over in lacking and with_finer_coarse_mesh(plan, bool(settings.mesh))) or plan

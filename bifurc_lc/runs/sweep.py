@@ -155,7 +155,7 @@ def _report(part: _Slice, outcome: Outcome) -> None:
             events.append({**record, "over": part.over, "branch": part.ids[coarse.branch]})
         if record and _changes_class(part.family, coarse.point):
             notes.append(Note("info", Status.CLASS_CROSSING, {}, event.value, coarse.branch))
-        if event.failure:
+        if event.failure and event.failure.status != Status.NO_LIMIT:  # which its states are warned of
             # Without an event among saddles, every stable state is still there.
             among_saddles = min(coarse.point.before.index, coarse.point.after.index) > 0
             note = Note(

@@ -64,6 +64,8 @@ def trace_diagram_alone(family: CellFamily, options: Options) -> Diagram:
 
 def solve_event(family: CellFamily, metric: Metric, options: Options, point: Point) -> tuple[FineEvent, Row]:
     assert point.event is not None
+    if lacks_limit(family.at(point.value), point.u):  # then each mesh has it somewhere else
+        return FineEvent([point.value], 0, np.zeros(0), np.nan, Cause(Status.NO_LIMIT)), {}
     event = refine_event(family, metric, options, point)
     problem = family.at(event.value, event.level)
     record = measure(family, event.value, event.level, event.u)
