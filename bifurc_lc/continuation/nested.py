@@ -136,7 +136,7 @@ def summarise(
     """Judge a state from its solutions on successive levels."""
     last, first = levels[-1].level, levels[0].level
     level = min(last, family.deepest_level)
-    tested = family.stability_level(level)
+    tested = 0 if options.ramp else family.stability_level(level)
     coarser = [states[0]]
     for k in range(first, 0, -1):
         coarser.insert(0, family.inject(coarser[0], k))

@@ -71,6 +71,7 @@ class Status(StrEnum):
     # What else a fit reports
     NO_EFFECT = auto()
     ONLY_TOGETHER = auto()
+    LOPSIDED = auto()
     TREND = auto()
     OUTLIERS = auto()
     NO_LIKENESS = auto()

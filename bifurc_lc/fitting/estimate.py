@@ -21,7 +21,7 @@ from bifurc_lc.runs.workers import Progress, quiet_numerics
 MANY_POINTS = 200  # of a curve: a longer one is fitted on this many first
 MOST_ROUNDS, SETTLED = 6, 1.1  # of weighting several curves, until no weight changes by this factor
 MESH_MATTERS = 0.1  # a mesh error of this length, in standard deviations, could move a value as far
-DRAWN_POINTS = 150
+DRAWN_POINTS = 100
 
 
 @dataclass(frozen=True)

@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -22,6 +23,7 @@ FARTHEST_THRESHOLD = 8.0  # times, either way, by which the start's threshold ma
 SATURATED = 50.0  # the wavenumber beyond which a field changes little more
 PULL, FIELD_PULL = 3e-3, 0.3  # of a curve's spread: the misfit that one unit of a coordinate is worth
 CLOSE, FAR_OFF = 1e-3, 0.03  # misfits, as shares of the spread, that end the search, and that prolong it
+ORDERS = 3  # whole numbers of wavelengths that are tried for an unwrapped curve
 RESTARTS = 6  # from scattered starts, each of which costs about as much as the whole fit
 
 
@@ -33,31 +35,30 @@ class Search:
     tick: Callable[[], None]
 
     def best_start(self) -> Array:
-        """Tries one estimate after another, until only scatter is left. Raises one of `NO_CURVE`."""
+        """Tries one estimate after another, until one is close or only scatter is left."""
         start = np.zeros(len(self.unknowns))
-        best, least = start, math.inf
-        for number, estimate in enumerate(self._estimates(start)):
+        best, least, unwrapped = start, math.inf, self._unwrapped(start)
+        for number, estimate in enumerate(self._estimates(start, unwrapped), start=1):
             with suppress(*NO_CURVE):
-                z = self._rough_fit(self.curves, estimate(), 0.1 * PULL).z
-                model = Model(self.cell, self.unknowns, self.curves, z)
+                z = estimate()
+                model = Model(self.cell, self.unknowns, self.curves, z, is_rough=True)
                 residuals = model.y - model.readings(z)
                 misfit = float(np.linalg.norm(residuals * _weights(self.curves)))
                 best, least = (z, misfit) if misfit < least else (best, least)
                 pairs = zip(self.curves, model.parts, strict=True)
-                if misfit < CLOSE or not any(has_trend(curve, residuals[part]) for curve, part in pairs):
+                if misfit < CLOSE or all(_is_scatter(curve, residuals[part]) for curve, part in pairs):
                     break
-            if least < FAR_OFF and number >= (2 if self._unwrapped(start) else 0):
+            if least < FAR_OFF and number >= (ORDERS if unwrapped else 1):
                 break
         return best
 
-    def _estimates(self, start: Array) -> Iterator[Callable[[], Array]]:
-        if unwrapped := self._unwrapped(start):
+    def _estimates(self, start: Array, unwrapped: dict[int, Measured]) -> Iterator[Callable[[], Array]]:
+        if unwrapped:
             with suppress(*NO_CURVE):
                 yield from self._orders(unwrapped, start)
-        yield lambda: self._matched(self.curves, start)
         scatter = np.random.default_rng(0).normal(0, math.log(2), (RESTARTS, len(start)))
-        for z in np.clip(scatter, *np.transpose([(u.low, u.high) for u in self.unknowns])):
-            yield lambda z=z: self._matched(self.curves, z)  # type: ignore[misc]
+        for z in (start, *np.clip(scatter, *np.transpose([(u.low, u.high) for u in self.unknowns]))):
+            yield partial(self._matched, self.curves, z)
 
     def _unwrapped(self, z: Array) -> dict[int, Measured]:
         at = {
@@ -71,7 +72,7 @@ class Search:
         """Fit the retardation up to a constant; then with the whole wavelengths nearest that constant."""
         curves = [unwrapped.get(i, curve) for i, curve in enumerate(self.curves)]
         z = self._matched(curves, start, floating=list(unwrapped))
-        model = Model(self.cell, self.unknowns, curves, z)
+        model = Model(self.cell, self.unknowns, curves, z, is_rough=True)
         gaps = model.readings(z) - model.y
 
         def with_order(i: int, rank: int) -> Measured:
@@ -82,9 +83,12 @@ class Search:
             )
             return replace(curves[i], y=curves[i].y + orders[rank] * wavelength)
 
-        for rank in range(3):
+        for rank in range(ORDERS):
             whole = [with_order(i, rank) if i in unwrapped else curve for i, curve in enumerate(curves)]
-            yield lambda whole=whole: self._rough_fit(whole, z, PULL).z  # type: ignore[misc]
+            yield partial(self._folded_again, whole, z)
+
+    def _folded_again(self, unwrapped: Sequence[Measured], z: Array) -> Array:
+        return self._rough_fit(self.curves, self._rough_fit(unwrapped, z, PULL).z, PULL).z
 
     def _matched(self, curves: Sequence[Measured], z: Array, floating: Sequence[int] = ()) -> Array:
         """Scale the field until the thresholds match; then let the unknowns take that factor over.
@@ -100,7 +104,7 @@ class Search:
     def _field_factor(self, curve: Measured, z: Array) -> float:
         """The log s for which a + b × model(s x), with any a and any b > 0, is nearest the curve."""
         sizes = np.abs(curve.x)
-        fields = np.geomspace(sizes.max() / 20 / FARTHEST_THRESHOLD, sizes.max() * FARTHEST_THRESHOLD, 60)
+        fields = np.geomspace(sizes.max() / 20 / FARTHEST_THRESHOLD, sizes.max() * FARTHEST_THRESHOLD, 45)
         at = {
             **curve.fixed,
             **{u.parameter.key: u.value(own) for u, own in zip(self.unknowns, z, strict=True)},
@@ -108,7 +112,7 @@ class Search:
         drives = np.array([wavenumbers(self.cell.values({**at, curve.parameter.key: x}))[0] for x in fields])
         fields = np.append(0.0, fields[drives <= max(SATURATED, drives[0])])
         wide = replace(curve, x=fields, y=0 * fields, is_falling=fields < 0, lines=0 * fields)
-        readings = Model(self.cell, self.unknowns, [wide], z).readings(z)
+        readings = Model(self.cell, self.unknowns, [wide], z, is_rough=True).readings(z)
         logs = np.linspace(-1, 1, 101) * math.log(FARTHEST_THRESHOLD)
         shapes = np.interp(np.outer(np.exp(logs), sizes), fields, readings)
         shapes -= shapes.mean(axis=1, keepdims=True)
@@ -121,9 +125,14 @@ class Search:
         self, curves: Sequence[Measured], z: Array, pull: Array | float, floating: Sequence[int] = ()
     ) -> Minimum:
         few = [thinned(curve, max(FEW_POINTS, 3 * len(z))) for curve in curves]
-        model = Model(self.cell, self.unknowns, few, z)
+        model = Model(self.cell, self.unknowns, few, z, is_rough=True)
         stage = Stage(_weights(few), True, pull, [model.parts[i] for i in floating])
         return minimise(model, z, stage, self.tick)
+
+
+def _is_scatter(curve: Measured, residuals: Array) -> bool:
+    """Missed fringes look like scatter too, but leave as much of it as the curve has spread."""
+    return not has_trend(curve, residuals) and residuals.std() < 0.5 * spread(curve)
 
 
 def _weights(curves: Sequence[Measured]) -> Array:

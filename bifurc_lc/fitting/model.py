@@ -17,13 +17,15 @@ from bifurc_lc.fem.problem import CellProblem
 from bifurc_lc.fitting.instrument import reading, response
 from bifurc_lc.fitting.measured import Measured
 from bifurc_lc.fitting.unknowns import Unknown
-from bifurc_lc.mesh.plan import MeshPlan
+from bifurc_lc.mesh.plan import DEFAULT_ROWS, MeshPlan
 from bifurc_lc.solvers.direct import SingularError
 from bifurc_lc.solvers.linear import Border, Linearisation
 from bifurc_lc.solvers.metric import phase_conditions
 from bifurc_lc.solvers.newton import Accuracy, newton
 
 DIFFERENCE = 1e-6  # in a coordinate: balances truncation against rounding
+RESIDUAL, ROUGH_RESIDUAL = 1e-7, 1e-4  # of Newton's method: readings are then good to about as much
+ROUGHER = 3  # times: such a mesh still gives a layer's readings to three digits
 NO_CURVE = (LostState, SingularError, InputError)  # InputError: the cell is illegal at these numbers
 DRIVES = ("field.V", "field.B", "field.E")
 
@@ -46,15 +48,22 @@ class Model:
     """
 
     def __init__(
-        self, cell: Cell, unknowns: Sequence[Unknown], curves: Sequence[Measured], near: Array
+        self,
+        cell: Cell,
+        unknowns: Sequence[Unknown],
+        curves: Sequence[Measured],
+        near: Array,
+        is_rough: bool = False,
     ) -> None:
         self.cell, self.unknowns, self.curves = cell, unknowns, curves
         self.y = np.concatenate([curve.y for curve in curves])
         ends = np.cumsum([len(curve.y) for curve in curves]).tolist()
         self.parts = [slice(end - len(curve.y), end) for curve, end in zip(curves, ends, strict=True)]
-        self._accuracy = Accuracy(cell.settings.tolerance)
+        self._accuracy = Accuracy(ROUGH_RESIDUAL if is_rough else RESIDUAL)
         self._ramps = list(self._group())
         self._plans = [self._span(ramp, near).mesh_plan() for ramp in self._ramps]
+        if is_rough and not cell.settings.coarse_mesh:
+            self._plans = [_coarsened(plan) for plan in self._plans]
 
     def overrides(self, z: Array) -> dict[str, float]:
         return {
@@ -150,6 +159,11 @@ class Model:
     ) -> Array:
         numbers = self.cell.numbers(family.span.overrides(value))
         return np.array([reading(curve, responses, numbers) for curve, _ in points])
+
+
+def _coarsened(plan: MeshPlan) -> MeshPlan:
+    rows = min(plan.rows[0], max(DEFAULT_ROWS, plan.rows[0] // ROUGHER))
+    return replace(plan, rows=(rows, 2 * rows)) if plan.shape == "layer" else plan
 
 
 def _mover(state: Linearisation) -> Callable[[CellProblem], Array]:

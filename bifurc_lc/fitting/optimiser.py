@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import least_squares
@@ -10,7 +11,9 @@ from bifurc_lc._types import Array
 from bifurc_lc.continuation.status import LostState
 from bifurc_lc.fitting.model import NO_CURVE, Model
 
-UNSEEN = 2e-5  # of the largest singular value: below it lies only the error of the differences
+# With columns of unit length, a singular value below the first is only the error of the differences. So is
+# a whole column that is less than the second, as a share of the readings.
+UNSEEN, NO_EFFECT = 1e-5, 1e-6
 ROUGH_GAIN, FINE_GAIN = 1e-2, 1e-4  # shares of the sum of squares; the second moves no value by 0.1 error
 SHORTEST_STEP = 1e-8  # in the coordinates; only a curve with no scatter gets this far
 MOST_ROUGH, MOST_FINE = 20, 60  # curves computed in one stage
@@ -36,6 +39,25 @@ class Minimum:
     readings: Array
     jacobian: Array
     has_stopped: bool  # by its own test, and not for want of steps
+
+
+class Decomposition(NamedTuple):
+    """jacobian = left × sizes @ right × lengths, without the rows of `unseen`, which the data cannot see."""
+
+    left: Array
+    sizes: Array
+    right: Array
+    lengths: Array
+    unseen: Array
+
+
+def decompose(jacobian: Array, readings: Array) -> Decomposition:
+    lengths = np.linalg.norm(jacobian, axis=0)
+    has_effect = lengths > NO_EFFECT * np.linalg.norm(readings)
+    lengths = np.where(has_effect, lengths, 1.0)
+    left, sizes, right = np.linalg.svd(jacobian * has_effect / lengths, full_matrices=False)
+    seen = sizes > UNSEEN
+    return Decomposition(left[:, seen], sizes[seen], right[seen], lengths, right[~seen])
 
 
 def minimise(model: Model, z: Array, stage: Stage, tick: Callable[[], None]) -> Minimum:
@@ -70,9 +92,8 @@ def minimise(model: Model, z: Array, stage: Stage, tick: Callable[[], None]) -> 
 
     def derivatives(x: Array) -> Array:
         # What the data cannot see is damped, so that it stays where it started.
-        left, sizes, right = np.linalg.svd(weighted(linearised(x)[1]), full_matrices=False)
-        floor = max(UNSEEN * sizes[0], 1e-12)
-        return np.vstack([left * np.where(sizes > floor, sizes, 0) @ right, np.diag(np.maximum(pull, floor))])
+        left, sizes, right, lengths, _ = decompose(weighted(linearised(x)[1]), model.y * stage.weights)
+        return np.vstack([left * sizes @ right * lengths, np.diag(np.maximum(pull, UNSEEN * lengths))])
 
     linearised(z - offset)
     gain, most = (ROUGH_GAIN, MOST_ROUGH) if stage.is_rough else (FINE_GAIN, MOST_FINE)

@@ -9,10 +9,10 @@ from bifurc_lc._types import Array
 from bifurc_lc.continuation.status import Note, Status
 from bifurc_lc.fitting import scatter
 from bifurc_lc.fitting.model import Model
-from bifurc_lc.fitting.optimiser import UNSEEN, Minimum
-from bifurc_lc.fitting.unknowns import LINEAR_UNIT
+from bifurc_lc.fitting.optimiser import Minimum, decompose
 
 VAGUE = 0.5  # a standard deviation above this share of a constant, or of a typical size, is no measurement
+LOPSIDED = 0.1  # an error above this share of a constant reaches visibly further one way
 INVOLVED = 0.01  # an unknown with this much of a direction that the data cannot see is not determined
 ON_BOUND = 0.05  # standard deviations: the optimiser nears a bound without reaching it
 RESOLUTION = 1e-6  # of a curve's size: the model is no better, so smaller residuals mean nothing
@@ -31,15 +31,8 @@ class Judgement:
     notes: list[Note]
 
 
-def _decomposed(model: Model, minimum: Minimum, weights: Array) -> tuple[Array, Array, Array, Array]:
-    """The singular triplets that the data see, and the directions that they do not."""
-    left, sizes, right = np.linalg.svd(minimum.jacobian * weights[:, None], full_matrices=False)
-    seen = sizes > max(UNSEEN * sizes[0], RESOLUTION * float(np.linalg.norm(model.y * weights)))
-    return left[:, seen], sizes[seen], right[seen], right[~seen]
-
-
 def point_deviations(model: Model, minimum: Minimum, weights: Array) -> Array:
-    leverages = (_decomposed(model, minimum, weights)[0] ** 2).sum(axis=1)
+    leverages = (decompose(minimum.jacobian * weights[:, None], model.y * weights).left ** 2).sum(axis=1)
     residuals, parts = model.y - minimum.readings, []
     for part in model.parts:
         variances = scatter.variances(minimum.readings[part], residuals[part], leverages[part])
@@ -53,8 +46,8 @@ def _resolution(model: Model, part: slice) -> float:
 
 def judge(model: Model, minimum: Minimum, weights: Array, mesh_error: Array) -> Judgement:
     """The covariance is J⁺ Σ J⁺ᵀ for the points' variances Σ, plus the shift that `mesh_error` would give."""
-    left, sizes, right, unseen = _decomposed(model, minimum, weights)
-    influence = right.T / sizes @ left.T * weights  # of each point on each coordinate
+    left, sizes, right, lengths, unseen = decompose(minimum.jacobian * weights[:, None], model.y * weights)
+    influence = (right / lengths).T / sizes @ left.T * weights  # of each point on each coordinate
     deviations, residuals = point_deviations(model, minimum, weights), model.y - minimum.readings
     notes, widened = list(_curve_notes(model, residuals, deviations)), deviations.copy()
     for note in notes:
@@ -65,15 +58,14 @@ def judge(model: Model, minimum: Minimum, weights: Array, mesh_error: Array) -> 
     errors, z, statuses = np.sqrt(np.diag(covariance)), minimum.z.copy(), []
     for i, unknown in enumerate(model.unknowns):
         nearest = min(unknown.low, unknown.high, key=lambda bound: abs(bound - z[i]))
-        limit = VAGUE if unknown.unit is None else VAGUE / LINEAR_UNIT
-        if np.linalg.norm(unseen[:, i]) > INVOLVED or errors[i] > limit:
+        if np.linalg.norm(unseen[:, i]) > INVOLVED or unknown.share(z[i], errors[i]) > VAGUE:
             statuses.append(Status.UNDETERMINED)
         elif abs(nearest - z[i]) < max(ON_BOUND * errors[i], 1e-5):
             statuses.append(Status.ON_BOUND)
             z[i] = nearest
         else:
             statuses.append(Status.DETERMINED)
-    notes += _unknown_notes(model, statuses, unseen, errors)
+    notes += [*_unknown_notes(model, statuses, unseen), *_lopsided(model, statuses, z, errors)]
     # At a minimum the residuals are orthogonal to every way in which the curve is free to move.
     movable = np.array([status == Status.DETERMINED for status in statuses])
     basis = np.linalg.qr((minimum.jacobian * weights[:, None])[:, movable])[0]
@@ -100,7 +92,7 @@ def _curve_notes(model: Model, residuals: Array, deviations: Array) -> Iterator[
             yield Note("warning", Status.OUTLIERS, {**about, "lines": ", ".join(map(str, lines[:10]))})
 
 
-def _unknown_notes(model: Model, statuses: list[Status], unseen: Array, errors: Array) -> Iterator[Note]:
+def _unknown_notes(model: Model, statuses: list[Status], unseen: Array) -> Iterator[Note]:
     names = [unknown.parameter.name for unknown in model.unknowns]
     tied = np.abs(unseen.T @ unseen) > INVOLVED**2
     hidden = [i for i in range(len(names)) if tied[i, i]]
@@ -113,3 +105,17 @@ def _unknown_notes(model: Model, statuses: list[Status], unseen: Array, errors: 
     for i, status in enumerate(statuses):
         if status == Status.ON_BOUND or (status == Status.UNDETERMINED and i not in hidden):
             yield Note("warning", status, {"names": names[i]})
+
+
+def _lopsided(model: Model, statuses: list[Status], z: Array, errors: Array) -> Iterator[Note]:
+    for unknown, status, at, error in zip(model.unknowns, statuses, z, errors, strict=True):
+        is_curved = unknown.unit is None and unknown.power != 1
+        if status == Status.DETERMINED and is_curved and unknown.share(at, error) > LOPSIDED:
+            ends = np.clip([at - 2 * error, at + 2 * error], unknown.low, unknown.high)
+            low, high = sorted(unknown.value(end) / unknown.parameter.factor for end in ends)
+            facts = {
+                "names": unknown.parameter.name,
+                "low": low,
+                "high": f"{high:.3g} {unknown.parameter.unit}".strip(),
+            }
+            yield Note("warning", Status.LOPSIDED, facts)

@@ -13,7 +13,7 @@ from bifurc_lc.errors import InputError
 from bifurc_lc.fitting.measured import Measured
 
 MOST_UNKNOWNS = 20
-FARTHEST = math.log(1000)  # a constant is sought within this factor of its start
+FARTHEST = 1000.0  # a constant is sought within this factor of its start
 OFF_MIRROR = math.radians(0.5)  # on the bound itself, a tilt has no side to grow to
 # These keep their sign, since nothing is left of them at zero.
 _KEEP_SIGN = ("eps_a", "chi_a", "pitch", "gain")
@@ -25,19 +25,29 @@ LINEAR_UNIT = 0.1  # of a typical size: about as telling as a factor of e in a c
 
 @dataclass(frozen=True)
 class Unknown:
-    """The value is start × exp(z) or, given a `unit`, start + unit × z. `low` and `high` bound z."""
+    """The value is start + unit × z; or, with no `unit`, start × (1 + power × z)^(1 / power).
+
+    A power of 0 gives the logarithm (Box and Cox, 1964). `low` and `high` bound z.
+    """
 
     parameter: Parameter
     start: float
-    unit: float | None
     low: float
     high: float
+    unit: float | None = None
+    power: int = 0
 
     def value(self, z: float) -> float:
-        return self.start * math.exp(z) if self.unit is None else self.start + self.unit * z
+        if self.unit is not None:
+            return self.start + self.unit * z
+        return self.start * ((1 + self.power * z) ** (1 / self.power) if self.power else math.exp(z))
 
     def slope(self, z: float) -> float:
-        return self.value(z) if self.unit is None else self.unit
+        return self.value(z) / (1 + self.power * z) if self.unit is None else self.unit
+
+    def share(self, z: float, change: float) -> float:
+        """A small change of z, as a share of the value or, if that may be zero, of a typical one."""
+        return change / (1 + self.power * z) if self.unit is None else change * LINEAR_UNIT
 
 
 def free_numbers(cell: Cell, names: Sequence[str], curves: Sequence[Measured]) -> tuple[Cell, list[Unknown]]:
@@ -111,7 +121,9 @@ def _unknown(cell: Cell, parameter: Parameter, curves: Sequence[Measured]) -> Un
     start, name = cell.numbers()[parameter.key], parameter.key.rpartition(".")[2]
     moved = _keys_moved_by(cell, parameter.key, start)
     if start and moved and all(map(_is_magnitude, moved)) and parameter.kind != keys.ANGLE:
-        return Unknown(parameter, start, None, -FARTHEST, FARTHEST)
+        power = _natural_power(parameter, moved)
+        low, high = ((end**power - 1) / power if power else math.log(end) for end in (1 / FARTHEST, FARTHEST))
+        return Unknown(parameter, start, low, high, power=power)
     signals = [float(np.abs(c.y).max()) for c in curves if c.quantity == _ADDED_TO.get(name)]
     typical = _TYPICAL.get(parameter.kind, 1.0)
     size = typical if parameter.kind == keys.ANGLE else max(signals, default=0.0) or abs(start) or typical
@@ -121,7 +133,7 @@ def _unknown(cell: Cell, parameter: Parameter, curves: Sequence[Measured]) -> Un
         high = min((m for m in mirrors if m >= start - 1e-9 and m > low), default=high)
         start = min(max(start, low + OFF_MIRROR), high - OFF_MIRROR)
     unit = LINEAR_UNIT * size
-    return Unknown(parameter, start, unit, (low - start) / unit, (high - start) / unit)
+    return Unknown(parameter, start, (low - start) / unit, (high - start) / unit, unit)
 
 
 def _keys_moved_by(cell: Cell, key: str, start: float) -> list[str]:
@@ -135,6 +147,13 @@ def _is_magnitude(key: str) -> bool:
     path = tuple(key.split("."))
     rule = keys.key_at(path)
     return rule.positive or rule.kind == keys.ANCHORING or path[-1] in _KEEP_SIGN
+
+
+def _natural_power(parameter: Parameter, moved: list[str]) -> int:
+    """A curve is nearly linear in a wall's compliance and in a thin layer's thickness, even at zero."""
+    if parameter.kind == keys.ANCHORING:
+        return -1
+    return int(all(key.startswith("dielectric.") and key.endswith(".thickness") for key in moved))
 
 
 def _mirror_values(cell: Cell, parameter: Parameter, moved: list[str]) -> Iterator[float]:

@@ -74,6 +74,8 @@ MESSAGES = {
     Status.NO_EFFECT: "the data cannot determine {names}: it has no effect on the fitted curve",
     Status.ONLY_TOGETHER: "the data cannot determine {names}: a change in one is made up for by the others. "
     "Fix one of them, or add a curve of another kind",
+    Status.LOPSIDED: "{names} is only roughly known, and its error is lopsided: two errors span {low:.3g} to "
+    "{high}",
     Status.TREND: "the residuals of {column} in {file} have a trend, so the cell lacks something, such as a "
     "pretilt, weak anchoring or an alignment layer. Its scatter counts {widening:.1f} times over in the "
     "errors, and the values may be further off still",

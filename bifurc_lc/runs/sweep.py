@@ -26,6 +26,7 @@ from bifurc_lc.runs.rows import Row
 from bifurc_lc.runs.workers import Failure, require
 
 LONGEST_TASK, TASK_UNKNOWNS = 10, 750_000  # states solved in one go, and their unknowns in all
+RAMP_TOLERANCE = 1e-6  # for the states of --ramp, unless the cell sets one: no instrument resolves less
 CURVE_PARTS = 3  # points drawn for each step of the continuation
 
 
@@ -60,10 +61,12 @@ def run_sweep(
         part.ids = {curve: first + i for i, curve in enumerate(curves)}
         first += len(part.ids)
         _report(part, outcome)
-    _draw(checkpoints, slices, outcome, CURVE_PARTS if len(families) == 1 else 1)
+    _draw(checkpoints, slices, outcome, CURVE_PARTS if len(families) == 1 and not options.ramp else 1)
     with atomic(checkpoints.folder / OUTLINE) as file:
         codec.write(file, {"events": outcome.events, "curves": outcome.curves})
     firsts = np.cumsum([0, *(sum(_count(part, c) for c in part.ids) for part in slices)]).tolist()
+    if options.ramp and "mesh_tolerance" not in families[0].span.cell.document.get("solver", {}):
+        options = replace(options, mesh_tolerance=RAMP_TOLERANCE)
     _solve_states(checkpoints, slices, options, firsts, outcome)
     is_stable = {about["row"]["state"]: about["row"]["stable"] for about in outcome.states}
     for part, first in zip(slices, firsts, strict=False):
