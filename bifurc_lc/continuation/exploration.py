@@ -79,6 +79,7 @@ class _Explorer:
         self._searched: list[float] = []
         self._classes: set[int] = set()
         self._left_out: list[Array] = []  # stable states, each with its value
+        self._foreign: list[Array] = []  # those whose class was not listed when they were met
         self._carried = 0  # how many of them have been carried along the range
 
     def search(self, values: list[float], limits: SearchLimits) -> None:
@@ -93,7 +94,9 @@ class _Explorer:
             diagram.set_aside = sorted({*diagram.set_aside, *result.set_aside})
             diagram.notes += result.notes
             self._classes |= set(result.classes)
-            self._left_out += [np.append(u, value) for u in result.left_out]
+            problem, left_out = tracer.family.at(value), [np.append(u, value) for u in result.left_out]
+            self._left_out += left_out
+            self._foreign += [x for x in left_out if problem.sign_class(x[:-1]) not in result.classes]
             for found in sorted(result.states, key=lambda state: state.index):
                 if found.index <= tracer.options.max_index:
                     tracer.follow(
@@ -157,7 +160,7 @@ class _Explorer:
             if x is not None and self._is_lowest(x[-1], x[:-1]):
                 self._classes.add(tracer.family.at(x[-1]).sign_class(x[:-1]))
                 tracer.follow(x[-1], x[:-1], confirm=False)
-        for x in self._lowest_of_each_class(self._left_out):
+        for x in self._lowest_of_each_class(self._foreign):
             problem = tracer.family.at(x[-1])
             if (sign_class := problem.sign_class(x[:-1])) in self._classes and not problem.is_asked_for(
                 sign_class

@@ -5,13 +5,13 @@ from collections.abc import Sequence
 from bifurc_lc._types import Array
 from bifurc_lc.solvers.direct import SingularError
 from bifurc_lc.solvers.linear import ROUNDING_SHIFT, Border, Linearisation, Work
-from bifurc_lc.solvers.metric import distances, largest, norm, phase_conditions, unbalanced
-from bifurc_lc.solvers.newton import LONGEST_STEP, Accuracy, capped, newton
+from bifurc_lc.solvers.metric import SAME_STATE, distances, largest, norm, phase_conditions, unbalanced
+from bifurc_lc.solvers.newton import LONGEST_STEP, ROUNDING_STEP, Accuracy, capped, newton
 from bifurc_lc.solvers.protocol import Problem
 from bifurc_lc.solvers.spectrum import Spectrum, count_unstable
 
 TRAVEL = 45  # in steps of full length: enough to unwind two whole turns, and then come to rest
-AT_REST = 1e-4  # the residual from which Newton finishes
+AT_REST = 1e-7  # the residual from which Newton finishes: the slope of a valley that is nearly level is more
 LONG_STEP = 0.3  # after a step this long, the time step grows less
 SHRINK_AFTER_LONG, SHRINK, GROW = 1.3, 2.5, 3  # of the shift, which is one over the time step
 NEARLY_THERE, IN_WELL = 0.2, 0.01  # a step this short that ends this near a well, and nearer than its length
@@ -53,6 +53,8 @@ def descend(
             step = capped(problem, step, longest)
             is_long = largest(problem, step) > min(LONG_STEP, 0.9 * longest)
             u = problem.retract(u, step)
+            if largest(problem, step) < ROUNDING_STEP:
+                return u
             if len(wells) and largest(problem, step) < NEARLY_THERE:
                 gaps = distances(problem, u, wells)
                 if gaps.min() < min(IN_WELL, norm(problem, step)):
@@ -86,6 +88,6 @@ def minimise(
             mode = spectrum.lowest(1).vectors[0]
         except SingularError:
             return None
-        side = -1 if (u - solution) * problem.mass @ mode < -AT_REST else 1
+        side = -1 if (u - solution) * problem.mass @ mode < -SAME_STATE else 1
         u = solution + side * kick * mode / largest(problem, mode)
     return None

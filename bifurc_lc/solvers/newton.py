@@ -89,7 +89,8 @@ def _iterate(
             cache.linearisation.work, border = work, Border.holding(held)
             forcing = accuracy.forcing(size, BORROWED_FORCING if is_borrowed else TIGHTEST_KRYLOV)
             step = cache.linearisation.solve(border.pad(-residual), border, forcing)[: len(u)]
-            u, previous = u + capped(problem, step), size
+            move = capped(problem, step)
+            u, previous = problem.retract(u, move) if problem.method == "direct" else u + move, size
             work.newton_steps += 1
             if is_rounding(cache.linearisation, step) and not is_borrowed:
                 return u
