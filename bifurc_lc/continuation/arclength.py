@@ -98,8 +98,6 @@ class _Walk:
         is_crowded = abs(count - self._count) > MOST_CROSSINGS and length > FINE_STEP / 100
         if turn > LARGEST_TURN or is_crowded or (not turns and _may_hide_folds(arc)):
             return None
-        if turns and count == self._count:
-            return self._end_at_pitchfork(arc) if length <= FINE_STEP else None
         events = (
             [] if count == self._count else locate_events(self._corrector, arc, (self._count, count), turns)
         )
@@ -108,6 +106,8 @@ class _Walk:
         if self._stops_if_unstable and events and not last.after.index:
             self._points.append(events[0])
             return Status.TURNS_UNSTABLE
+        if turns and not events:
+            return self._end_at_pitchfork(arc) if length <= FINE_STEP else None
         stability = events[-1].after if events else last.after
         if stability.index and not count:
             return Status.FADES

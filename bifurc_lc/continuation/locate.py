@@ -54,7 +54,7 @@ def locate_events(corrector: Corrector, arc: Arc, counts: tuple[int, int], turns
     found, ordinal = [], low
     while ordinal < high:
         first, last = eigenvalue(0.0, ordinal), eigenvalue(1.0, ordinal)
-        if abs(last - first) < CREEPING * typical * arc.length and not turns:
+        if abs(last - first) < CREEPING * typical * arc.length:
             ordinal += 1
             continue
         if not first * last < 0:
@@ -99,7 +99,7 @@ def _is_pinning(corrector: Corrector, x: Array, vectors: Array, slope: float) ->
 def _classified(
     corrector: Corrector, arc: Arc, found: list[tuple], turns: bool, typical: float
 ) -> list[Point] | None:
-    if turns and (len(found) != 1 or len(found[0][2]) != 1):
+    if turns and found and (len(found) != 1 or len(found[0][2]) != 1):
         return None
     points, stability = [], arc.a.after
     for x, direction, vectors, slope in found:
