@@ -123,17 +123,16 @@ def _places(curve: Measured) -> dict[str, Any]:
 
 
 def _fitted_cell(request: FitRequest, found: Estimate) -> Cell:
-    """A cell that has no [sweep] gets that of the first curve."""
+    """Its [sweep] is over the range of the first curve."""
     pairs = zip(request.unknowns, found.judgement.z, strict=True)
     changes: dict[str, object] = {u.parameter.key: u.parameter.written(u.value(z)) for u, z in pairs}
-    if request.cell.sweep.param is None:
-        parameter, x = request.curves[0].parameter, request.curves[0].x
-        sweep = {
-            "param": parameter.name,
-            "from": parameter.written(x.min()),
-            "to": parameter.written(x.max()),
-        }
-        changes |= {f"sweep.{key}": value for key, value in {**sweep, "points": SWEEP_POINTS}.items()}
+    parameter, x = request.curves[0].parameter, request.curves[0].x
+    sweep = {
+        "param": parameter.name,
+        "from": parameter.written(x.min()),
+        "to": parameter.written(x.max()),
+    }
+    changes |= {f"sweep.{key}": value for key, value in {**sweep, "points": SWEEP_POINTS}.items()}
     return load_cell(request.cell, changes)
 
 

@@ -16,6 +16,7 @@ from bifurc_lc.fitting.numerals import split_numeral
 MOST_BYTES, MOST_ROWS, MOST_COLUMNS = 5 * 2**20, 10_000, 200  # each row costs a solve in every iteration
 MOST_UNPACKED = 10 * MOST_BYTES  # of a workbook, which is a zip file
 MOST_LINES = 3 * MOST_ROWS  # room for blank lines and comments
+BINARY = 0.02  # a file with this share of control characters is no text
 SAMPLE_LINES = 400  # enough to tell the separator
 _COMMENT = re.compile(r"\s*(?:#(?![A-Z/]+[!?0]|N/A|\s*[,;\t])|//|%(?![,;\t])|!)[#%!/]*\s*")
 _WORD = re.compile(r'"[^"]*"|\S+')
@@ -53,11 +54,12 @@ def read_sheet(source: str) -> Sheet:
         return Sheet(source, _workbook_lines(path, wanted))
     try:
         text = decode(data)
-    except UnicodeError:
-        text = "\0"
-    if "\0" in text.rstrip("\0") or text == "\0":
+    except UnicodeError:  # another code page: the numbers are plain in all of them
+        text = data.decode("latin-1")
+    text = text.rstrip("\0")
+    if len(re.findall(r"[\x00-\x08\x0e-\x19]", text)) > BINARY * len(text):
         raise InputError(f"{path} is neither text nor an XLSX workbook. Save it as CSV or as .xlsx.")
-    return _text_sheet(source, text.rstrip("\0"))
+    return _text_sheet(source, text.replace("\0", "?"))
 
 
 def frame_sheet(name: str, frame: Any) -> Sheet:

@@ -22,7 +22,7 @@ _DERIVED = r"\b(err|error|std|sd|sigma|σ|uncertainty|delta|δ|fit|model|stray|e
 _NOT_RMS = r"\b([vu] ?)?(pp|p p|pk|peak|amplitude)\b"
 _PREFIXES = {"": 1.0, "k": 1e3, "m": 1e-3, "μ": 1e-6, "u": 1e-6, "n": 1e-9, "p": 1e-12}
 _SYMBOLS = {
-    **dict.fromkeys(("v", "volt", "volts", "vrms", "v rms", "v_rms", "vdc", "vac"), units.VOLTAGE),
+    **dict.fromkeys(("v", "volt", "volts", "vrms", "v_rms", "vdc", "vac"), units.VOLTAGE),
     **dict.fromkeys(("f", "farad", "farads"), units.CAPACITANCE),
     "m": units.LENGTH,
     "t": units.FLUX_DENSITY,
@@ -32,7 +32,7 @@ _UNITS: dict[str, tuple[float, Dimension]] = {
     **{p + s: (factor, dimension) for p, factor in _PREFIXES.items() for s, dimension in _SYMBOLS.items()},
     **{name: (factor, units.ANGLE) for name, factor in units.ANGLE_UNITS.items()},
     **dict.fromkeys(("waves", "wave", "λ"), (2 * math.pi, units.ANGLE)),
-    **dict.fromkeys(("a.u.", "a.u", "arb. units", "arb", "au", "-", "1"), (1.0, units.NUMBER)),
+    **dict.fromkeys(("a.u.", "a.u", "arb.units", "arb", "au", "-", "1"), (1.0, units.NUMBER)),
     **dict.fromkeys(("%", "percent"), (0.01, units.NUMBER)),
     "°": (math.pi / 180, units.ANGLE),
 }
@@ -48,13 +48,17 @@ class Heading:
 
 
 def is_unit(text: str) -> bool:
-    return text.strip("()[] ").casefold() in _UNITS
+    return _folded(text.strip("()[] ")) in _UNITS
+
+
+def _folded(unit: str) -> str:
+    return unit.casefold().replace(" ", "")
 
 
 def unit_size(unit: str) -> tuple[float, Dimension] | None:
     """In SI; None if this is no unit."""
-    if unit.casefold() in _UNITS:
-        return _UNITS[unit.casefold()]
+    if _folded(unit) in _UNITS:
+        return _UNITS[_folded(unit)]
     try:
         formula = parse_formula("1 " + re.sub(r"(?<=m)2\b", "^2", unit), True)
         return float(formula.evaluate({})), formula.dimension or units.NUMBER
@@ -68,7 +72,7 @@ def read_heading(heading: str) -> Heading:
     if re.search(_DERIVED, words) or re.search(_NOT_RMS, heading.replace("_", " ").casefold()):
         return Heading(name, unit, None)
     found = [quantity for quantity, pattern in _NAMES.items() if re.fullmatch(pattern, words)]
-    dimension = _UNITS.get(unit.casefold(), (1.0, None))[1]
+    dimension = _UNITS.get(_folded(unit), (1.0, None))[1]
     if words == "t" and dimension == units.NUMBER:  # otherwise it may be a time or a temperature
         found = ["transmission"]
     if not found and dimension == units.CAPACITANCE:
@@ -86,9 +90,9 @@ def _name_and_unit(heading: str) -> tuple[str, str]:
         if not is_setting and inside.casefold() not in ("rms", "ac", "dc", "up", "down", ""):
             return re.sub(r"[(\[{].*?[)\]}]", "", heading).strip(), inside
     heading = re.sub(r"[(\[{].*?[)\]}]", "", heading).strip()
-    suffix = re.fullmatch(r"(.*?)(?:\s+in\s+|\s*[/,_\s]\s*)([^\s/,_]+)", heading)
+    if "/" in heading:
+        return heading.partition("/")[0].strip(), heading.partition("/")[2].strip()
+    suffix = re.fullmatch(r"(.*?)(?:\s+in\s+|\s*[,_\s]\s*)([^\s,_]+)", heading)
     if suffix and is_unit(suffix[2]) and suffix[2] not in ("1", "-"):
         return suffix[1], suffix[2]
-    if suffix and "/" in heading:
-        return heading.partition("/")[0].strip(), heading.partition("/")[2].strip()
     return ("", heading) if is_unit(heading) and len(heading) > 1 else (heading, "")

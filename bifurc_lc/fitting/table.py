@@ -60,7 +60,7 @@ class Table:
 
 
 def find_table(sheet: Sheet) -> Table:
-    lines = [line for line in sheet.lines if any(line.fields)]
+    lines = _with_labels_marked([line for line in sheet.lines if any(line.fields)])
     numeric = {line.number: _numeric(line) for line in lines}
     candidates = [numeric[line.number] for line in lines if len(numeric[line.number]) > 1]
     if not candidates:
@@ -83,6 +83,22 @@ def find_table(sheet: Sheet) -> Table:
     return Table(sheet.name, columns, [line.number for line in rows], skipped)
 
 
+def _with_labels_marked(lines: list[Line]) -> list[Line]:
+    """Over bare numbers, "490 nm" beside a word is a heading; such a line is marked like a comment."""
+
+    def has_bare_number(line: Line) -> bool:
+        return any(parts and not parts[1] for parts in map(split_numeral, line.fields))
+
+    if 2 * sum(map(has_bare_number, lines)) < len(lines):
+        return lines
+    return [
+        line
+        if has_bare_number(line) or not _numeric(line) or all(map(split_numeral, filter(None, line.fields)))
+        else line._replace(is_comment=True)
+        for line in lines
+    ]
+
+
 def _field(line: Line, position: int) -> str:
     return line.fields[position] if position < len(line.fields) else ""
 
@@ -94,8 +110,9 @@ def _numeric(line: Line) -> set[int]:
 def _words(line: Line, main: set[int]) -> list[str]:
     """What stands in the table's columns, if it could be headings."""
     fields = [_field(line, position) for position in sorted(main)]
-    words = [field for field in fields if re.search(r"[^\W\d_]|%", field) and not split_numeral(field)]
-    return words if len(words) >= sum(bool(split_numeral(field)) for field in fields) else []
+    numbers = [f for f in fields if (parts := split_numeral(f)) and not (line.is_comment and parts[1])]
+    words = [field for field in fields if re.search(r"[^\W\d_]|%", field) and field not in numbers]
+    return words if len(words) >= len(numbers) else []
 
 
 def _divide(name: str, lines: list[Line], main: set[int]) -> tuple[list[Line], list[Line]]:
@@ -156,7 +173,7 @@ def _headings(sheet: Sheet, heading_lines: list[Line], rows: list[Line], main: s
         return {}
     headings = dict(enumerate(names))
     for position, unit in enumerate(units[0] if units else ()):
-        if is_unit(unit):
+        if is_unit(unit) and unit.strip("()[] ") != "-":
             headings[position] = f"{headings.get(position, '')} ({unit.strip('()[] ')})".strip()
     return headings
 
@@ -169,5 +186,5 @@ def _counts_rows(rows: list[Line]) -> bool:
 def _repeats_headings(line: Line, headings: dict[int, str]) -> bool:
     """Some instruments put each column's label, such as its wavelength, in a row of numbers too."""
     labels = {i: re.findall(r"\d{2,}", heading) for i, heading in headings.items()}
-    repeated = [_field(line, i) in numbers for i, numbers in labels.items() if numbers]
+    repeated = [_field(line, i) in numbers for i, numbers in labels.items() if numbers and _field(line, i)]
     return bool(repeated) and all(repeated)

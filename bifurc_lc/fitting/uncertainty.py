@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.sparse.csgraph import connected_components
 
 from bifurc_lc._types import Array
 from bifurc_lc.continuation.status import Note, Status
@@ -94,12 +95,9 @@ def _curve_notes(model: Model, residuals: Array, deviations: Array) -> Iterator[
 
 def _unknown_notes(model: Model, statuses: list[Status], unseen: Array) -> Iterator[Note]:
     names = [unknown.parameter.name for unknown in model.unknowns]
-    tied = np.abs(unseen.T @ unseen) > INVOLVED**2
-    hidden = [i for i in range(len(names)) if tied[i, i]]
-    groups = dict.fromkeys(
-        tuple(j for j in hidden if abs(unseen[:, i] @ unseen[:, j]) > INVOLVED) or (i,) for i in hidden
-    )
-    for group in groups:
+    hidden = np.flatnonzero(np.linalg.norm(unseen, axis=0) > INVOLVED)
+    labels = connected_components(np.abs(unseen.T @ unseen)[np.ix_(hidden, hidden)] > INVOLVED**2)[1]
+    for group in (hidden[labels == label] for label in np.unique(labels)):
         status = Status.NO_EFFECT if len(group) == 1 else Status.ONLY_TOGETHER
         yield Note("warning", status, {"names": ", ".join(names[i] for i in group)})
     for i, status in enumerate(statuses):

@@ -9,8 +9,8 @@ from matplotlib.figure import Figure
 
 from bifurc_lc.fitting.results import CurveRecord, FitResults
 from bifurc_lc.report import style
-from bifurc_lc.report.fit_summary import value_texts
-from bifurc_lc.report.scales import Scale, prefixed, printable
+from bifurc_lc.report.fit_summary import measured_scale, value_texts
+from bifurc_lc.report.scales import Scale, printable
 
 PANEL, GAP, SIDE = 4.6, 1.0, 2.5  # inches: a panel, the room for its labels, and the list of values
 _MARKERS = {"up": "o", "down": "v"}
@@ -43,9 +43,7 @@ def fit_picture(results: FitResults) -> Figure:
 
 def _draw_panel(main: Axes, below: Axes, curves: list[Curve]) -> None:
     first, points = curves[0][0], pd.concat([points for _, points, _ in curves])
-    x, y = Scale(**first["x"]), Scale(**first["y"])
-    if y.unit in ("F", "m"):
-        y = prefixed(y.name, y.unit, points["measured"].abs().max())
+    x, y = Scale(**first["x"]), measured_scale(first, points)
     for number, (record, points, line) in enumerate(curves):
         colour = style.COLOURS[1 + number % (len(style.COLOURS) - 1)]
         for direction, rows in points.groupby("direction", sort=False):

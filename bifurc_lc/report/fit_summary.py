@@ -6,10 +6,12 @@ from itertools import groupby
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from bifurc_lc.continuation.status import Status
 from bifurc_lc.fitting.measured import Reading
-from bifurc_lc.fitting.results import FitResults, Shown
+from bifurc_lc.fitting.results import CurveRecord, FitResults, Shown
+from bifurc_lc.report.scales import Scale, prefixed
 
 FILES = ("fit.csv", "correlations.csv", "residuals.csv", "model.csv", "fitted.toml", "fit.png")
 MOST_RANGES = 10
@@ -26,9 +28,9 @@ def fit_summary(results: FitResults, with_folder: bool = True, with_readings: bo
     lines += [f"  {name:{width}}  {text}" for name, text in value_texts(results)]
     lines += _correlations(results)
     for record, rows, _ in results.curves():
-        size = f"{np.sqrt((rows['residual'] ** 2).mean()) / record['y']['factor']:.3g} {record['y']['unit']}"
+        size = measured_scale(record, rows).amount(float(np.sqrt((rows["residual"] ** 2).mean())), 3)
         where = f" ({record['file']}, {record['column']})" * (len(results.manifest["curves"]) > 1)
-        lines.append(f"Root-mean-square residual of the {record['y']['name']}{where}: {size.strip()}")
+        lines.append(f"Root-mean-square residual of the {record['y']['name']}{where}: {size}")
     lines.append("The errors are those of the scatter alone: whatever was not freed is taken as exact.")
     lines += [f"Warning: {text}" for text in fit_cautions(results)]
     lines += [f"FAILED: {text}" for text in results.notes("failure")]
@@ -37,6 +39,14 @@ def fit_summary(results: FitResults, with_folder: bool = True, with_readings: bo
             f"Files in {results.folder}: {', '.join(n for n in FILES if (results.folder / n).exists())}"
         )
     return "\n".join(lines)
+
+
+def measured_scale(record: CurveRecord, rows: pd.DataFrame) -> Scale:
+    """The file's own unit, unless that is the farad or the metre."""
+    scale = Scale(**record["y"])
+    return (
+        prefixed(scale.name, scale.unit, rows["measured"].abs().min()) if scale.unit in ("F", "m") else scale
+    )
 
 
 def fit_cautions(results: FitResults) -> list[str]:
