@@ -63,7 +63,7 @@ class Cell:
 
     @property
     def is_read_as_in_format_1(self) -> bool:
-        return self._structure.mesh is None or is_read_as_in_format_1(self._structure.mesh)
+        return self._structure.mesh_file is None or is_read_as_in_format_1(self._structure.mesh_file)
 
     def __repr__(self) -> str:
         shown = {path: entry.value for path, entry in self._entries.items() if path[0] in _SHOWN}
@@ -197,7 +197,9 @@ def _changed(cell: Cell, changes: Mapping[str, object], origin: str) -> Cell:
     mistakes = Mistakes()
     entries = with_changes(cell._entries, changes, origin, mistakes)
     same_mesh = entries.get(("geometry", "file")) == cell._entries.get(("geometry", "file"))
-    return _make_cell(cell.name, cell.name, entries, mistakes, cell._structure.mesh if same_mesh else None)
+    return _make_cell(
+        cell.name, cell.name, entries, mistakes, cell._structure.mesh_file if same_mesh else None
+    )
 
 
 def _make_cell(

@@ -35,7 +35,11 @@ FLEXO = Kind("a charge per length", (-1, 0, 1, 1, 0), "C/m", "pC/m")
 ANCHORING = Kind("an energy per area", (0, 1, -2, 0, 0), "J/m^2", "J/m^2")
 AREA = Kind("an area", units.AREA, "m^2", "cm^2")
 CAPACITANCE = Kind("a capacitance", units.CAPACITANCE, "F", "pF")
-KINDS = (NUMBER, ANGLE, LENGTH, FORCE, VOLTAGE, FLUX_DENSITY, WAVENUMBER, FLEXO, ANCHORING, AREA, CAPACITANCE)
+FIELD = Kind("an electric field", (1, 1, -3, -1, 0), "V/m", "V/µm")
+KINDS = (
+    *(NUMBER, ANGLE, LENGTH, FORCE, VOLTAGE, FLUX_DENSITY, WAVENUMBER, FLEXO, ANCHORING),
+    *(AREA, CAPACITANCE, FIELD),
+)
 
 
 @dataclass(frozen=True)
@@ -81,6 +85,8 @@ TABLES: dict[str, dict[str, Key]] = {
     },
     "field": {
         "V": Key('"1.1 V"', VOLTAGE, likely=(0, 1e3)),
+        "E": Key('"0.2 V/um"', FIELD, likely=(0, 1e9)),
+        "E_direction": Key("[1, 0, 0]"),
         "B": Key('"0.5 T"', FLUX_DENSITY, likely=(0, 100)),
         "B_direction": Key("[0, 1, 0]"),
         "wavelength": Key('"589 nm"', LENGTH, True, (1e-7, 2e-5)),
@@ -94,6 +100,19 @@ TABLES: dict[str, dict[str, Key]] = {
         "anchoring": _STRENGTH,
         "either_sign": Key("true"),
         "electrode": Key("1", NUMBER),
+        "relief": Key('"0.2 um * cos(2*pi*x / 1 um)"', LENGTH),
+    },
+    "dielectric": {
+        "side": Key('"bottom", "top" or "both"'),
+        "thickness": Key('"80 nm"', LENGTH, True, (1e-10, 1e-2)),
+        "eps": Key("3.5", NUMBER, True, (1, 1e4)),
+    },
+    "electrode": {
+        "side": Key('"bottom" or "top"'),
+        "behind": Key('"polyimide"'),
+        "from": Key('"3 um"', LENGTH),
+        "to": Key('"7 um"', LENGTH),
+        "share": Key("1", NUMBER),
     },
     "measurement": {
         "area": Key('"1.5 cm^2"', AREA, True, (1e-12, 1)),
@@ -128,7 +147,8 @@ TABLES: dict[str, dict[str, Key]] = {
     },
 }
 STRENGTHS = ("polar", "azimuthal")
-VECTORS = ("director", "B_direction")
+NAMED_TABLES = {"boundary": "bottom", "dielectric": "polyimide", "electrode": "pixel"}  # with an example
+VECTORS = ("director", "B_direction", "E_direction")
 AXES = ("x", "y", "z")
 SIDES = ("bottom", "top", "left", "right")
 SHAPE_KEYS = {
@@ -145,7 +165,7 @@ _SYNONYMS = {
     **{"k11": "K1", "k22": "K2", "k33": "K3", "delta_eps": "eps_a", "delta_epsilon": "eps_a", "q0": "t0"},
     **{"d": "thickness", "gap": "thickness", "height": "thickness", "voltage": "V", "lambda": "wavelength"},
     **{"pretilt": "tilt", "twist": "azimuth", "w": "anchoring"},
-    **{"start": "from", "stop": "to", "steps": "points"},
+    **{"start": "from", "stop": "to", "steps": "points", "epsilon": "eps", "permittivity": "eps"},
 }
 
 
@@ -154,7 +174,7 @@ def key_at(path: KeyPath) -> Key:
         return Key('"2 deg"')
     if len(path) == 1:
         return TOP_LEVEL[path[0]]
-    name, *rest = path[2:] if path[0] == "boundary" else path[1:]
+    name, *rest = path[2:] if path[0] in NAMED_TABLES else path[1:]
     return Key("1", NUMBER) if rest and name in VECTORS else TABLES[path[0]][name]
 
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from bifurc_lc._types import Array
 from bifurc_lc.cellfile import keys
+from bifurc_lc.cellfile.device_checks import device_doubts, illegal_devices
 from bifurc_lc.cellfile.expressions.patterns import AngleDirector, Varying, VectorDirector
 from bifurc_lc.cellfile.stage4_parse import Formulas
 from bifurc_lc.cellfile.stage5_evaluate import Numbers, Structure
@@ -48,7 +49,7 @@ def illegal_numbers(numbers: Numbers) -> Iterator[Finding]:
 
 
 def _directions(numbers: Numbers) -> dict[str, list[float]]:
-    stems = [key[:-2] for key in numbers if key.endswith(("director.x", "B_direction.x"))]
+    stems = [key[:-2] for key in numbers if key.endswith(("director.x", "_direction.x"))]
     members = {stem: [f"{stem}.{axis}" for axis in keys.AXES] for stem in stems}
     return {
         stem: [numbers[k] for k in names] for stem, names in members.items() if numbers.keys() >= set(names)
@@ -56,7 +57,8 @@ def _directions(numbers: Numbers) -> dict[str, list[float]]:
 
 
 def illegal_patterns(values: CellValues) -> Iterator[Finding]:
-    """Samples each wall whose director or electrode varies along it."""
+    """Samples each wall whose director, electrode or height varies along it."""
+    yield from illegal_devices(values)
     for name, wall in values.walls.items():
         if wall.angles is None and isinstance(wall.director, AngleDirector | VectorDirector):
             x, y = _wall_points(name, values)
@@ -120,8 +122,10 @@ def doubts(formulas: Formulas, structure: Structure, numbers: Numbers) -> Iterat
     for wall in structure.walls:
         if wall.is_plate and not wall.is_anchored and "director" not in wall.words:
             yield f"boundary.{wall.name}", 'it has no director, so it is a free surface (director = "free")'
-    if "field.V" in numbers and not _any_of(numbers, "eps_a", "eps_par", "e1", "e3"):
-        yield "field.V", "it has no effect on the director, since the material has no eps_a"
+    for key in sorted({"field.V", "field.E"} & numbers.keys()):
+        if not _any_of(numbers, "eps_a", "eps_par", "e1", "e3"):
+            yield key, "it has no effect on the director, since the material has no eps_a"
+    yield from device_doubts(structure.build(numbers, formulas.by_key), structure.devices, numbers)
     guessed = {name for guess in formulas.guesses.values() for formula in guess for name in formula.names}
     used = formulas.used_parameters() | guessed
     for key in numbers:

@@ -56,7 +56,14 @@ def mesh_walls(mesh: MeshData, tables: list[str], periodic: bool | None) -> Mesh
         shared[tuple(table for table, own in edges.items() if edge in own)].append(edge)
     walls = {" and ".join(groups.get(t) or t for t in owners): owners for owners in sorted(shared) if owners}
     boundaries = {name: _listed(shared[owners]) for name, owners in walls.items() if name != "wall"}
-    return MeshWalls(replace(mesh, boundaries=boundaries, seams=seams), walls)
+    whole = mesh.whole
+    if whole:
+        opened = {tuple(seam.shift) for seam in mesh.seams} - {tuple(seam.shift) for seam in seams}
+        kept = tuple(
+            seam for seam in whole.seams if periodic is not False and tuple(seam.shift) not in opened
+        )
+        whole = replace(whole, seams=kept)
+    return MeshWalls(replace(mesh, boundaries=boundaries, seams=seams, whole=whole), walls)
 
 
 def is_read_as_in_format_1(mesh: MeshData) -> bool:

@@ -17,8 +17,11 @@ def find_key(name: str, entries: Entries) -> KeyPath:
     known = list(dict.fromkeys(_possible_keys(name, entries)))
     *tables, last = name.casefold().split(".")
     folded = ".".join(("", *tables, keys.SPELLINGS.get(last, last)))
-    matches = [path for path in known if ".".join(("", *path)).endswith("." + name)]
-    matches = matches or [path for path in known if ".".join(("", *path)).casefold().endswith(folded)]
+    for among in ([path for path in known if not _is_of_device(path)], known):
+        matches = [path for path in among if ".".join(("", *path)).endswith("." + name)]
+        matches = matches or [path for path in among if ".".join(("", *path)).casefold().endswith(folded)]
+        if matches:
+            break
     present = [path for path in matches if path in entries]
     matches = [path for path in present if path[0] == "parameters"] or present or matches
     if len(matches) > 1:
@@ -31,12 +34,23 @@ def find_key(name: str, entries: Entries) -> KeyPath:
     raise InputError(f"the cell has no key or parameter {quoted(name)}; {keys.suggestion(name, short)}")
 
 
+def _is_of_device(path: KeyPath) -> bool:
+    """These yield to any other key of the same name: `thickness` is the liquid crystal's."""
+    is_new_field = path[:2] in (("field", "E"), ("field", "E_direction"))
+    return is_new_field or path[0] in ("dielectric", "electrode") or path[::2] == ("boundary", "relief")
+
+
 def _possible_keys(name: str, entries: Entries) -> Iterator[KeyPath]:
     yield from entries
     yield ("units",)
     for table, members in keys.TABLES.items():
-        if table != "boundary":
+        if table not in keys.NAMED_TABLES:
             yield from ((table, member) for member in members)
+        elif table != "boundary":
+            own = [path[1] for path in entries if path[0] == table]
+            new = re.match(rf"(?i){table}\.([^.]+)\.", name)
+            own += [new[1]] if new and not keys.match_name(new[1], set(own)) else []
+            yield from ((table, each, member) for each in own for member in members)
     walls = [path[1] for path in entries if path[0] == "boundary"]
     if "." in name:
         walls += [*keys.SIDES, "wall"]

@@ -92,10 +92,11 @@ _TYPES: dict[str, Any] = {
     "units": Annotated[Literal["physical", "scaled"], BeforeValidator(_word)],
     "shape": Annotated[Literal["layer", "rectangle", "ellipse", "mesh"], BeforeValidator(_word)],
     "strategy": Annotated[Literal["default", "paper"], BeforeValidator(_word)],
-    **dict.fromkeys(("extends", "name", "file", "param", "over"), _Text),
+    **dict.fromkeys(("extends", "name", "file", "param", "over", "behind"), _Text),
+    "side": Annotated[Literal["bottom", "top", "both"], BeforeValidator(_word)],
     **dict.fromkeys(("periodic", "stripes"), bool),
     "either_sign": Annotated[Any, BeforeValidator(_either_sign)],
-    "B_direction": Annotated[Any, BeforeValidator(_vector)],
+    **dict.fromkeys(("B_direction", "E_direction"), Annotated[Any, BeforeValidator(_vector)]),
     "director": Annotated[Any, BeforeValidator(_director)],
     **dict.fromkeys(("anchoring", *keys.STRENGTHS), _quantity_or("strong")),
     "electrode": _quantity_or("none"),
@@ -135,9 +136,9 @@ def _leaves(table: Mapping[str, Any], at: KeyPath, origin: str, mistakes: Mistak
     for name, value in table.items():
         with mistakes.at(origin, (*at, name)):
             path = (*at, _canonical(name, at))
-            is_table = path[0] in keys.TABLES and len(path) <= (2 if path[0] == "boundary" else 1)
+            is_table = path[0] in keys.TABLES and len(path) <= (2 if path[0] in keys.NAMED_TABLES else 1)
             if is_table and not isinstance(value, Mapping):
-                inner = "boundary.bottom" if path[0] == "boundary" else path[0]
+                inner = f"{path[0]}.{keys.NAMED_TABLES[path[0]]}" if path[0] in keys.NAMED_TABLES else path[0]
                 raise InputError(f"it should be a table: write [{inner}] on a line, and its keys below")
             if is_table or (isinstance(value, Mapping) and path[::2] == ("boundary", "anchoring")):
                 yield from _leaves(value, path, origin, mistakes)
@@ -152,6 +153,10 @@ def _canonical(name: str, at: KeyPath) -> str:
         return name
     if at == ("boundary",):
         return match_name(name, (*keys.SIDES, "wall")) or name
+    if at in (("dielectric",), ("electrode",)):
+        if not name or "." in name:
+            raise InputError("its name can neither be empty nor hold a full stop")
+        return name
     names = (
         [*keys.TOP_LEVEL, *keys.TABLES] if not at else keys.STRENGTHS if len(at) == 3 else keys.TABLES[at[0]]
     )
@@ -161,7 +166,7 @@ def _canonical(name: str, at: KeyPath) -> str:
         raise InputError("this key belongs at the top of the file, before any table")
     for table, members in keys.TABLES.items():
         if match_name(name, members):
-            raise InputError(f"this key belongs under [{'boundary.NAME' if table == 'boundary' else table}]")
+            raise InputError(f"this key belongs under [{table}{'.NAME' * (table in keys.NAMED_TABLES)}]")
     raise InputError(f"there is no such key; {suggestion(name, names)}")
 
 

@@ -13,7 +13,7 @@ from bifurc_lc.errors import InputError
 
 MAX_PARAMETER_DEPTH = 20
 _WORDS_FOR_NUMBERS = [("electrode", "none"), *((key, "strong") for key in ("anchoring", *keys.STRENGTHS))]
-_MAY_VARY = ("tilt", "azimuth", "director", "electrode")
+_MAY_VARY = ("tilt", "azimuth", "director", "electrode", "relief")
 
 
 @dataclass(frozen=True)
@@ -93,6 +93,8 @@ class _Reader:
             elif kind and (path[-1], value) not in _WORDS_FOR_NUMBERS:
                 formula = self.parse(value, may_vary)
                 require_kind(formula, kind, value)
+                if path[-1] == "relief" and "y" in formula.names:
+                    raise InputError("a relief is a height along x, so it cannot depend on y")
                 self.formulas[key] = formula
 
     def guesses(self) -> Iterator[tuple[int, tuple[Formula, ...]]]:
@@ -129,7 +131,9 @@ class _Reader:
             advice = f" (write ${min(unmarked)} for the parameter)" if unmarked else ""
             raise InputError(f"in {quoted(value)}, {error}{advice}") from None
         if formula.varies_in_space and not may_vary:
-            raise InputError("only a wall's tilt, azimuth, director and electrode may depend on x and y")
+            raise InputError(
+                "only a wall's tilt, azimuth, director, electrode and relief may depend on x and y"
+            )
         return formula
 
     def reference(self, written: str) -> Formula:

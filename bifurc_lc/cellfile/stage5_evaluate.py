@@ -9,13 +9,14 @@ from typing import Any, Literal
 import numpy as np
 
 from bifurc_lc.cellfile import keys
+from bifurc_lc.cellfile.devices import Devices, devices_of, liquid_crystal_of
 from bifurc_lc.cellfile.entries import Entries, value_at
 from bifurc_lc.cellfile.expressions.parser import Formula
 from bifurc_lc.cellfile.expressions.patterns import AngleDirector, Scalar, Uniform, VectorDirector, bind
 from bifurc_lc.cellfile.expressions.units import EPS0, MU0
 from bifurc_lc.cellfile.mesh_walls import PERIODIC, MeshWalls, mesh_walls
 from bifurc_lc.cellfile.stage3_merge import rivals
-from bifurc_lc.physics.values import CellValues, Field, Geometry, Material, MeshData, Shape, Wall
+from bifurc_lc.physics.values import PLATES, CellValues, Field, Geometry, Material, MeshData, Shape, Wall
 
 Numbers = Mapping[str, float]
 SODIUM_LINE = 589e-9
@@ -88,9 +89,7 @@ class WallStructure:
 
     def build(self, numbers: Numbers, formulas: Mapping[str, Formula]) -> Wall:
         def scalar(key: str | None) -> Scalar:
-            if key is None:
-                return Uniform(0.0)
-            return Uniform(numbers[key]) if key in numbers else bind(formulas[key], numbers)
+            return Uniform(0.0) if key is None else _scalar(key, numbers, formulas)
 
         electrode = None
         if self.has_electrode:
@@ -101,7 +100,7 @@ class WallStructure:
             return Wall(electrode=electrode)
         rest = self._anchoring(numbers), self.words.get("either_sign", "auto"), electrode
         word = _DIRECTIONS.get(self.words.get("director", ""))
-        if word and not self.is_flat:
+        if word and (not self.is_flat or "relief" in self.keys):
             return Wall("normal" if word == "normal" else "tangent", None, *rest)
         if word:
             along_y = (word == "normal") == self.is_plate
@@ -120,6 +119,17 @@ class WallStructure:
         polar, azimuthal = (numbers.get(self.keys.get(name, shared), math.inf) for name in keys.STRENGTHS)
         azimuthal = 0.0 if self.words.get("director") == DEGENERATE else azimuthal
         return None if polar == azimuthal == math.inf else (polar, azimuthal)
+
+
+def _scalar(key: str, numbers: Numbers, formulas: Mapping[str, Formula]) -> Scalar:
+    return Uniform(numbers[key]) if key in numbers else bind(formulas[key], numbers)
+
+
+def _direction(name: str, default: str, numbers: Numbers) -> tuple[float, float, float]:
+    """The field of this name, along its own direction or else along the axis `default`."""
+    x, y, z = (numbers.get(f"field.{name}_direction.{axis}", float(axis == default)) for axis in keys.AXES)
+    size = numbers.get(f"field.{name}", 0.0) / (math.hypot(x, y, z) or 1.0)
+    return size * x, size * y, size * z
 
 
 def _uniform_values(scalars: tuple[Scalar, ...]) -> list[float] | None:
@@ -144,10 +154,15 @@ class Structure:
     mesh: MeshData | None
     mesh_extent: tuple[float, float]
     mesh_walls: MeshWalls | None
+    devices: Devices
+    mesh_file: MeshData | None  # as it was read: `mesh` has only its liquid crystal
 
     def build(self, numbers: Numbers, formulas: Mapping[str, Formula]) -> CellValues:
         walls = {wall.name: wall.build(numbers, formulas) for wall in self.walls}
-        return CellValues(self._material(numbers), self._geometry(numbers), self._field(numbers), walls)
+        values = CellValues(
+            self._material(numbers), self._geometry(numbers, formulas), self._field(numbers), walls
+        )
+        return self.devices.added_to(values, numbers)
 
     def _material(self, numbers: Numbers) -> Material:
         constants = {name: numbers[key] for name, key in _AS_WRITTEN if key in numbers}
@@ -160,23 +175,27 @@ class Structure:
             constants.update(eps0=EPS0, mu0=MU0)
         return Material(**constants)
 
-    def _geometry(self, numbers: Numbers) -> Geometry:
+    def _geometry(self, numbers: Numbers, formulas: Mapping[str, Formula]) -> Geometry:
         if self.shape == "mesh":
             width, thickness = (size * numbers.get("geometry.scale", 1.0) for size in self.mesh_extent)
         else:
             thickness = numbers["geometry.thickness"]
             width = numbers.get("geometry.width", thickness)
         mesh = self.mesh_walls.mesh if self.mesh_walls else None
-        return Geometry(self.shape, thickness, width, self.periodic, mesh)
+        reliefs = {wall.name: wall.keys["relief"] for wall in self.walls if "relief" in wall.keys}
+        bottom, top = (
+            _scalar(reliefs[side], numbers, formulas) if side in reliefs else None for side in PLATES
+        )
+        return Geometry(self.shape, thickness, width, self.periodic, mesh, (bottom, top))
 
     def _field(self, numbers: Numbers) -> Field:
         is_flexoelectric = "material.e1" in numbers or "material.e3" in numbers
-        x, y, z = (numbers.get(f"field.B_direction.{axis}", float(axis == "y")) for axis in keys.AXES)
-        size = numbers.get("field.B", 0.0) / (math.hypot(x, y, z) or 1.0)
+        is_in_plane = "field.E" in numbers
         polariser = numbers.get("field.polariser")
         return Field(
-            V=numbers.get("field.V", 0.0 if is_flexoelectric else None),
-            B=(size * x, size * y, size * z),
+            V=numbers.get("field.V", 0.0 if is_flexoelectric and not is_in_plane else None),
+            E=_direction("E", "x", numbers) if is_in_plane else None,
+            B=_direction("B", "y", numbers),
             wavelength=numbers.get("field.wavelength", SODIUM_LINE if self.physical else None),
             polariser=polariser,
             analyser=None if polariser is None else numbers.get("field.analyser", polariser + math.pi / 2),
@@ -198,7 +217,8 @@ def structure_of(entries: Entries, shape: Shape, physical: bool, mesh: MeshData 
     named = wall_names(entries)
     is_closed = bool({"left", "right", "wall"} & set(named))
     periodic = shape == "rectangle" and bool(value_at(entries, "geometry", "periodic", default=not is_closed))
-    on_mesh = mesh_walls(mesh, named, value_at(entries, *PERIODIC)) if mesh else None
+    liquid = liquid_crystal_of(mesh, entries) if mesh else None
+    on_mesh = mesh_walls(liquid, named, value_at(entries, *PERIODIC)) if liquid else None
     periodic |= bool(on_mesh and on_mesh.mesh.seams)
     if shape in ("layer", "rectangle"):
         sides = keys.SIDES[:2] if shape == "layer" or periodic else keys.SIDES
@@ -206,8 +226,11 @@ def structure_of(entries: Entries, shape: Shape, physical: bool, mesh: MeshData 
     else:
         tables = on_mesh.tables if on_mesh else {name: (name,) for name in named}
         walls = [_wall_structure(name, own, entries, False) for name, own in tables.items()]
-    width, thickness = np.ptp(mesh.points, axis=0).tolist() if mesh else (1.0, 1.0)
-    return Structure(physical, shape, periodic, tuple(walls), mesh, (width, thickness), on_mesh)
+    width, thickness = np.ptp(liquid.points, axis=0).tolist() if liquid else (1.0, 1.0)
+    devices = devices_of(entries, on_mesh.mesh if on_mesh else None)
+    return Structure(
+        physical, shape, periodic, tuple(walls), liquid, (width, thickness), on_mesh, devices, mesh
+    )
 
 
 def _wall_structure(name: str, tables: tuple[str, ...], entries: Entries, is_flat: bool) -> WallStructure:

@@ -5,12 +5,14 @@ from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 
 from bifurc_lc.cellfile import keys, limits, mesh_walls
+from bifurc_lc.cellfile.device_checks import device_conflicts, missing_device_keys
 from bifurc_lc.cellfile.entries import Entries, Entry, Mistakes, value_at
 from bifurc_lc.cellfile.keys import KeyPath
 from bifurc_lc.cellfile.parameter import find_parameter
 from bifurc_lc.cellfile.short_names import swept_key
 from bifurc_lc.cellfile.stage4_parse import Formulas, parse_entries
 from bifurc_lc.cellfile.stage5_evaluate import DEGENERATE, Structure, shape_of, structure_of, wall_names
+from bifurc_lc.errors import InputError
 from bifurc_lc.physics.values import MeshData
 
 MOST_FREE_PARTS = 12  # that one line of the summary names
@@ -52,7 +54,11 @@ def validate(
     if shape == "mesh" and mesh is None:
         mesh = _read_mesh(entries, mistakes)
         mesh = mesh_walls.as_in_format_1(mesh) if mesh and is_format_1 else mesh
-    structure = structure_of(entries, shape or "layer", physical, mesh if shape == "mesh" else None)
+    try:
+        structure = structure_of(entries, shape or "layer", physical, mesh if shape == "mesh" else None)
+    except InputError as error:
+        mistakes.add(origin_of("dielectric", entries, origin), ("dielectric",), f"the mesh {error}")
+        mistakes.raise_any()
     for path, cause in (*conflicts(entries, structure), *contradictions(entries, structure, numbers)):
         mistakes.add(origin_of(".".join(path), entries, origin), path, cause)
     mistakes.raise_any()
@@ -101,7 +107,10 @@ def _check_sweep(entries: Entries, formulas: Formulas, physical: bool, mistakes:
 Finding = tuple[KeyPath, str]
 
 _NEEDS = {
-    **{key: ["material.eps_perp"] for key in ("field.V", "material.e1", "material.e3", "material.eps_par")},
+    **{
+        key: ["material.eps_perp"]
+        for key in ("field.V", "field.E", "material.e1", "material.e3", "material.eps_par")
+    },
     "field.B": ["material.chi_a"],
     "material.n_o": ["material.n_e"],
     "material.n_e": ["material.n_o"],
@@ -124,6 +133,7 @@ def missing_keys(entries: Entries, shape: str | None, physical: bool) -> Iterato
     for key, others in needs.items():
         if tuple(key.split(".")) in entries:
             reasons |= {tuple(other.split(".")): f"it is missing, and {key} needs it" for other in others}
+    reasons |= dict(missing_device_keys(entries, shape))
     return ((path, reason) for path, reason in reasons.items() if path not in entries)
 
 
@@ -144,6 +154,7 @@ def conflicts(entries: Entries, structure: Structure) -> Iterator[Finding]:
         yield from mesh_walls.seam_conflicts(entries, structure.mesh, structure.mesh_walls)
     yield from _anchoring_conflicts(structure)
     yield from _electrode_conflicts(entries, structure)
+    yield from device_conflicts(entries, structure)
 
 
 def contradictions(entries: Entries, structure: Structure, numbers: Mapping[str, float]) -> Iterator[Finding]:
@@ -199,6 +210,8 @@ def _anchoring_conflicts(structure: Structure) -> Iterator[Finding]:
 
 
 def _electrode_conflicts(entries: Entries, structure: Structure) -> Iterator[Finding]:
+    if structure.devices.electrodes or ("field", "E") in entries:
+        return
     for path in (("field", "V"), ("material", "e1"), ("material", "e3")):
         if path in entries and not any(wall.has_electrode for wall in structure.walls):
             shares = "give boundaries their share of V, as electrode = 0 and electrode = 1"

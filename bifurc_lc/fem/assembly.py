@@ -38,6 +38,11 @@ class Patch:
         values = self.basis[:, :, 0]
         return values.transpose(0, 2, 1) @ (values * self.weights[..., None])
 
+    def stiffnesses(self) -> Array:
+        """∫ ∇u · ∇v for each member's pairs of nodes."""
+        gradients = self.basis[:, :, 1:]
+        return np.einsum("eq,eqak,eqal->ekl", self.weights, gradients, gradients, optimize=True)
+
     def pairs(self, members: slice, basis: Array) -> Array:
         """Those of a chunk, kept if the patch is small enough to be assembled often."""
         key = members.start if len(self.basis) > 1 else 0
@@ -72,9 +77,11 @@ def summation(targets: Array, size: int) -> sparse.csc_array:
 def cell_patch(grid: Grid) -> Patch:
     reference = grid.reference
     points, weights = reference.quadrature
-    positions = (grid.cell_points[:1] if grid.lattice else grid.cell_points)[..., -reference.dimension :]
+    is_uniform = grid.lattice and not grid.lines
+    positions = (grid.cell_points[:1] if is_uniform else grid.cell_points)[..., -reference.dimension :]
     gradients = reference.gradients(points)
-    jacobians = gradients @ positions[:, None]
+    # From a corner, so that a thin cell far from the origin keeps its digits.
+    jacobians = gradients @ (positions if is_uniform else positions - positions[:, :1])[:, None]
     derivatives = np.linalg.inv(jacobians) @ gradients
     values = np.broadcast_to(
         reference.values(points)[:, None], (*derivatives.shape[:2], 1, len(reference.nodes))

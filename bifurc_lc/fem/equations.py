@@ -1,16 +1,20 @@
 """The discrete Lagrangian of a cell on one mesh at one parameter point, with its derivatives."""
 
-from functools import cached_property
+from functools import cached_property, lru_cache
+from math import hypot
 
 import numpy as np
 from scipy import sparse
 
 from bifurc_lc._types import Array
 from bifurc_lc.fem.assembly import Form
+from bifurc_lc.fem.dielectrics import Dielectrics, dielectrics_of
 from bifurc_lc.fem.hierarchy import Hierarchy
 from bifurc_lc.fem.kernel import Density, kernel_for
+from bifurc_lc.fem.space import Space
 from bifurc_lc.fem.walls import walls_of
 from bifurc_lc.mesh.outline import unit
+from bifurc_lc.mesh.placement import Warp
 from bifurc_lc.physics import energy
 from bifurc_lc.physics.values import CellValues
 
@@ -19,7 +23,13 @@ LENGTH_STIFFNESS = 2.0  # times the largest elastic constant: outweighs what the
 
 
 class Equations:
-    """Everything here is dimensionless; `scales` leads back to the cell's units."""
+    """Everything here is dimensionless; `scales` leads back to the cell's units.
+
+    `space` is on the mesh as it was built, where a layer or rectangle is flat; `placed` is where it lies.
+    """
+
+    warp: Warp | None = None
+    dielectrics: Dielectrics | None = None
 
     def __init__(self, hierarchy: Hierarchy, level: int, values: CellValues) -> None:
         self.hierarchy, self.level, self.values = hierarchy, level, values
@@ -32,21 +42,42 @@ class Equations:
         gives_way = len(self.space.loose_nodes) and values.geometry.shape != "layer"
         stiffest = max(self.constants[name] for name in ("K1", "K2", "K3"))
         self.constants["length_stiffness"] = LENGTH_STIFFNESS * stiffest if gives_way else 0.0
-        self.walls = walls_of(self.space, values, self.scales, self.stretch)
+        self.placement = hierarchy.plan.placement(values, level)
+        self.warp = self.placement.warp if self.placement else None
+        self.walls = walls_of(self.space, self.placement, values, self.scales, self.stretch)
+        if values.dielectrics or values.field.E:
+            permittivities = tuple(each.eps / values.material.eps_perp for each in values.dielectrics)
+            self.dielectrics = dielectrics_of(self.space, self.placement, self.stretch, permittivities)
+
+    @cached_property
+    def placed(self) -> Space:
+        return _warped(self.space, self.warp) if self.warp else self.space
+
+    @property
+    def positions(self) -> Array:
+        """Of the liquid crystal's nodes, in the cell's units."""
+        return self.placed.grid.points * [self.stretch, 1] * self.scales.length
+
+    @property
+    def uniform_field(self) -> float:
+        return hypot(self.constants["E_x"], self.constants["E_z"])
 
     @cached_property
     def mass(self) -> Array:
-        return self.space.mass * self.stretch
+        return self.placed.mass * self.stretch
 
     def admit(self, u: Array) -> Array:
         """A copy of `u` with the values that the walls impose."""
         u = u.copy()
-        self.walls.impose(self.space.nodal(u))
+        self.walls.impose(u)
         return u
 
     def energy(self, u: Array) -> float:
         """The Lagrangian: the free energy at an equilibrium, and second-order accurate near one."""
-        return sum(form.integral(self.space.nodal(u), part) for form, part in self._parts(u))
+        total = sum(form.integral(self.space.nodal(u), part) for form, part in self._parts(u))
+        if self.dielectrics:
+            total += float(self.dielectrics.energies(self.space.potential(u), self.uniform_field).sum())
+        return total
 
     def residual(self, u: Array) -> Array:
         space, nodal = self.space, self.space.nodal(u)
@@ -54,7 +85,12 @@ class Equations:
         forces = space.sum_over_cells @ in_cells.reshape(-1, space.block)
         for shares, _ in on_sides:
             np.add.at(forces, space.loose_nodes, shares)
-        residual = np.concatenate([forces.ravel(), constraints, *(lengths for _, lengths in on_sides)])
+        outside = np.zeros(space.primal_size - forces.size)
+        residual = np.concatenate(
+            [forces.ravel(), outside, constraints, *(lengths for _, lengths in on_sides)]
+        )
+        if self.dielectrics:
+            space.potential(residual)[:] += self.dielectrics.gradient(space.potential(u))
         residual[space.fixed_entries] = 0
         return residual
 
@@ -64,6 +100,8 @@ class Equations:
         placements = (space.sparsity.cell_blocks, space.sparsity.side_blocks)
         for (form, part), blocks in zip(self._parts(u), placements, strict=False):
             form.add_hessian(nodal, part, blocks, data)
+        if self.dielectrics:
+            data[:, -1] += self.dielectrics.hessian
         return space.matrix(data), space.constraint_matrix(
             [form.constraint_rows(nodal) for form in self._forms]
         )
@@ -95,7 +133,7 @@ class Equations:
         director = space.nodal(u)[centres, :3]
         along = (space.nodal(self.residual(u))[centres, :3] * director).sum(axis=1)
         multipliers[:] = -along / (
-            space.node_areas[centres] * self.stretch * np.maximum((director**2).sum(axis=1), 0.1)
+            self.placed.node_areas[centres] * self.stretch * np.maximum((director**2).sum(axis=1), 0.1)
         )
         return u
 
@@ -114,14 +152,14 @@ class Equations:
         result = np.zeros_like(u)
         space.nodal(result)[:] = space.sum_over_cells @ shares.reshape(-1, space.block)
         space.multipliers(result)[0][:] = (
-            space.multipliers(u)[0] * space.cells.weights.sum(axis=1) * self.stretch
+            space.multipliers(u)[0] * self.placed.cells.weights.sum(axis=1) * self.stretch
         )
         return result
 
     def form(self, density: Density) -> Form:
         """A density over the cells."""
         kernel = kernel_for(density, self.space.grid.axes, self.space.block, self.constants)
-        return Form(self.space.cells, kernel, self.constants)
+        return Form(self.placed.cells, kernel, self.constants)
 
     @cached_property
     def wall_form(self) -> Form:
@@ -138,3 +176,6 @@ class Equations:
     def _lengths(self, u: Array) -> Array:
         director = self.space.nodal(u)[:, :3]
         return np.sqrt(np.einsum("nc,nc->n", director, director))
+
+
+_warped = lru_cache(maxsize=4)(Space.warped)

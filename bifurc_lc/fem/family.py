@@ -52,7 +52,7 @@ class CellFamily:
                 self.span.cell.check(self.span.overrides(value))
         except InputError:
             return False
-        return True
+        return not self.plan.grading or all(self.plan.follows(self.values(value)) for value in (low, high))
 
     @property
     def final_level(self) -> int:
@@ -104,7 +104,7 @@ class CellFamily:
             tilts = [[0, sign * np.tan(np.pi / 40), 0] for sign in (1, -1)]
             seeds = seed_directors(problem, 0)
             return [state_from(problem, unit(seed + tilt)) for seed in seeds for tilt in tilts]
-        x, y = (problem.space.grid.points * [problem.stretch, 1] * problem.scales.length).T
+        x, y = problem.positions.T
         return [state_from(problem, pattern(x, y)) for pattern in self.guess_patterns]
 
 

@@ -10,10 +10,9 @@ from bifurc_lc.fem.space import Space
 
 def laplacian(space: Space) -> sparse.csr_array:
     """The matrix of ∫ ∇u · ∇v."""
-    gradients, blocks = space.cells.basis[:, :, 1:], space.sparsity.cell_blocks
-    local = np.einsum("eq,eqak,eqal->ekl", space.cells.weights, gradients, gradients, optimize=True)
-    data = np.bincount(blocks.ravel(), np.broadcast_to(local.reshape(len(local), -1), blocks.shape).ravel())
-    return sparse.csr_array((data, space.sparsity.indices, space.sparsity.indptr))
+    local, blocks, count = space.cells.stiffnesses(), space.sparsity.cell_blocks, len(space.fixed)
+    entries = np.broadcast_to(local.reshape(len(local), -1), blocks.shape)
+    return space.scalar_matrix(space.summed(blocks, entries))[:count, :count]
 
 
 def extend(space: Space, nodes: Array, values: Array, screening: float = 0.0) -> Array:

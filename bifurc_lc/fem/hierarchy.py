@@ -18,18 +18,27 @@ class Transfer:
 
     def __init__(self, source: Space, target: Space, origin: Callable[[Array], Array] | None = None) -> None:
         self._source, self._target = source, target
-        points = target.grid.points if origin is None else origin(target.grid.points)
+        everywhere = target.whole.points if origin is None else origin(target.whole.points)
+        points, outside = np.split(everywhere, [len(target.grid.points)])
         cell, local = source.grid.locate(points)
         self._nodes = source.grid.sampler(cell, np.clip(local, -0.25, 1.25))
         self._parents = cell[target.grid.cells[:, -1]]
         if len(target.loose_nodes):
-            middles = source.grid.points[source.loose_nodes[:, -1]]
-            _, sides = point_tree(middles).query(points[target.loose_nodes[:, -1]])
+            middles = source.grid.in_elements(source.grid.points[source.loose_nodes[:, -1]])
+            _, sides = point_tree(middles).query(source.grid.in_elements(points[target.loose_nodes[:, -1]]))
             self._parents = np.concatenate([self._parents, len(source.grid.cells) + sides])
+        self._outside: sparse.csr_array | None = None  # the potential in the dielectrics
+        if len(outside):
+            cell, local = source.whole.locate(outside)
+            self._outside = source.whole.sampler(cell, np.clip(local, -0.25, 1.25))
 
     def __call__(self, u: Array) -> Array:
-        nodal = self.nodal(self._source.nodal(u))
-        return np.concatenate([nodal.ravel(), u[self._source.primal_size :][self._parents]])
+        source, target, result = self._source, self._target, np.zeros(self._target.size)
+        target.nodal(result)[:] = self.nodal(source.nodal(u))
+        result[target.primal_size :] = u[source.primal_size :][self._parents]
+        if self._outside is not None:
+            target.potential(result)[len(target.fixed) :] = self._outside @ source.potential(u)
+        return result
 
     def nodal(self, values: Array) -> Array:
         return self._nodes @ values
@@ -42,11 +51,13 @@ class Transfer:
 
     def transposed(self, residual: Array) -> Array:
         """Restrict a residual on the target to the source."""
-        nodal = self._nodes_transposed @ self._target.nodal(residual)
-        multipliers = np.bincount(
-            self._parents, residual[self._target.primal_size :], len(self._source.anchors)
+        source, target, result = self._source, self._target, np.zeros(self._source.size)
+        source.nodal(result)[:] = self._nodes_transposed @ target.nodal(residual)
+        result[source.primal_size :] = np.bincount(
+            self._parents, residual[target.primal_size :], len(source.anchors)
         )
-        result = np.concatenate([nodal.ravel(), multipliers])
+        if self._outside is not None:
+            source.potential(result)[:] += target.potential(residual)[len(target.fixed) :] @ self._outside
         result[self._source.fixed_entries] = 0
         return result
 
@@ -82,16 +93,21 @@ class Hierarchy:
         return coarse
 
     def _build_space(self, level: int) -> Space:
-        return Space(*mesh_at(self.plan, level), self.plan.roles)
+        grid, outline, surroundings = mesh_at(self.plan, level)
+        return Space(grid, outline, self.plan.roles, surroundings)
 
     def _build_transfer(self, source: int, target: int) -> Transfer:
         return Transfer(self.space(source), self.space(target))
 
-    def _build_moved(self, level: int, matrix: tuple[float, float, float, float]) -> Transfer:
-        """Carries a state along with an orthogonal map of the plane about the mesh's centre."""
+    def _build_moved(
+        self, level: int, matrix: tuple[float, float, float, float], shift: float = 0.0
+    ) -> Transfer:
+        """Carries a state along with an orthogonal map about the mesh's centre, and a shift along x."""
         space, points = self.space(level), self.space(level).outline.points.reshape(-1, 2)
         centre = (points.min(axis=0) + points.max(axis=0)) / 2
-        return Transfer(space, space, lambda at: centre + (at - centre) @ np.reshape(matrix, (2, 2)))
+        return Transfer(
+            space, space, lambda at: centre + (at - centre - [shift, 0]) @ np.reshape(matrix, (2, 2))
+        )
 
     def _build_slid(self, level: int, share: float) -> Transfer:
         """Carries a state along an imported mesh with one seam, by this share of its period."""

@@ -20,6 +20,7 @@ class Mirror:
     plane: tuple[float, float, float, float]
     director: tuple[float, ...]
     reverses_field: bool
+    shift: float = 0.0  # along a periodic x, after the map: it takes one edge of a strip to another
 
     def image(self, equations: Equations, u: Array) -> Array:
         """The mapped state, with the overall sign that suits the walls; their values are not imposed."""
@@ -33,13 +34,13 @@ class Mirror:
         if walls.alignment(space.nodal(setter), walls.sign_setters) < -ROUNDING:
             nodal[:, :3] *= -1
         if self.reverses_field and space.block > 3:
-            shares = walls.electrodes[1]
-            nodal[:, 3] = walls.voltage * (shares.min() + shares.max()) - nodal[:, 3]
+            shares, potential = walls.electrodes[1], space.potential(image)
+            potential[:] = (walls.voltage * (shares.min() + shares.max()) if len(shares) else 0.0) - potential
         return image
 
     def _moved(self, equations: Equations, u: Array) -> Array:
-        stays = self.plane == (1, 0, 0, 1)
-        image = u.copy() if stays else equations.hierarchy.moved(equations.level, self.plane)(u)
+        stays = self.plane == (1, 0, 0, 1) and not self.shift
+        image = u.copy() if stays else equations.hierarchy.moved(equations.level, self.plane, self.shift)(u)
         director = equations.space.nodal(image)[:, :3]
         director[:] = director @ np.reshape(self.director, (3, 3)).T
         return image
@@ -59,15 +60,28 @@ def candidate_mirrors(equations: Equations) -> Iterator[Mirror]:
     polarities = (False, True) if equations.space.block > 3 else (False,)
     for frame, swap, signs, reverses in product(frames, swaps, product((1, -1), repeat=3), polarities):
         matrix = swap @ frame @ np.diag(signs) @ frame.T
-        if not np.allclose(matrix, np.eye(3)):
-            plane = np.diag([1.0, signs[1]]) if is_layer else matrix[:2, :2]
-            a, b, c, d = plane.ravel().tolist()
-            yield Mirror((a, b, c, d), tuple(matrix.ravel().tolist()), reverses)
+        plane = np.diag([1.0, signs[1]]) if is_layer else matrix[:2, :2]
+        a, b, c, d = plane.ravel().tolist()
+        for shift in _shifts(equations, a < 0):
+            if shift or not np.allclose(matrix, np.eye(3)):
+                yield Mirror((a, b, c, d), tuple(matrix.ravel().tolist()), reverses, shift)
+
+
+def _shifts(equations: Equations, is_reflected: bool) -> list[float]:
+    """Those that take the edges of a periodic cell's strips onto each other."""
+    grading = equations.hierarchy.plan.grading
+    if not (grading and grading.is_singular and equations.values.geometry.periodic):
+        return [0.0]
+    widths = np.array([band.stop - band.start for band in grading.columns])
+    mapped = widths[::-1] if is_reflected else widths
+    return [band.start for k, band in enumerate(grading.columns) if np.allclose(np.roll(mapped, k), widths)]
 
 
 def generic_state(equations: Equations) -> Array:
     """A state with no symmetry of its own, on which to try those of the cell."""
-    return equations.admit(np.random.default_rng(0).uniform(-1, 1, equations.space.size))
+    space, u = equations.space, np.random.default_rng(0).uniform(-1, 1, equations.space.size)
+    u[space.fixed.size : space.primal_size].reshape(-1, space.block)[:, :3] = 0
+    return equations.admit(u)
 
 
 def keeps_energy(equations: Equations, u: Array, image: Array) -> bool:
@@ -90,6 +104,6 @@ def sort_mirrors(samples: list[Equations]) -> tuple[tuple[Mirror, ...], tuple[Mi
 
 
 def _nearly_keeps_walls(equations: Equations, image: Array) -> bool:
-    change = np.abs(equations.space.nodal(equations.admit(image) - image))
-    keeps_field = change[:, 3:].max(initial=0) <= 0.1 * abs(equations.walls.voltage)
-    return bool(np.linalg.norm(change[:, :3], axis=1).max() < NEARLY_KEPT and keeps_field)
+    space, change = equations.space, np.abs(equations.admit(image) - image)
+    keeps_field = space.block == 3 or space.potential(change).max() <= 0.1 * abs(equations.walls.voltage)
+    return bool(np.linalg.norm(space.nodal(change)[:, :3], axis=1).max() < NEARLY_KEPT and keeps_field)

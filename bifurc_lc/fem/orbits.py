@@ -155,13 +155,13 @@ def find_motions(samples: list[Equations]) -> tuple[Motion, ...]:
 def _slides_along_x(equations: Equations) -> bool:
     if not equations.values.geometry.periodic or equations.values.geometry.shape != "rectangle":
         return False
-    return _has_uniform_walls(equations)
+    return not equations.warp and equations.walls.is_uniform_outside and _has_uniform_walls(equations)
 
 
 def _glides(equations: Equations) -> bool:
     """A strip between straight walls, each of one kind, along the period of its mesh."""
     mesh, outline = equations.values.geometry.mesh, equations.space.outline
-    if mesh is None or len(mesh.seams) != 1:
+    if mesh is None or len(mesh.seams) != 1 or equations.dielectrics:
         return False
     is_straight = np.abs(outline.normals @ unit(mesh.seams[0].shift / np.ptp(mesh.points))).max() < 1e-6
     walls = [equations.values.walls.get(name) for name in equations.space.wall_names]
@@ -192,7 +192,9 @@ def _is_round(equations: Equations) -> bool:
     """A disc whose walls and fields look the same from every side."""
     values, walls = equations.values, equations.walls
     geometry = values.geometry
-    if geometry.has_plates or geometry.periodic or any(values.field.B[:2]) or np.ptp(walls.potential) > 0:
+    if geometry.has_plates or geometry.periodic or equations.dielectrics:
+        return False
+    if any(values.field.B[:2]) or np.ptp(walls.potential) > 0:
         return False
     points = equations.space.outline.points[:, 0] * [equations.stretch, 1]
     centre = np.linalg.lstsq(np.column_stack([2 * points, np.ones(len(points))]), (points**2).sum(axis=1))[0]

@@ -46,7 +46,7 @@ class CellProblem(Equations):
 
     @property
     def method(self) -> Literal["direct", "geometric", "algebraic"]:
-        if not self.level or self.values.geometry.shape == "layer":
+        if not self.level or self.values.geometry.shape == "layer" or self.space.surroundings or self.warp:
             return "direct"
         return "algebraic" if self.hierarchy.plan.is_remeshed else "geometric"
 
@@ -177,9 +177,16 @@ class CellProblem(Equations):
         return wave_terms(self, u)
 
     def maximised_shapes(self, count: int) -> Array:
-        """The smoothest changes of a layer's potential."""
-        shapes = np.zeros((count if self.space.block > 3 else 0, self.space.size))
-        if len(shapes):
-            y = self.space.grid.points[:, 1]
-            self.space.nodal(shapes)[..., 3] = np.sin(np.pi * np.outer(np.arange(1, count + 1), y))
+        """The smoothest changes of a layer's potential, and every change on and behind its plates."""
+        space, y = self.space, self.space.grid.points[:, 1]
+        if space.block == 3:
+            return np.zeros((0, space.size))
+        smooth = [*np.sin(np.pi * np.outer(np.arange(1, count + 1), y))]
+        smooth += [
+            slope for slope, fixed in zip((1 - y, y), space.fixed[[0, -1], 3], strict=True) if not fixed
+        ]
+        outside = space.free_potentials[space.free_potentials >= len(y)]
+        shapes = np.zeros((len(smooth) + len(outside), space.size))
+        space.nodal(shapes)[: len(smooth), :, 3] = smooth
+        space.potential(shapes)[len(smooth) + np.arange(len(outside)), outside] = 1
         return shapes

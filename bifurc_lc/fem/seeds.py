@@ -6,6 +6,7 @@ from itertools import islice, product
 import numpy as np
 
 from bifurc_lc._types import Array
+from bifurc_lc.fem.electrostatics import potential_per_volt
 from bifurc_lc.fem.equations import Equations
 from bifurc_lc.fem.harmonic import extend
 from bifurc_lc.fem.orbits import Spin
@@ -16,11 +17,13 @@ CANCELLED = 0.9  # where this much of the director is missing, the walls call fo
 
 
 def state_from(equations: Equations, director: Array) -> Array:
-    """A whole state with this director, the potential of an isotropic filling and no multipliers."""
+    """A whole state with this director, a potential that meets the electrodes, and no multipliers."""
     u = np.zeros(equations.space.size)
     nodal = equations.space.nodal(u)
     nodal[:, :3] = director
-    if equations.space.block > 3:
+    if equations.space.surroundings and equations.walls.voltage:
+        equations.space.potential(u)[:] = equations.walls.voltage * potential_per_volt(equations, u)
+    elif equations.walls.voltage:
         nodes, shares = equations.walls.electrodes
         y = equations.space.grid.points[:, 1]
         is_linear = equations.values.geometry.has_plates and np.array_equal(shares, y[nodes].round(12))

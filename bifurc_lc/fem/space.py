@@ -3,9 +3,13 @@
 A state is one vector: the fields interleaved by node (the director, then the potential if there is
 one), a multiplier for each cell, and one for each side whose director is not held. Without the last,
 the length of the director would give way at a weak or free wall and cost two orders of convergence.
+
+The nodes of any dielectrics follow those of the liquid crystal, with a director that is fixed at zero.
 """
 
 from collections.abc import Iterable
+from copy import copy
+from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -17,7 +21,9 @@ from bifurc_lc._types import Array
 from bifurc_lc.fem.assembly import Patch, cell_patch, summation
 from bifurc_lc.mesh.grid import Grid
 from bifurc_lc.mesh.outline import Outline
+from bifurc_lc.mesh.placement import Warp
 from bifurc_lc.mesh.plan import WallRoles
+from bifurc_lc.mesh.surroundings import Surroundings
 
 
 class Sparsity(NamedTuple):
@@ -25,6 +31,7 @@ class Sparsity(NamedTuple):
     indptr: Array
     cell_blocks: Array
     side_blocks: Array
+    dielectric_blocks: Array
     diagonal: Array
     fixed_blocks: Array  # those in a row or column with a fixed unknown
     fixed_keep: Array
@@ -32,26 +39,49 @@ class Sparsity(NamedTuple):
 
 
 class Space:
-    def __init__(self, grid: Grid, outline: Outline, roles: WallRoles) -> None:
-        self.grid, self.outline = grid, outline
+    def __init__(
+        self, grid: Grid, outline: Outline, roles: WallRoles, surroundings: Surroundings | None = None
+    ) -> None:
+        self.grid, self.outline, self.surroundings = grid, outline, surroundings
+        self.whole = surroundings.whole if surroundings else grid
         self.block = 4 if roles.electric else 3
         self.wall_names = np.where(_among(outline.names, roles.named), outline.names, "wall")
         self.held_sides = _among(self.wall_names, roles.held)
         self.electrode_sides = _among(self.wall_names, roles.electrodes)
         self.loose_nodes = outline.nodes[~self.held_sides]
-        self.fixed = np.zeros((len(grid.points), self.block), dtype=bool)
+        self._all_fixed = np.zeros((len(self.whole.points), self.block), dtype=bool)
+        self.fixed = self._all_fixed[: len(grid.points)]
         self.fixed[outline.nodes[self.held_sides], :3] = True
         self.fixed[outline.nodes[self.electrode_sides], 3:] = True
-        self.primal_size = self.fixed.size
+        self._all_fixed[len(grid.points) :, :3] = True
+        for nodes in surroundings.electrodes if surroundings else ():
+            self._all_fixed[nodes, 3] = True
+        self.primal_size = self._all_fixed.size
         self.anchors = np.concatenate([grid.cells[:, -1], self.loose_nodes[:, -1]])
         self.size = self.primal_size + len(self.anchors)
-        self.fixed_entries = np.flatnonzero(self.fixed)
-        self.maximised = int((~self.fixed[:, 3:]).sum()) + len(self.anchors)
+        self.fixed_entries = np.flatnonzero(self._all_fixed)
+        self.free_potentials = np.flatnonzero(~self._all_fixed[:, 3:])
+        self.maximised = len(self.free_potentials) + len(self.anchors)
         self._matrix: sparse.bsr_array | None = None
 
     def nodal(self, u: Array) -> Array:
-        """A view of a state, or of a stack of states, by node and field."""
-        return u[..., : self.primal_size].reshape(*u.shape[:-1], len(self.fixed), self.block)
+        """A view of a state, or of a stack of states, by node of the liquid crystal and field."""
+        return u[..., : self.fixed.size].reshape(*u.shape[:-1], len(self.fixed), self.block)
+
+    def potential(self, u: Array) -> Array:
+        """A view of the potential at every node, the dielectrics' too."""
+        return u[..., 3 : self.primal_size : 4]
+
+    def warped(self, warp: Warp) -> "Space":
+        """This space for integrals over the liquid crystal where it really lies."""
+        moved, grid = copy(self), self.grid
+        moved.grid = Grid(
+            grid.reference, grid.cells, warp.forward(grid.points), warp.forward(grid.cell_points)
+        )
+        moved.cells = replace(cell_patch(moved.grid), _scatters=self.cells._scatters)
+        for name in ("node_areas", "mass"):
+            vars(moved).pop(name, None)
+        return moved
 
     def multipliers(self, u: Array) -> tuple[Array, Array]:
         """Views of the multipliers of the cells and of the loose sides."""
@@ -81,9 +111,8 @@ class Space:
 
     @cached_property
     def sparsity(self) -> Sparsity:
-        count = len(self.grid.points)
-        members = self.sum_over_cells.indices
-        starts = np.arange(len(self.grid.cells) + 1, dtype=np.int32) * self.grid.cells.shape[1]
+        count, members = len(self.whole.points), self.whole.cells.ravel().astype(np.int32)
+        starts = np.arange(len(self.whole.cells) + 1, dtype=np.int32) * self.grid.cells.shape[1]
         incidence = sparse.csr_array((np.ones(len(members), dtype=bool), members, starts))
         graph = incidence.T.tocsr() @ incidence
         graph.sort_indices()
@@ -94,15 +123,18 @@ class Space:
             pairs = nodes[:, :, None].astype(np.int64) * count + nodes[:, None, :]
             return np.searchsorted(keys, pairs).reshape(len(nodes), nodes.shape[1] ** 2).astype(np.int32)
 
-        touched = self.fixed.sum(axis=1) > 0
+        fixed = self._all_fixed
+        touched = fixed.sum(axis=1) > 0
         edge = np.flatnonzero(touched[rows] | touched[graph.indices])
-        row_fixed, column_fixed = self.fixed[rows[edge], :, None], self.fixed[graph.indices[edge], None, :]
+        row_fixed, column_fixed = fixed[rows[edge], :, None], fixed[graph.indices[edge], None, :]
         identity = (
             (rows[edge] == graph.indices[edge])[:, None, None] & row_fixed & np.eye(self.block, dtype=bool)
         )
         structure = graph.indices.astype(np.int32), graph.indptr.astype(np.int32)
-        places = blocks(self.grid.cells), blocks(self.loose_nodes), blocks(np.arange(count)[:, None])[:, 0]
-        return Sparsity(*structure, *places, edge, ~(row_fixed | column_fixed), identity)
+        dielectrics = self.surroundings.cells if self.surroundings else self.grid.cells[:0]
+        places = blocks(self.grid.cells), blocks(self.loose_nodes), blocks(dielectrics)
+        diagonal = blocks(np.arange(count)[:, None])[:, 0]
+        return Sparsity(*structure, *places, diagonal, edge, ~(row_fixed | column_fixed), identity)
 
     def matrix(self, data: Array, hold: bool = True) -> sparse.bsr_array:
         """Summed blocks as a matrix; with `hold`, fixed unknowns get the rows of the identity."""
@@ -117,6 +149,13 @@ class Space:
             )
             self._matrix.data = blocks[:0].copy()
         return with_data(self._matrix, blocks)
+
+    def summed(self, blocks: Array, entries: Array) -> Array:
+        """One number for each matrix block, from the members' entries."""
+        return np.bincount(blocks.ravel(), entries.ravel(), len(self.sparsity.indices)).astype(float)
+
+    def scalar_matrix(self, data: Array) -> sparse.csr_array:
+        return sparse.csr_array((data, self.sparsity.indices, self.sparsity.indptr))
 
     def zero_blocks(self, dtype: type = float) -> Array:
         return np.zeros((len(self.sparsity.indices), self.block**2), dtype=dtype)

@@ -9,7 +9,8 @@ from bifurc_lc._types import Array
 from bifurc_lc.fem.assembly import Patch, side_patch
 from bifurc_lc.fem.space import Space
 from bifurc_lc.mesh import elements
-from bifurc_lc.mesh.outline import unit
+from bifurc_lc.mesh.outline import unit, warped_outline
+from bifurc_lc.mesh.placement import Placement
 from bifurc_lc.physics.energy import Scales
 from bifurc_lc.physics.values import CellValues, Pattern, Wall
 
@@ -20,9 +21,21 @@ INSET = 1e-9  # of a side: a pattern that jumps at a node has its own value on e
 PATTERN_PARTS = 12  # of each side, for integrating a pattern that may jump anywhere
 
 
-def walls_of(space: Space, values: CellValues, scales: Scales, stretch: float) -> "Walls":
+def walls_of(
+    space: Space, placement: Placement | None, values: CellValues, scales: Scales, stretch: float
+) -> "Walls":
     """Most sweeps leave the walls as they are, apart from the voltage."""
-    walls = copy(_walls(space, tuple(values.walls.items()), scales.length, scales.anchoring, stretch))
+    shares = tuple(electrode.share for electrode in values.electrodes)
+    sizes = scales.length, scales.anchoring, stretch
+    walls = copy(
+        _walls(
+            space,
+            placement if space.surroundings or values.is_patterned else None,
+            tuple(values.walls.items()),
+            shares,
+            *sizes,
+        )
+    )
     walls.voltage = (values.field.V or 0.0) / scales.potential
     return walls
 
@@ -37,13 +50,18 @@ class Walls:
     def __init__(
         self,
         space: Space,
+        placement: Placement | None,
         walls: tuple[tuple[str, Wall], ...],
+        shares: tuple[Pattern, ...],
         length: float,
         strength: float,
         stretch: float,
     ) -> None:
         self._space, self._stretch, self._length = space, np.array([stretch, 1.0]), length
-        outline = space.outline
+        warp = placement.warp if placement else None
+        self.outline = outline = warped_outline(space.outline, warp) if warp else space.outline
+        # Columns that start from a strip's edge run past the end of the period.
+        self._period = space.grid.period * stretch if warp and space.grid.period else None
         self._positions = outline.points * self._stretch
         self.easy = np.zeros((*outline.nodes.shape, 3))
         self.potential = np.zeros(outline.nodes.shape)
@@ -73,7 +91,8 @@ class Walls:
         self.voltage = 0.0
         self.anchored = np.abs(self.easy[:, -1]).sum(axis=1) > 0
         self._held: dict[tuple[bool, ...], tuple[Array, Array]] = {}
-        self.electrodes = self._electrodes()
+        self.is_uniform_outside = True  # whether each electrode off the walls has one potential
+        self.electrodes = self._electrodes(placement, shares)
         self.loose_patch = cache(self._loose_patch)
 
     @cached_property
@@ -124,19 +143,26 @@ class Walls:
         mean = unit(mean)
         return nodes, np.where(mean.any(axis=1, keepdims=True), mean, first)
 
-    def _electrodes(self) -> tuple[Array, Array]:
+    def _electrodes(self, placement: Placement | None, patterns: tuple[Pattern, ...]) -> tuple[Array, Array]:
         """The nodes on electrodes, and their shares of the voltage."""
         nodes, mean, _ = self._merge(self.potential[..., None], self._space.electrode_sides)
-        return nodes, mean[:, 0]
+        shares, surroundings = mean[:, 0], self._space.surroundings
+        for own, pattern in zip(surroundings.electrodes if surroundings else (), patterns, strict=True):
+            points = self._space.whole.points[own]
+            along = self._along(pattern, (placement.forward(points) if placement else points) * self._stretch)
+            self.is_uniform_outside &= not np.ptp(along)
+            nodes, shares = np.append(nodes, own), np.append(shares, along)
+        return nodes, shares
 
-    def impose(self, nodal: Array) -> None:
+    def impose(self, u: Array) -> None:
+        nodal = self._space.nodal(u)
         signs = self.signs(nodal)
         if signs not in self._held:
             self._held[signs] = self.directors(signs, self._space.held_sides)
         nodes, directors = self._held[signs]
         nodal[nodes, :3] = directors
         if self._space.block > 3:
-            nodal[self.electrodes[0], 3] = self.voltage * self.electrodes[1]
+            self._space.potential(u)[self.electrodes[0]] = self.voltage * self.electrodes[1]
 
     def _loose_patch(self) -> tuple[Patch, Array]:
         """The sides that are not held, with the two vectors of the anchoring density at their points."""
@@ -172,11 +198,12 @@ class Walls:
         return self._along(wall.director, _inset(self._positions[sides]))
 
     def _along(self, pattern: Pattern, positions: Array) -> Array:
-        values = pattern(*positions.reshape(-1, 2).T * self._length)
+        x, y = positions.reshape(-1, 2).T
+        values = pattern((x % self._period if self._period else x) * self._length, y * self._length)
         return values.reshape(*positions.shape[:-1], *values.shape[1:])
 
     def _in_space(self, direction: str, sides: Array) -> Array:
-        outline = self._space.outline
+        outline = self.outline
         is_normal = direction == "normal"
         flat = (
             outline.normals[sides] / self._stretch if is_normal else outline.tangents[sides] * self._stretch

@@ -38,6 +38,8 @@ def wave_terms(equations: Equations, u: Array) -> dict[tuple[int, int], sparse.b
         data = space.zero_blocks(complex)
         local = basis_pairs(basis) @ (hessians * factor).reshape(len(hessians), -1, space.block**2)
         np.add.at(data, pattern.cell_blocks, local)
+        if equations.dielectrics and 2 in powers:
+            data[:, -1] += equations.dielectrics.wave_hessian
         data[pattern.fixed_blocks] *= pattern.fixed_keep.reshape(len(pattern.fixed_blocks), space.block**2)
         terms[powers] = space.matrix(data, hold=False)
     return terms

@@ -20,7 +20,7 @@ class Window(Equations):
     method = "direct"
 
     def __init__(self, whole: Equations, chosen: Array) -> None:
-        space, grid = whole.space, whole.space.grid
+        space, grid = whole.space, whole.placed.grid
         nodes, cells = np.unique(grid.cells[chosen], return_inverse=True)
         part = Grid(
             grid.reference, cells.reshape(len(chosen), -1), grid.points[nodes], grid.cell_points[chosen]

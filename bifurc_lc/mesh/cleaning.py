@@ -1,6 +1,7 @@
 """Turns elements as a mesher saved them into a sound mesh. Error messages continue "the mesh FILE ..."."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from itertools import combinations
 
 import numpy as np
@@ -9,7 +10,7 @@ from bifurc_lc._types import Array
 from bifurc_lc.errors import InputError
 from bifurc_lc.mesh.msh_format import Link
 from bifurc_lc.mesh.seams import find_seams, other_map
-from bifurc_lc.physics.values import MeshData
+from bifurc_lc.physics.values import MeshData, Seam
 
 MAX_CELLS = 1_000_000
 _COINCIDENT = 1e-10  # of the mesh's extent
@@ -39,13 +40,59 @@ def clean_mesh(
     _require_sound(points, cells)
     is_curved = any(block.shape[1] > 4 for block in elements)
     outline = _outline_edges(cells)
-    boundaries = _on_outline(cells, outline, {name: vertex_of[edges] for name, edges in curves.items()})
+    curves = {name: vertex_of[edges] for name, edges in curves.items()}
+    boundaries = _on_outline(cells, outline, curves)
     regions = {name: _cells_of(cells, [vertex_of[b] for b in parts]) for name, parts in surfaces.items()}
     links = [link._replace(pairs=vertex_of[link.pairs]) for link in links]
     links = [link._replace(pairs=link.pairs[link.pairs.min(axis=1) >= 0]) for link in links]
     periodicity = find_seams(points, outline, links), other_map(points, links)
     shape = points, cells, midsides if is_curved else None
-    return MeshData(*shape, boundaries, outline, regions, *periodicity, axes)
+    return MeshData(
+        *shape,
+        boundaries,
+        outline,
+        regions,
+        *periodicity,
+        axes,
+        curves=_on_outline(cells, _edges(cells), curves),
+    )
+
+
+def without_regions(mesh: MeshData, names: list[str]) -> MeshData:
+    """The rest of a mesh, whose `whole` has these regions, and the curves that are not wholly on the rest."""
+    kept = np.setdiff1d(np.arange(len(mesh.cells)), np.concatenate([mesh.regions[name] for name in names]))
+    if not len(kept):
+        raise InputError("has no liquid crystal left. Its own surface needs no [dielectric] table")
+    used, cells = np.unique(mesh.cells[kept], return_inverse=True)
+    points, cells = mesh.points[used], cells.reshape(len(kept), -1)
+    try:
+        _require_sound(points, cells)
+    except InputError:
+        raise InputError("has its liquid crystal in separate pieces. Keep one") from None
+    outline, rim = _outline_edges(cells), _outline_edges(mesh.cells[kept])
+    codes = _codes(np.sort(rim), mesh.cells)
+
+    def is_on_rim(edges: Array) -> Array:
+        return np.isin(_codes(np.sort(edges), mesh.cells), codes)
+
+    boundaries = {
+        name: np.searchsorted(used, edges)
+        for name, edges in _on_outline(mesh.cells, rim, mesh.curves).items()
+    }
+    seams = []
+    for shift, edges, images in mesh.seams:
+        if (own := is_on_rim(edges) & is_on_rim(images)).any():
+            seams.append(Seam(shift, np.searchsorted(used, edges[own]), np.searchsorted(used, images[own])))
+    outer = {
+        name: edges[~is_on_rim(edges)] for name, edges in mesh.curves.items() if not is_on_rim(edges).all()
+    }
+    whole = replace(mesh, boundaries={}, regions={name: mesh.regions[name] for name in names}, curves=outer)
+    boundaries = dict.fromkeys(outer, outline[:0]) | boundaries
+    midsides = None if mesh.midsides is None else mesh.midsides[kept]
+    liquid = {"points": points, "cells": cells, "midsides": midsides, "outline": outline}
+    return replace(
+        mesh, **liquid, boundaries=boundaries, regions={}, seams=tuple(seams), curves={}, whole=whole
+    )
 
 
 def _cells_of(cells: Array, elements: list[Array]) -> Array:

@@ -21,7 +21,8 @@ class Grid:
     """Nodes and cells are numbered by rows from the bottom, which keeps matrices banded.
 
     `cell_points` holds each cell's own node positions: across a periodic seam they differ from `points`.
-    A layer's points have x = 0. `lattice` is the (columns, rows) of cells of a uniform mesh.
+    A layer's points have x = 0. `lattice` is the (columns, rows) of cells of a tensor mesh, which is uniform
+    unless `lines` gives its vertices along x and y.
     """
 
     reference: elements.Reference
@@ -30,6 +31,7 @@ class Grid:
     cell_points: Array
     lattice: tuple[int, int] | None = None
     period: float | None = None
+    lines: tuple[Array, Array] | None = None
 
     @property
     def axes(self) -> str:
@@ -63,6 +65,14 @@ class Grid:
 
     def locate(self, points: Array) -> tuple[Array, Array]:
         """The cell of each point and its place there; a point outside gets the cell that it is nearest."""
+        if self.lines:
+            counts = self.in_elements(points)
+            places = np.clip(np.floor(counts), 0, [len(lines) - 2 for lines in self.lines]).astype(int)
+            axes, corners = slice(-self.reference.dimension, None), self.cell_points[0]
+            # The reference element may lie turned or mirrored in the cells.
+            jacobian = np.sign((self.reference.gradients(self.reference.nodes[-1:])[0] @ corners).round(13))
+            local = 0.5 + (counts - places - 0.5)[:, axes] @ jacobian[:, axes].T
+            return places[:, 1] * (len(self.lines[0]) - 1) + places[:, 0], local
         if self.lattice:
             return self._locate_in_lattice(points, *self.lattice)
         _, nearest = self._centres.query(points, k=[1])
@@ -77,6 +87,17 @@ class Grid:
             better = self.reference.overshoot(trial) < miss[miss > INSIDE]
             cell[trying[better]], local[trying[better]] = tried[better], trial[better]
         return cell, local
+
+    def in_elements(self, points: Array) -> Array:
+        """Positions in a graded mesh, counted in elements along each axis. Those of others are kept."""
+        if not self.lines:
+            return points
+        x = points[:, 0] % self.period if self.period else points[:, 0]
+        counts = []
+        for at, lines in zip((x * (self.reference.dimension - 1), points[:, 1]), self.lines, strict=True):
+            place = np.clip(np.searchsorted(lines, at, side="right") - 1, 0, len(lines) - 2)
+            counts.append(place + (at - lines[place]) / (lines[place + 1] - lines[place]))
+        return np.column_stack(counts)
 
     def sampler(self, cell: Array, local: Array) -> sparse.csr_array:
         """The matrix that takes nodal values to values at located points."""

@@ -12,6 +12,7 @@ from bifurc_lc.errors import InputError
 from bifurc_lc.mesh.grid import Grid, build_grid, point_tree
 from bifurc_lc.mesh.outline import Outline, following_sides, inherited_outline, traced_outline, unit
 from bifurc_lc.mesh.seams import MATCHING, joined
+from bifurc_lc.mesh.surroundings import Surroundings
 from bifurc_lc.physics.values import MeshData
 
 LARGEST_TURN = np.radians(25)  # of the outline along one side of the remeshing
@@ -23,9 +24,9 @@ def _straight_mesh(points: Array, cells: Array) -> Any:
 
 
 class ImportedMesh:
-    def __init__(self, data: MeshData) -> None:
+    def __init__(self, data: MeshData, height: float | None = None) -> None:
         self._data = data
-        self._height = np.ptp(data.points[:, 1])
+        self._height = height or np.ptp(data.points[:, 1])
         self._points = data.points / self._height
         self._mesh = _straight_mesh(self._points, data.cells)
         # While the mesh lies open, each side of a seam is a wall, with a name that no file can give.
@@ -36,6 +37,31 @@ class ImportedMesh:
             return self._own
         grid = self._joined(build_grid(self._mesh.refined(times), self._curve))
         return grid, inherited_outline(grid, self._own[1])
+
+    def surroundings(self, liquid: Grid, times: int) -> Surroundings | None:
+        """Those of a refinement of this mesh, if it is the liquid crystal of a larger one."""
+        if self._data.whole is None:
+            return None
+        return ImportedMesh(self._data.whole, self._height)._around(liquid, times)
+
+    def _around(self, liquid: Grid, times: int) -> Surroundings:
+        data, mesh = self._data, self._mesh.refined(times)
+        whole = self._joined(build_grid(mesh, self._curve))
+        tree = point_tree(whole.cell_points.reshape(-1, 2))
+
+        def nodes_at(points: Array) -> Array:
+            return whole.cells.ravel()[tree.query(points)[1]]
+
+        regions, by_centre = np.full(len(data.cells), -1), np.zeros(len(whole.points), dtype=int)
+        for number, cells in enumerate(data.regions.values()):
+            regions[cells] = number
+        # Refinement lists one child of every cell, then the next.
+        by_centre[nodes_at(self._curve(mesh.p.T[mesh.t].mean(axis=0)))] = np.tile(regions, 4**times)
+        shares = np.linspace(0, 1, 2 ** (times + 1) + 1)
+        along = np.column_stack([1 - shares, shares])
+        curves = (self._curve((along @ self._points[edges]).reshape(-1, 2)) for edges in data.curves.values())
+        electrodes = [np.unique(nodes_at(points)) for points in curves]
+        return Surroundings.around(whole, nodes_at(liquid.points), by_centre[whole.cells[:, -1]], electrodes)
 
     def coarsened(self, rows: float) -> tuple[Grid, Outline] | None:
         """A triangulation of the same shape with about `rows` elements across, if one keeps the outline."""

@@ -1,6 +1,6 @@
 """The sides on a mesh's outline: which wall each belongs to, and which way it faces."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import sparse
@@ -8,6 +8,7 @@ from scipy import sparse
 from bifurc_lc._types import Array
 from bifurc_lc.mesh import elements
 from bifurc_lc.mesh.grid import Grid, point_tree
+from bifurc_lc.mesh.placement import Warp
 
 CORNER_ANGLE = np.radians(35)  # a circle of eleven sides is still smooth
 BLUNT_ANGLE = np.radians(85)  # short of a right angle, where neither sign is the nearer
@@ -58,6 +59,15 @@ def box_outline(grid: Grid) -> Outline:
     normals = np.broadcast_to(np.where(pieces[:, None] < 2, [0.0, 1.0], [1.0, 0.0])[:, None], points.shape)
     names = np.array(["bottom", "top", "left", "right"])[pieces]
     return Outline(nodes, points, names, pieces, normals, normals[..., ::-1])
+
+
+def warped_outline(box: Outline, warp: Warp) -> Outline:
+    """A rectangle's, moved, with the directions on its plates following their relief."""
+    points, tangents = warp.forward(box.points), box.tangents.copy()
+    for plate, slopes in enumerate(warp.slopes(points[..., 0])):
+        tangents[box.pieces == plate, :, 1] = slopes[box.pieces == plate]
+    normals = np.where(box.pieces[:, None, None] < 2, quarter_turn(unit(tangents)), box.normals)
+    return replace(box, points=points, normals=normals, tangents=unit(tangents))
 
 
 def ellipse_outline(grid: Grid, aspect: float) -> Outline:

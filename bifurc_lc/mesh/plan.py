@@ -8,6 +8,9 @@ from math import ceil, log2
 
 import numpy as np
 
+from bifurc_lc.mesh.grading import Band, Grading
+from bifurc_lc.mesh.placement import Placement, Warp, edge_moves
+from bifurc_lc.mesh.spacing import grade_layer, grade_rectangle
 from bifurc_lc.physics.energy import wavenumbers
 from bifurc_lc.physics.values import CellValues, MeshData, Shape
 
@@ -29,7 +32,7 @@ class WallRoles:
 
     @classmethod
     def of(cls, values: CellValues) -> "WallRoles":
-        walls, electric = values.walls, values.field.V is not None
+        walls, electric = values.walls, values.field.is_electric
         held = (name for name, wall in walls.items() if wall.director is not None and wall.anchoring is None)
         electrodes = (name for name, wall in walls.items() if electric and wall.electrode is not None)
         return cls(frozenset(walls), frozenset(held), frozenset(electrodes), electric)
@@ -51,6 +54,7 @@ class MeshPlan:
     resolves_cell: bool = True
     is_remeshed: bool = False  # level 0 is a coarse copy of an imported mesh
     mesh: MeshData | None = None
+    grading: Grading | None = None
 
     def rows_at(self, level: int) -> int:
         last = len(self.rows) - 1
@@ -59,14 +63,49 @@ class MeshPlan:
     def columns_at(self, level: int) -> int:
         if self.shape == "layer":
             return 1
+        if self.grading and self.grading.columns:
+            return sum(self.column_counts(level))
         return ceil(max(2, round(self.aspect * self.rows[0])) * self.rows_at(level) / self.rows[0])
 
+    def row_counts(self, level: int) -> tuple[int, ...]:
+        """The elements in each band of rows. A layer's dielectrics need no refinement."""
+        if self.grading is None:
+            return (self.rows_at(level),)
+        counts = [b.elements if self.shape == "layer" else self._refined(b, level) for b in self.grading.rows]
+        counts[self.grading.liquid] = self.rows_at(level)
+        return tuple(counts)
+
+    def column_counts(self, level: int) -> tuple[int, ...]:
+        assert self.grading is not None
+        return tuple(self._refined(band, level) for band in self.grading.columns)
+
+    def _refined(self, band: Band, level: int) -> int:
+        assert self.grading is not None
+        coarse = ceil(band.elements * self.rows[0] / self.grading.rows[self.grading.liquid].elements)
+        return ceil(coarse * self.rows_at(level) / self.rows[0])
+
+    def warp(self, values: CellValues) -> Warp | None:
+        return Warp.of(self.grading, values, self.aspect) if self.grading else None
+
+    def placement(self, values: CellValues, level: int) -> Placement | None:
+        if self.grading is None:
+            return None
+        faces = tuple(face / values.geometry.thickness for face in values.faces)
+        return Placement(self.grading, self.row_counts(level), faces, self.warp(values))
+
+    def follows(self, values: CellValues) -> bool:
+        """Whether the mesh can be moved to the edges that the strips have at these values."""
+        grading = self.grading
+        return not (grading and grading.is_singular) or bool(edge_moves(grading, values, self.aspect))
+
     def unknowns_at(self, level: int) -> int:
-        """An estimate that builds no mesh."""
-        cells = self.rows_at(level) * self.columns_at(level)
+        """An estimate that builds no mesh. A node of a dielectric has one, but counts for its storage."""
+        cells = sum(self.row_counts(level)) * self.columns_at(level)
         nodes_per_cell = 2 if self.shape == "layer" else 4
         if self.mesh is not None and level >= self.is_remeshed:
-            cells = len(self.mesh.cells) * 4 ** (level - self.is_remeshed)
+            cells = len(((self.roles.electric and self.mesh.whole) or self.mesh).cells) * 4 ** (
+                level - self.is_remeshed
+            )
             nodes_per_cell = self.mesh.cells.shape[1]
         return cells * (nodes_per_cell * (4 if self.roles.electric else 3) + 1)
 
@@ -84,26 +123,34 @@ def plan_meshes(samples: list[CellValues], mesh: int | None, coarse: int | None,
     """Choose levels that resolve the cell at each of these samples, unless the user has chosen them."""
     geometry = samples[0].geometry
     field_number, twist_number = np.max([wavenumbers(values) for values in samples], axis=0)
+    aspect = round(max(values.geometry.width / values.geometry.thickness for values in samples), 12)
     if geometry.shape == "layer":
         needed = DEFAULT_ROWS * max(
             1, ceil(ROWS_PER_WAVE_IN_LAYER * max(field_number, twist_number) / DEFAULT_ROWS)
         )
+        grading = grade_layer(samples, field_number, twist_number, 0 if mesh or coarse else needed)
+        needed = grading.rows[grading.liquid].elements if grading and not (mesh or coarse) else needed
         wanted = min(needed, FINEST_COARSE_LAYER)
     else:
         needed = 8 * max(1, ceil(max(ROWS_PER_FIELD_WAVE * field_number, ROWS_PER_TWIST * twist_number) / 8))
         wanted = min(needed, FINEST_COARSE_ROWS)
+        grading = grade_rectangle(samples, aspect, wanted) if geometry.shape == "rectangle" else None
+        if grading:
+            graded = grading.rows[grading.liquid].elements
+            needed, wanted = ceil(needed * graded / wanted), graded
     # The paper's algorithm searches every level, and counts its damping from its own first mesh.
     wanted = coarse or (PAPER_ROWS if is_paper and geometry.shape != "layer" else wanted)
-    aspect = round(max(values.geometry.width / values.geometry.thickness for values in samples), 12)
     common = (geometry.shape, aspect, geometry.periodic, WallRoles.of(samples[0]))
     if geometry.mesh is not None:
         return _plan_imported(
             MeshPlan(*common, (), mesh=geometry.mesh), mesh, coarse or max(wanted, 12), needed
         )
     adaptive = geometry.shape == "layer" and mesh is None
-    final = mesh or (2 * wanted if adaptive else max(DEFAULT_ROWS, 2 * wanted))
+    doubles_once = adaptive or (grading and grading.is_singular)
+    final = mesh or (2 * wanted if doubles_once else max(DEFAULT_ROWS, 2 * wanted))
     rows = (*(n for n in (wanted * 2**k for k in range(64)) if n * SMALLEST_RATIO <= final), final)
-    return MeshPlan(*common, rows, adaptive, resolves_cell=(final if is_paper else rows[0]) >= needed)
+    resolves_cell = (final if is_paper else rows[0]) >= needed
+    return MeshPlan(*common, rows, adaptive, resolves_cell, grading=grading)
 
 
 def _plan_imported(plan: MeshPlan, mesh: int | None, wanted: int, needed: int) -> MeshPlan:
@@ -114,6 +161,8 @@ def _plan_imported(plan: MeshPlan, mesh: int | None, wanted: int, needed: int) -
     refinements = max(0, ceil(log2((mesh or 1) / own) - 0.05))
     rows = tuple(round(own) * 2**k or 1 for k in range(refinements + 1))
     attempts = (round(wanted * factor) for factor in (1, 1.1, 1.3, 1.6, 2, 3))
+    if plan.roles.electric and plan.mesh.whole:  # a remeshing would not fit the dielectrics
+        return replace(plan, rows=rows, resolves_cell=rows[0] >= needed)
     imported = imported_mesh(plan.mesh)
     remeshed = next((n for n in attempts if n * SMALLEST_RATIO <= own and imported.coarsened(n)), None)
     rows = (remeshed, *rows) if remeshed else rows

@@ -1,27 +1,75 @@
 """Meshes of the built-in shapes, `rows` elements across a thickness of one."""
 
+from dataclasses import replace
 from math import ceil
 
 import numpy as np
 import skfem
 
 from bifurc_lc._types import Array
+from bifurc_lc.mesh.grading import Grading, lines_of
 from bifurc_lc.mesh.grid import Grid, build_grid
 from bifurc_lc.mesh.imported import imported_mesh
 from bifurc_lc.mesh.outline import Outline, box_outline, ellipse_outline
+from bifurc_lc.mesh.placement import SAME_EDGE
 from bifurc_lc.mesh.plan import MeshPlan
+from bifurc_lc.mesh.surroundings import Surroundings
 
 CORE = 0.45  # half-width of the block at the centre of the unit disc
 
 
-def mesh_at(plan: MeshPlan, level: int) -> tuple[Grid, Outline]:
+def mesh_at(plan: MeshPlan, level: int) -> tuple[Grid, Outline, Surroundings | None]:
     rows, columns = plan.rows_at(level), plan.columns_at(level)
+    if plan.grading is not None:
+        return graded(plan, plan.grading, level)
     if plan.mesh is not None:
         imported, times = imported_mesh(plan.mesh), level - plan.is_remeshed
-        return (imported.coarsened(rows) if times < 0 else None) or imported.refined(max(times, 0))
+        grid, outline = (imported.coarsened(rows) if times < 0 else None) or imported.refined(max(times, 0))
+        return grid, outline, imported.surroundings(grid, times) if plan.roles.electric else None
     if plan.shape == "rectangle":
-        return rectangle(columns, rows, plan.aspect, plan.periodic)
-    return layer(rows) if plan.shape == "layer" else ellipse(columns, rows, plan.aspect)
+        return *rectangle(columns, rows, plan.aspect, plan.periodic), None
+    return *(layer(rows) if plan.shape == "layer" else ellipse(columns, rows, plan.aspect)), None
+
+
+def graded(plan: MeshPlan, grading: Grading, level: int) -> tuple[Grid, Outline, Surroundings | None]:
+    """A layer or rectangle with its stack of dielectrics."""
+    counts, liquid = plan.row_counts(level), grading.liquid
+    x = np.linspace(0, plan.aspect, plan.columns_at(level) + 1)
+    if grading.columns:
+        x = lines_of(grading.columns, plan.column_counts(level))
+    y, faces = lines_of(grading.rows, counts), np.cumsum([0, *counts])
+    grid = _tensor(plan, x, y[faces[liquid] : faces[liquid + 1] + 1])
+    outline = box_outline(grid)
+    if not grading.rows[liquid].foci and not grading.is_singular:
+        grid = replace(grid, lines=None)
+    if len(counts) == 1 and not grading.strips:
+        return grid, outline, None
+    whole = _tensor(plan, x, y)
+    nodes = np.arange(len(whole.points)).reshape(2 * len(y) - 1, -1)
+    electrodes = []
+    for face, span in grading.strips:
+        row, (start, stop) = nodes[2 * faces[face]], span or (-np.inf, np.inf)
+        along = whole.points[row, 0] + grading.origin + plan.aspect * np.arange(1 + plan.periodic)[:, None]
+        electrodes.append(row[((start - SAME_EDGE < along) & (along < stop + SAME_EDGE)).any(axis=0)])
+    regions = np.repeat(
+        [*range(liquid), -1, *range(liquid, len(counts) - 1)], np.multiply(counts, len(x) - 1)
+    )
+    inside = nodes[2 * faces[liquid] : 2 * faces[liquid + 1] + 1].ravel()
+    return grid, outline, Surroundings.around(whole, inside, regions, electrodes)
+
+
+def _tensor(plan: MeshPlan, x: Array, y: Array) -> Grid:
+    """Numbered with cells of size one, where no two nodes are near enough to be mistaken for each other."""
+    columns, rows = np.arange(len(x), dtype=float), np.arange(len(y), dtype=float)
+    is_layer = plan.shape == "layer"
+    mesh = skfem.MeshLine(rows) if is_layer else skfem.MeshQuad.init_tensor(columns, rows)
+    grid = build_grid(mesh, lattice=(len(x) - 1, len(y) - 1), period=columns[-1] if plan.periodic else None)
+    points, cell_points = (
+        np.stack([np.interp(at[..., 0], columns, x), np.interp(at[..., 1], rows, y)], axis=-1)
+        for at in (grid.points, grid.cell_points)
+    )
+    period = plan.aspect if plan.periodic else None
+    return replace(grid, points=points, cell_points=cell_points, period=period, lines=(x, y))
 
 
 def layer(rows: int) -> tuple[Grid, Outline]:

@@ -26,6 +26,11 @@ class Fields:
     grad_phi: Vector
 
     @property
+    def electric(self) -> Vector:
+        """The electric field: the uniform one along the plates, less the gradient of the potential."""
+        return [uniform - slope for uniform, slope in zip(vector("E"), self.grad_phi, strict=True)]
+
+    @property
     def div(self) -> Polynomial:
         return _total([self.grad_n[i][i] for i in XYZ])
 
@@ -75,12 +80,12 @@ def length_gradient(f: Fields) -> Polynomial:
 
 
 def dielectric(f: Fields) -> Polynomial:
-    return -0.5 * (dot(f.grad_phi, f.grad_phi) + symbol("eps_a") * dot(f.n, f.grad_phi) ** 2)
+    return -0.5 * (dot(f.electric, f.electric) + symbol("eps_a") * dot(f.n, f.electric) ** 2)
 
 
 def flexoelectric(f: Fields) -> Polynomial:
     bend = [dot(f.n, row) for row in f.grad_n]
-    return symbol("e1") * f.div * dot(f.n, f.grad_phi) + symbol("e3") * dot(bend, f.grad_phi)
+    return -(symbol("e1") * f.div * dot(f.n, f.electric) + symbol("e3") * dot(bend, f.electric))
 
 
 def magnetic(f: Fields) -> Polynomial:
@@ -140,6 +145,7 @@ def scaled_constants(values: CellValues) -> dict[str, float]:
     """The value of each constant symbol of the densities."""
     m, unit = values.material, scales(values)
     flux = unit.length / sqrt(m.mu0 * m.K1)
+    along_plates = values.field.E or (0.0, 0.0, 0.0)
     return {
         "K1": 1.0,
         "K2": m.K2 / m.K1,
@@ -152,6 +158,9 @@ def scaled_constants(values: CellValues) -> dict[str, float]:
         "chi_a": m.chi_a,
         "volt": unit.potential,
         **{f"B_{axis}": b * flux for axis, b in zip("xyz", values.field.B, strict=True)},
+        **{
+            f"E_{axis}": e * unit.length / unit.potential for axis, e in zip("xyz", along_plates, strict=True)
+        },
     }
 
 
@@ -159,7 +168,11 @@ def wavenumbers(values: CellValues) -> tuple[float, float]:
     """How finely the director can vary, per thickness: under the fields, and by twist or chirality."""
     c = scaled_constants(values)
     voltage = (values.field.V or 0.0) / c["volt"]
-    torque = abs(c["eps_a"]) * voltage**2 + abs(c["chi_a"]) * sum(c[f"B_{axis}"] ** 2 for axis in "xyz")
+    if values.dielectrics:
+        least = values.material.eps_perp + min(values.material.eps_a, 0.0)
+        voltage /= 1 + least * values.series_gap / values.geometry.thickness
+    electric = voltage**2 + c["E_x"] ** 2 + c["E_z"] ** 2
+    torque = abs(c["eps_a"]) * electric + abs(c["chi_a"]) * sum(c[f"B_{axis}"] ** 2 for axis in "xyz")
     plates = [wall.angles for name, wall in values.walls.items() if name in ("bottom", "top") and wall.angles]
     twist = abs(plates[1][1] - plates[0][1]) if len(plates) == 2 else 0.0
     return sqrt(torque), max(abs(c["t0"]), twist)

@@ -1,7 +1,8 @@
 """What light at normal incidence, travelling along +y, makes of a cell.
 
 `director` has shape (columns, slices, 3): samples at the midpoints of equal slices, from the bottom plate
-up, of any length. Each column is a separate ray, and results are the mean over the columns.
+up, of any length. Each column is a separate ray, and results are the mean over the columns. `thickness` is
+one number, or one for each column.
 """
 
 import numpy as np
@@ -10,24 +11,28 @@ from bifurc_lc._types import Array
 from bifurc_lc.physics.values import Field, Material, azimuth_of
 
 
-def retardation(material: Material, thickness: float, director: Array) -> float:
+def retardation(material: Material, thickness: float | Array, director: Array) -> float:
     """∫ (n_eff − n_o) dy, as a length."""
-    return thickness * float(_birefringence(material, director).mean())
+    return float(np.mean(thickness * _birefringence(material, director).mean(axis=1)))
 
 
-def transmission(material: Material, field: Field, thickness: float, director: Array) -> float:
+def transmission(material: Material, field: Field, thickness: float | Array, director: Array) -> float:
     """The share of the light leaving the polariser, below the cell, that passes the analyser above it."""
+    return float(np.mean(transmissions(material, field, thickness, director)))
+
+
+def transmissions(material: Material, field: Field, thickness: float | Array, director: Array) -> Array:
+    """That of each column."""
     if field.wavelength is None or field.polariser is None or field.analyser is None:
         raise ValueError("transmission needs a wavelength, a polariser and an analyser")
-    half_phase = (
-        np.pi * thickness / (director.shape[1] * field.wavelength) * _birefringence(material, director)
-    )
+    per_slice = np.pi * np.reshape(thickness, (-1, 1)) / (director.shape[1] * field.wavelength)
+    half_phase = per_slice * _birefringence(material, director)
     # Azimuths are counted from the polariser, so the light enters as (1, 0).
     twice_azimuth = 2 * (azimuth_of(director) - field.polariser)
     mixing = 1j * np.sin(half_phase)
     a, b = _jones_product(np.cos(half_phase) + mixing * np.cos(twice_azimuth), mixing * np.sin(twice_azimuth))
     turn = field.analyser - field.polariser
-    return float(np.mean(np.abs(np.cos(turn) * a - np.sin(turn) * b.conj()) ** 2))
+    return np.abs(np.cos(turn) * a - np.sin(turn) * b.conj()) ** 2
 
 
 def _birefringence(material: Material, director: Array) -> Array:

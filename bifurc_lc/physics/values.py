@@ -2,8 +2,9 @@
 
 import hashlib
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
+from itertools import accumulate
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -11,6 +12,7 @@ import numpy as np
 from bifurc_lc._types import Array
 
 Shape = Literal["layer", "rectangle", "ellipse", "mesh"]
+PLATES = ("bottom", "top")
 # Maps positions x and y, each of shape (n,), to values of shape (n,) or directors of shape (n, 3).
 Pattern = Callable[[Array, Array], Array]
 
@@ -57,6 +59,10 @@ class MeshData:
     axes: str = "xy"  # those of the file that are taken as x and y
     order: int = 1  # of the file's elements
     lost_groups: bool = False  # the file names physical curves, but puts nothing in them
+    curves: Mapping[str, Array] = field(default_factory=dict)  # as `boundaries`, with the inner edges too
+    # If this is the liquid crystal of a larger mesh: that one, with the dielectrics for its regions and
+    # the electrodes among them for its curves.
+    whole: "MeshData | None" = None
 
     # Compared by content, so that a worker recognises a mesh for which it has built spaces already.
     def __eq__(self, other: object) -> bool:
@@ -70,7 +76,10 @@ class MeshData:
         parts = [self.points, self.cells, self.midsides, *self.boundaries.values()]
         parts += [*self.regions.values(), *(part for seam in self.seams for part in seam)]
         content = b"".join(part.tobytes() for part in parts if part is not None)
-        return hashlib.sha256(content + repr([*self.boundaries, *self.regions]).encode()).digest()
+        content += b"".join(edges.tobytes() for edges in self.curves.values())
+        content += self.whole._digest if self.whole else b""
+        names = [*self.boundaries, *self.regions, *self.curves]
+        return hashlib.sha256(content + repr(names).encode()).digest()
 
 
 @dataclass(frozen=True)
@@ -82,6 +91,7 @@ class Geometry:
     width: float
     periodic: bool = False
     mesh: MeshData | None = None
+    relief: tuple[Pattern | None, Pattern | None] = (None, None)  # each plate's height above its plane
 
     @property
     def has_plates(self) -> bool:
@@ -90,13 +100,19 @@ class Geometry:
 
 @dataclass(frozen=True)
 class Field:
-    """`V` is None when the cell has no electric potential to solve for."""
+    """`V` is a voltage between electrodes, and `E` a uniform field along the plates: one, or neither."""
 
     V: float | None = None
     B: tuple[float, float, float] = (0.0, 0.0, 0.0)
     wavelength: float | None = None
     polariser: float | None = None  # azimuths; both are set, or neither
     analyser: float | None = None
+    E: tuple[float, float, float] | None = None
+
+    @property
+    def is_electric(self) -> bool:
+        """Whether there is a potential to solve for."""
+        return self.V is not None or self.E is not None
 
 
 @dataclass(frozen=True)
@@ -114,6 +130,27 @@ class Wall:
 
 
 @dataclass(frozen=True)
+class Dielectric:
+    """A layer on a plate or, with no side, a region of an imported mesh."""
+
+    name: str
+    eps: float
+    side: str | None = None
+    thickness: float = 0.0
+
+
+@dataclass(frozen=True)
+class Electrode:
+    """One that is not a whole wall of the liquid crystal. With no side, it is a curve of an imported mesh."""
+
+    name: str
+    share: Pattern
+    side: str | None = None
+    depth: int = 0  # how many dielectrics lie between it and the liquid crystal
+    span: tuple[float, float] | None = None  # along x; None is the whole plate
+
+
+@dataclass(frozen=True)
 class CellValues:
     """`walls` names the sides of a layer or rectangle one by one, with the plates' electrodes filled in.
 
@@ -124,6 +161,36 @@ class CellValues:
     geometry: Geometry
     field: Field
     walls: Mapping[str, Wall]
+    dielectrics: tuple[Dielectric, ...] = ()  # from the bottom up; none without an electric field
+    electrodes: tuple[Electrode, ...] = ()
+
+    @property
+    def faces(self) -> list[float]:
+        """The heights of the planes that bound the liquid crystal and the layers on it, from the bottom."""
+        below, above = ([d.thickness for d in self.dielectrics if d.side == side] for side in PLATES)
+        depths = list(accumulate(reversed(below), initial=0.0))
+        return [0.0 - depth for depth in reversed(depths)] + [
+            *accumulate(above, initial=self.geometry.thickness)
+        ]
+
+    def face_of(self, side: str | None, depth: int = 0) -> int:
+        """Which of `faces` lies behind this many dielectrics."""
+        below = sum(dielectric.side == "bottom" for dielectric in self.dielectrics)
+        return below - depth if side == "bottom" else below + 1 + depth
+
+    @property
+    def series_gap(self) -> float:
+        """Σ dᵢ / εᵢ of the dielectrics that lie in front of every electrode on their side."""
+        nearest = {side: 0 for side in PLATES if side in self.walls and self.walls[side].electrode}
+        for electrode in sorted(self.electrodes, key=lambda electrode: electrode.depth):
+            nearest.setdefault(electrode.side or "", electrode.depth)
+        bottom, top = (self.face_of(side, nearest.get(side, 0)) for side in PLATES)
+        return sum(layer.thickness / layer.eps for layer in self.dielectrics[bottom : top - 1])
+
+    @property
+    def is_patterned(self) -> bool:
+        """Whether strips or a relief make the plates vary along x."""
+        return any(self.geometry.relief) or any(electrode.span for electrode in self.electrodes)
 
 
 def director_from_angles(tilt: Array | float, azimuth: Array | float) -> Array:

@@ -13,6 +13,7 @@ _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 _NAMES = {
     "theta_m": "largest tilt θₘ",
     "theta_mid": "tilt at the centre",
+    "psi_m": "largest twist ψₘ",
     "theta_m_exact": "exact θₘ",
     "theta_m_error": "error of θₘ",
     "energy": "energy E",

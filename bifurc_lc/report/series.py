@@ -10,6 +10,7 @@ from bifurc_lc.report.style import stability_of
 from bifurc_lc.runs.results import Results
 
 STEADY_TILT = 1e-3
+MOSTLY_TWIST = 1.0  # times the range of the tilt: an upright director swings its azimuth about as far
 Point = tuple[float, float]
 
 
@@ -28,9 +29,14 @@ class Series:
 
 
 def tilt_column(results: Results) -> str:
-    """θm, unless a wall holds it at one size while the tilt at the centre moves."""
-    tilts = pd.concat([results.tables[name][["theta_m", "theta_mid"]] for name in ("branches", "curves")])
-    largest, centre = tilts["theta_m"].abs(), tilts["theta_mid"]
+    """The angle that tells the states apart: θm, unless ψm moves much more or a wall holds θm at one size."""
+    names = [c for c in ("theta_m", "theta_mid", "psi_m") if c in results.tables["branches"]]
+    angles = pd.concat([results.tables[name][names] for name in ("branches", "curves")])
+    largest, centre = angles["theta_m"].abs(), angles["theta_mid"]
+    tilting = max(angles[column].max() - angles[column].min() for column in ("theta_m", "theta_mid"))
+    has_twist = "psi_m" in angles and "psi_m" not in [a.name for a in (results.parameter, results.over) if a]
+    if has_twist and angles["psi_m"].max() - angles["psi_m"].min() > max(STEADY_TILT, MOSTLY_TWIST * tilting):
+        return "psi_m"
     is_held = largest.max() - largest.min() < STEADY_TILT < centre.max() - centre.min()
     return "theta_mid" if is_held else "theta_m"
 

@@ -19,6 +19,7 @@ from bifurc_lc.physics.values import Pattern
 from bifurc_lc.runs import folder as run_folder
 from bifurc_lc.runs.memory import check_size, workers_that_fit
 from bifurc_lc.runs.outcome import Outcome, Wording
+from bifurc_lc.runs.rows import TWISTS
 from bifurc_lc.runs.study import MESH_COPY, Study
 from bifurc_lc.runs.workers import Progress, Workers
 
@@ -106,7 +107,7 @@ def _wanted_workers(jobs: int | None) -> int:
 
 
 def _manifest(study: Study, description: dict[str, Any]) -> dict[str, Any]:
-    units = {"theta_m": "rad", "theta_mid": "rad"}
+    units = dict.fromkeys(("theta_m", "theta_mid", *TWISTS), "rad")
     shape = study.cell.values().geometry.shape
     if study.cell.physical:
         per = "m²" if shape == "layer" else "m"

@@ -18,6 +18,8 @@ class Row(TypedDict, total=False):
     capacitance: float
     retardation: float
     transmission: float
+    psi_m: float
+    total_twist: float
     morse_index: int
     stable: bool
     eigenvalue: float
@@ -55,21 +57,23 @@ class StateRecord(TypedDict, total=False):
 
 AXES = ("value", "over")
 MEASURED = ("capacitance", "retardation", "transmission")
+TWISTS = ("psi_m", "total_twist")  # between plates only; a parameter of the same name takes their place
 BRANCHES = (
     *("branch", "state", *AXES, "theta_m", "energy", "morse_index", "stable", "eigenvalue", "ground_state"),
     *("theta_m_exact", "energy_exact", "theta_m_error", "energy_error", "mesh_error", "residual", "defect"),
-    *("mesh", "theta_mid", *MEASURED),
+    *("mesh", "theta_mid", *MEASURED, *TWISTS),
 )
 EVENTS = (
     *("kind", *AXES, "branch", "theta_m", "energy", "multiplicity", "wavenumber", "exact", "theta_mid"),
     *MEASURED,
+    *TWISTS,
 )
 LEVELS = tuple(LevelRow.__annotations__)
 CURVES = (
     *("branch", *AXES, "theta_m", "energy", "morse_index", "stable"),
-    *("theta_m_exact", "energy_exact", "theta_mid", *MEASURED),
+    *("theta_m_exact", "energy_exact", "theta_mid", *MEASURED, *TWISTS),
 )
 TABLES = {"branches": BRANCHES, "events": EVENTS, "levels": LEVELS, "curves": CURVES}
 WHOLE_NUMBERS = ("branch", "state", "morse_index", "mesh", "multiplicity", "newton_steps")
 FLAGS = ("stable", "ground_state", "defect")
-RESERVED = {column for columns in TABLES.values() for column in columns} - set(AXES)
+RESERVED = {column for columns in TABLES.values() for column in columns} - {*AXES, *TWISTS}

@@ -1,7 +1,7 @@
 """State files: the fields at the nodes, in the cell's units, with the state's row of the table."""
 
 import json
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -15,6 +15,7 @@ from bifurc_lc.errors import InputError
 from bifurc_lc.fem import observables
 from bifurc_lc.fem.equations import Equations
 from bifurc_lc.fem.hierarchy import hierarchy_of
+from bifurc_lc.mesh.grading import Grading
 from bifurc_lc.mesh.outline import unit
 from bifurc_lc.mesh.plan import MeshPlan, WallRoles
 from bifurc_lc.runs import codec
@@ -32,12 +33,12 @@ class StateData:
 
 def pack(equations: Equations, u: Array, overrides: dict[str, float], about: StateRecord) -> StateData:
     space, plan, nodal = equations.space, equations.hierarchy.plan, equations.space.nodal(u)
-    points = space.grid.points * [equations.stretch, 1] * equations.scales.length
-    arrays = {"points": points, "director": nodal[:, :3], "multipliers": u[space.primal_size :]}
+    arrays = {"points": equations.positions, "director": nodal[:, :3], "multipliers": u[space.primal_size :]}
     if space.block > 3:
-        arrays["potential"] = nodal[:, 3] * equations.scales.potential
+        arrays["potential"] = space.potential(u) * equations.scales.potential  # the dielectrics' nodes last
     mesh = {"rows": plan.rows, "level": equations.level, "aspect": plan.aspect, "stand_in": plan.is_remeshed}
     mesh["joined"] = bool(plan.mesh and plan.mesh.seams)
+    mesh["grading"] = plan.grading and asdict(plan.grading)
     return StateData({**about, "at": overrides, "mesh": mesh}, arrays)
 
 
@@ -69,7 +70,7 @@ class State:
         return f"<State {row['state']}: energy {row['energy']:.6g}, Morse index {row['morse_index']}>"
 
     def director(self, x: ArrayLike, y: ArrayLike) -> Array:
-        """Unit directors at the points (x, y), along a last axis of three; NaN outside the cell.
+        """Unit directors at the points (x, y), along a last axis of three; NaN outside the liquid crystal.
 
         At the very core of a defect the director is zero.
         """
@@ -77,9 +78,13 @@ class State:
         return np.where(np.isnan(fields), np.nan, unit(fields))
 
     def potential(self, x: ArrayLike, y: ArrayLike) -> Array:
-        """The electric potential at the points (x, y): zero in a cell with no voltage, NaN outside."""
-        fields = self._sample(x, y)
-        return fields[..., 3:].sum(axis=-1) * self._equations.scales.potential + 0 * fields[..., 0]
+        """The electric potential at the points (x, y), in the dielectrics too.
+
+        It is zero in a cell with no electric field, and NaN outside.
+        """
+        return observables.sample_potential(
+            self._equations, self._u, np.asarray(x, dtype=float), np.asarray(y, dtype=float)
+        )
 
     def _sample(self, x: ArrayLike, y: ArrayLike) -> Array:
         return observables.sample(
@@ -91,7 +96,10 @@ class State:
         values, mesh = self._cell.values(self._data.about["at"]), self._data.about["mesh"]
         geometry = values.geometry
         outline = geometry.shape, mesh["aspect"], geometry.periodic, WallRoles.of(values)
-        plan = MeshPlan(*outline, tuple(mesh["rows"]), is_remeshed=mesh["stand_in"], mesh=geometry.mesh)
+        grading = Grading.from_lists(mesh["grading"]) if mesh.get("grading") else None
+        plan = MeshPlan(
+            *outline, tuple(mesh["rows"]), is_remeshed=mesh["stand_in"], mesh=geometry.mesh, grading=grading
+        )
         return Equations(hierarchy_of(plan), mesh["level"], values)
 
     @cached_property
@@ -99,7 +107,9 @@ class State:
         arrays, equations = self._data.arrays, self._equations
         fields = [arrays["director"]]
         if "potential" in arrays:
-            fields.append(arrays["potential"][:, None] / equations.scales.potential)
+            outside = max(0, len(arrays["potential"]) - len(fields[0]))
+            potential = arrays["potential"][:, None] / equations.scales.potential
+            fields = [np.pad(fields[0], [(0, outside), (0, 0)]), potential]
         u = np.concatenate([np.hstack(fields).ravel(), arrays["multipliers"]])
         mesh = equations.values.geometry.mesh
         was_joined = self._data.about["mesh"].get("joined", False)

@@ -69,9 +69,16 @@ class Study:
         axes = {
             name: axis and axis.describe() for name, axis in (("parameter", self.axis), ("over", self.over))
         }
-        description = {"command": self.command, "cell": document, "mesh_sha256": digest, **axes}
+        description: dict[str, Any] = {
+            "command": self.command,
+            "cell": document,
+            "mesh_sha256": digest,
+            **axes,
+        }
         if not self.cell.is_read_as_in_format_1:
             description[MESH_READING] = "periodic sides and shared edges"
+        if len(document.get("dielectric", ())) > 1:  # tables that differ only in their order are equal
+            description["stack"] = list(document["dielectric"])
         only = {"ramp": True} if self.ramp else {}
         return json.loads(json.dumps({**description, **only}))  # as it will be read back
 

@@ -9,7 +9,17 @@ import pandas as pd
 from bifurc_lc.errors import InputError
 from bifurc_lc.runs.folder import atomic
 from bifurc_lc.runs.outcome import LOWER, SAFETY
-from bifurc_lc.runs.rows import AXES, BRANCHES, FLAGS, MEASURED, TABLES, WHOLE_NUMBERS, Row, StateRecord
+from bifurc_lc.runs.rows import (
+    AXES,
+    BRANCHES,
+    FLAGS,
+    MEASURED,
+    TABLES,
+    TWISTS,
+    WHOLE_NUMBERS,
+    Row,
+    StateRecord,
+)
 
 EQUAL_ENERGY, LARGEST_SLACK = 1e-11, 1e-7  # relative: rounding, and the most that a mesh error may excuse
 FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
@@ -38,7 +48,10 @@ def build_tables(
     if study.get("ramp"):  # with no search, nothing is known to be lowest
         branches["ground_state"] = pd.array([None] * len(branches), dtype="boolean")
     names = axis_names(study)
-    unused = [c for c in MEASURED if branches[c].isna().all() and tables["curves"][c].isna().all()]
+    unused = [
+        c for c in (*MEASURED, *TWISTS) if branches[c].isna().all() and tables["curves"][c].isna().all()
+    ]
+    unused += [column for column in TWISTS if column in names.values()]
     unused += [column for column in AXES if column not in names]
     return {key: t.drop(columns=unused, errors="ignore").rename(columns=names) for key, t in tables.items()}
 
@@ -93,7 +106,7 @@ def read_tables(folder: Path, manifest: dict[str, Any]) -> dict[str, pd.DataFram
             tables[name] = table[words].astype(str).join(_typed(table.drop(columns=words)))
             if manifest["study"].get("ramp") and "ground_state" in table:
                 tables[name]["ground_state"] = pd.array([None] * len(table), dtype="boolean")
-            missing = {*columns} - {*AXES, *MEASURED, *table.columns}
+            missing = {*columns} - {*AXES, *MEASURED, *TWISTS, *table.columns}
             is_whole = not missing and len(table) == manifest["rows"][name]
         except (OSError, ValueError, KeyError):
             is_whole = False

@@ -51,7 +51,7 @@ class _Hump:
 
 
 def _electric_arm(slab: Slab) -> Arm:
-    """U = −D² / ε(θ) at constant displacement D, and V = D ∫ dy / ε."""
+    """U = −D² / ε(θ) at constant displacement D, and V = D ∫ dy / ε, through the dielectrics too."""
     m = slab.material
 
     def arm(height: float) -> tuple[float, float]:
@@ -61,6 +61,9 @@ def _electric_arm(slab: Slab) -> Arm:
             2 * math.sqrt((m.eps_perp / m.eps_a + hump.peak) / m.eps0) * hump.integral(np.sqrt(hump.f / eps))
         )
         energy = -2 * hump.integral(np.sqrt(hump.f * eps)) ** 2 / (m.eps_a * slab.thickness)
+        displacement_squared = -2 * energy * m.eps0 * (m.eps_perp + m.eps_a * hump.peak) / slab.thickness
+        voltage += math.sqrt(displacement_squared) * slab.series_gap / m.eps0
+        energy -= 0.5 * displacement_squared * slab.series_gap / m.eps0
         return voltage / abs(slab.voltage) - 1, energy
 
     return arm
@@ -133,7 +136,7 @@ def _twist_of(slab: Slab, profile: Array) -> Helix | None:
 
 def _arm_of(slab: Slab, twist: float) -> Arm | None:
     """The closed forms hold for one cause of tilt at a time."""
-    electric, magnetic = slab.electric_torque, slab.magnetic_torque(slab.B[1])
+    electric, magnetic = slab.electric_torque(), slab.magnetic_torque(slab.B[1])
     if twist:
         return None if electric or magnetic else _twisted_arm(slab, twist)
     if electric > 0 and not magnetic:
@@ -149,8 +152,8 @@ def _solve(slab: Slab, twist: float, sampled_tilt: float) -> tuple[float, float]
     if height is None:
         return None
     energy = arm(height)[1]
-    if not slab.electric_torque:  # a voltage on an isotropic dielectric only adds a constant
-        energy -= 0.5 * slab.material.eps0 * slab.material.eps_perp * slab.voltage**2 / slab.thickness
+    if not slab.electric_torque():  # a voltage on an isotropic dielectric only adds a constant
+        energy += slab.electric_energy(np.array([1.0, 0.0, 0.0]))
     return _tilt(height), energy
 
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from bifurc_lc._types import Array
-from bifurc_lc.physics.values import CellValues, Material, Wall, azimuth_of
+from bifurc_lc.physics.values import PLATES, CellValues, Electrode, Material, Wall, azimuth_of
 
 SAME_DIRECTION = 3e-5  # between a computed director and the one of a closed form
 SAME_ALONG_PLATES = 3e-5
@@ -45,19 +45,33 @@ class Slab:
     material: Material
     thickness: float
     plates: tuple[Plate, Plate]
-    voltage: float  # between the plates
+    voltage: float  # between the electrodes
     B: tuple[float, float, float]
+    series_gap: float = 0.0  # Σ dᵢ / εᵢ of the dielectrics between the electrodes
+    E: tuple[float, float, float] = (0.0, 0.0, 0.0)
+    parallel_gap: float = 0.0  # Σ dᵢ εᵢ of all the dielectrics, which E passes along
 
-    @property
-    def electric_torque(self) -> float:
-        return self.material.eps0 * self.material.eps_a * (self.voltage / self.thickness) ** 2
+    def electric_torque(self, rise: float = 0.0) -> float:
+        """ε0 εa E² across a director whose y component is `rise` everywhere."""
+        m = self.material
+        gap = self.thickness + (m.eps_perp + m.eps_a * rise**2) * self.series_gap
+        return m.eps0 * m.eps_a * (self.voltage / gap) ** 2
+
+    def electric_energy(self, director: Array) -> float:
+        """Per area, with a uniform director. E draws a field across the layer, which cancels D there."""
+        m, rise, along = self.material, float(director[1]), float(director @ self.E)
+        across, squared = m.eps_perp + m.eps_a * rise**2, sum(e**2 for e in self.E)
+        in_plane = m.eps_perp * (squared + m.eps_a * along**2 / across) * self.thickness
+        in_series = self.voltage**2 / (self.thickness / across + self.series_gap)
+        return -0.5 * m.eps0 * (in_series + in_plane + self.parallel_gap * squared)
 
     def magnetic_torque(self, component: float) -> float:
         return self.material.chi_a * component**2 / self.material.mu0
 
     @property
     def has_field_in_plane(self) -> bool:
-        return self.material.chi_a != 0 and math.hypot(self.B[0], self.B[2]) > ROUNDING * abs(self.B[1])
+        is_aslant = math.hypot(self.B[0], self.B[2]) > ROUNDING * abs(self.B[1])
+        return any(self.E) or (self.material.chi_a != 0 and is_aslant)
 
     @property
     def is_flexoelectric(self) -> bool:
@@ -69,11 +83,16 @@ def slab_of(values: CellValues) -> Slab | None:
     geometry = values.geometry
     if geometry.shape != "layer" and not (geometry.has_plates and geometry.periodic):
         return None
+    along_plates, material = values.field.E or (0.0, 0.0, 0.0), values.material
+    if values.is_patterned or (any(along_plates) and (any(values.field.B) or material.e1 or material.e3)):
+        return None
     walls = values.walls.get("bottom", Wall()), values.walls.get("top", Wall())
     bottom, top, voltage = _plate(walls[0]), _plate(walls[1]), _voltage(values, *walls)
     if bottom is None or top is None or voltage is None:
         return None
-    return Slab(values.material, geometry.thickness, (bottom, top), voltage, values.field.B)
+    parallel_gap = sum(layer.thickness * layer.eps for layer in values.dielectrics)
+    fields = voltage, values.field.B, values.series_gap, along_plates, parallel_gap
+    return Slab(material, geometry.thickness, (bottom, top), *fields)
 
 
 def _plate(wall: Wall) -> Plate | None:
@@ -83,14 +102,19 @@ def _plate(wall: Wall) -> Plate | None:
 
 
 def _voltage(values: CellValues, bottom: Wall, top: Wall) -> float | None:
-    """None if an electrode is patterned."""
+    """None if an electrode is patterned, or if a plate has several."""
     if not values.field.V:
         return 0.0
     geometry = values.geometry
     x = _ALONG_PLATE * (0.0 if geometry.shape == "layer" else geometry.width)
-    plates = ((bottom, 0.0), (top, geometry.thickness))
-    shares = [wall.electrode(x, np.full_like(x, y)).tolist() for wall, y in plates if wall.electrode]
-    if any(len(set(share)) > 1 for share in shares):
+    faces, electrodes = values.faces, [*values.electrodes]
+    walls = zip(PLATES, (bottom, top), strict=True)
+    electrodes += [Electrode(side, wall.electrode, side) for side, wall in walls if wall.electrode]
+    electrodes.sort(key=lambda electrode: electrode.side == "top")
+    shares = [
+        e.share(x, np.full_like(x, faces[values.face_of(e.side, e.depth)])).tolist() for e in electrodes
+    ]
+    if any(len(set(share)) > 1 for share in shares) or len({e.side for e in electrodes}) < len(electrodes):
         return None
     return values.field.V * (shares[1][0] - shares[0][0]) if len(shares) == 2 else 0.0
 

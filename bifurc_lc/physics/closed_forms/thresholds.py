@@ -64,7 +64,7 @@ def _helix_modes(slab: Slab, profile: Array) -> tuple[float, float]:
         return _UNKNOWN
     rate = helix.twist / slab.thickness
     restoring = (m.K3 - 2 * m.K2) * rate**2 + 2 * m.K2 * rate * m.t0
-    drive = slab.electric_torque + slab.magnetic_torque(slab.B[1]) - restoring
+    drive = slab.electric_torque() + slab.magnetic_torque(slab.B[1]) - restoring
     # Tilting also relieves the azimuthal energy of a director that has slipped from its easy axis.
     strengths = [
         plate.polar if plate.is_strong else plate.polar - plate.azimuthal * math.sin(slip) ** 2
@@ -74,30 +74,37 @@ def _helix_modes(slab: Slab, profile: Array) -> tuple[float, float]:
 
 
 def _planar_modes(slab: Slab, profile: Array) -> tuple[float, float]:
-    """Splay and twist of a uniform planar state, in a magnetic field along or across its director."""
-    azimuth = next(plate.azimuth for plate in slab.plates if not plate.is_free)
+    """Splay and twist of a uniform planar state, in a field along or across its director.
+
+    Tilting against E draws a field across the layer, which makes E hold the tilt ε∥ / ε⊥ times as firmly.
+    """
+    azimuth, m = next(plate.azimuth for plate in slab.plates if not plate.is_free), slab.material
     axes = director_from_angles(0.0, np.array([azimuth, azimuth + math.pi / 2]))
-    along, across = (axes @ slab.B).tolist()
+    along, across = (axes @ (slab.E if any(slab.E) else slab.B)).tolist()
     if not _is_along_one_axis(along, across, slab.B[1]):
         return _UNKNOWN
-    holding, m = slab.magnetic_torque(along), slab.material
-    splay = _mode(slab, m.K1, slab.electric_torque - holding, [plate.polar for plate in slab.plates])
-    twist = _mode(
-        slab, m.K2, slab.magnetic_torque(across) - holding, [plate.azimuthal for plate in slab.plates]
-    )
-    return splay, twist
+    torque, firmer = slab.magnetic_torque(1.0), 1.0
+    if any(slab.E):
+        torque, firmer = m.eps0 * m.eps_a, 1 + m.eps_a / m.eps_perp
+    tilting, turning = slab.electric_torque() - firmer * torque * along**2, torque * (across**2 - along**2)
+    splay = _mode(slab, m.K1, tilting, [plate.polar for plate in slab.plates])
+    return splay, _mode(slab, m.K2, turning, [plate.azimuthal for plate in slab.plates])
 
 
 def _homeotropic_modes(slab: Slab, profile: Array) -> tuple[float, float]:
-    """Bend towards a magnetic field in the plane, and across it; with no field, d / pitch = K3 / (2 K2)."""
+    """Bend towards a field in the plane, and across it; with no field, d / pitch = K3 / (2 K2).
+
+    The field that a tilt draws across the layer leaves E only ε⊥ / ε∥ of its torque.
+    """
     m, in_plane = slab.material, math.hypot(slab.B[0], slab.B[2])
     if any(plate.polar != plate.azimuthal for plate in slab.plates):
         return _UNKNOWN
     if slab.has_field_in_plane and (m.t0 or not _is_along_one_axis(in_plane, slab.B[1])):
         return _UNKNOWN
-    drive = (m.K2 * m.t0) ** 2 / m.K3 - slab.electric_torque - slab.magnetic_torque(slab.B[1])
+    drive = (m.K2 * m.t0) ** 2 / m.K3 - slab.electric_torque(1.0) - slab.magnetic_torque(slab.B[1])
     strengths = [plate.polar for plate in slab.plates]
-    towards = _mode(slab, m.K3, drive + slab.magnetic_torque(in_plane), strengths)
+    electric = m.eps0 * m.eps_a * m.eps_perp / (m.eps_perp + m.eps_a) * math.hypot(*slab.E) ** 2
+    towards = _mode(slab, m.K3, drive + slab.magnetic_torque(in_plane) + electric, strengths)
     return towards, _mode(slab, m.K3, drive, strengths) if slab.has_field_in_plane else math.nan
 
 

@@ -79,7 +79,7 @@ def helix_energy(slab: Slab, helix: Helix) -> float:
 
 def _bulk_energy(slab: Slab, director: Array, twist: float) -> float:
     material, d = slab.material, slab.thickness
-    permittivity = material.eps0 * (material.eps_perp + material.eps_a * director[1] ** 2)
     elastic = material.K2 * (twist / d - material.t0) ** 2
-    fields = permittivity * (slab.voltage / d) ** 2 + slab.magnetic_torque(float(director @ slab.B))
-    return float(0.5 * d * (elastic - fields))
+    return 0.5 * d * (elastic - slab.magnetic_torque(float(director @ slab.B))) + slab.electric_energy(
+        director
+    )

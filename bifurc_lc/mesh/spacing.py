@@ -1,0 +1,119 @@
+"""How a layer or rectangle is graded: towards its plates and its strips' edges, and in its dielectrics."""
+
+from dataclasses import replace
+from itertools import pairwise
+from math import ceil
+
+import numpy as np
+
+from bifurc_lc._types import Array
+from bifurc_lc.errors import InputError
+from bifurc_lc.mesh.grading import Band, Focus, Grading
+from bifurc_lc.mesh.placement import SAME_EDGE, edge_moves, strips_of
+from bifurc_lc.physics.values import PLATES, CellValues, Pattern
+
+# In a layer, with k the field's wavenumber. The field crowds into the boundary layers, which are under 1 / k.
+PLATE_WEIGHT, PLATE_REACH = 7.0, 0.8  # so about 10 k elements for each thickness at a plate
+UNIFORM_UP_TO = 64  # elements that the middle keeps, for the walls of saddles
+FILM = Focus("spread", 0.0, 2.0, 0.05)  # a layer's dielectrics need more than one element only for stripes
+# In a rectangle, on the coarse mesh. The next one then has energies to a few parts in 10⁴.
+EDGE_WEIGHT, EDGE_REACH = 3.0, 0.5
+ROWS_WITH_STRIPS, COLUMNS_WITH_STRIPS = 0.5, 0.5  # of the densities that a plain rectangle would have
+SPREAD_WEIGHT = 1.5  # each element of a dielectric is about twice as deep as the last
+COLUMNS_PER_WAVE, COLUMNS_PER_HARMONIC, RELIEF_WEIGHT = 12, 4, 3.0
+RELIEF_SAMPLES, RESOLVED_SLOPE = 512, 0.9  # the share of a relief's squared slope that the columns follow
+
+
+def grade_layer(samples: list[CellValues], field: float, twist: float, uniform: int) -> Grading | None:
+    """`uniform` is the number of equal elements that these wavenumbers ask for; 0 keeps them equal."""
+    middle = max(field, min(4 * field, UNIFORM_UP_TO), 4 * twist, UNIFORM_UP_TO / 2)
+    foci = tuple(Focus("layer", at, PLATE_WEIGHT, PLATE_REACH / max(field, 1.0)) for at in (0.0, 1.0))
+    liquid = Band(0.0, 1.0, middle, foci).counted(2)
+    if liquid.elements >= uniform:
+        liquid = Band(0.0, 1.0, 1.0, (), uniform or 1)
+    values = _reference(samples)
+    if not liquid.foci and not values.dielectrics:
+        return None
+    rows = _rows(samples, liquid, (FILM, FILM._replace(at=1.0)))
+    return Grading(rows, values.face_of("bottom"), strips=strips_of(values, 1.0))
+
+
+def grade_rectangle(samples: list[CellValues], aspect: float, rows: int) -> Grading | None:
+    """`rows` is the number of equal elements that the cell would have without strips or relief."""
+    values = _reference(samples)
+    if not (values.dielectrics or values.is_patterned):
+        return None
+    strips, below = strips_of(values, aspect), values.face_of("bottom")
+    faces = np.divide(values.faces, values.geometry.thickness).tolist()
+    patterned = sorted({strip.face for strip in strips if strip.span})
+    foci = tuple(Focus("edge", faces[face], EDGE_WEIGHT, EDGE_REACH) for face in patterned)
+    columns = _relief_columns(samples)
+    wave = 2 * np.pi * columns / COLUMNS_PER_WAVE / aspect
+    reliefs = zip((0.0, 1.0), values.geometry.relief, strict=True)
+    foci += tuple(Focus("spread", at, RELIEF_WEIGHT, 1 / wave) for at, relief in reliefs if relief and wave)
+    liquid = Band(0.0, 1.0, rows * (ROWS_WITH_STRIPS if foci else 1), foci).counted()
+    bare = [at for at, side in zip((0.0, 1.0), PLATES, strict=True) if values.face_of(side) not in patterned]
+    spreading = tuple(Focus("spread", at, SPREAD_WEIGHT, SPREAD_WEIGHT / liquid.density) for at in bare)
+    grading = Grading(_rows(samples, liquid, foci + spreading), below, strips=strips)
+    if not patterned:
+        count = 4 * ceil(max(columns, aspect * rows) / 4)
+        return replace(grading, columns=(Band(0.0, aspect, 1.0, (), count),)) if columns else grading
+    grading = _between_edges(grading, values, aspect, max(COLUMNS_WITH_STRIPS * rows / 2, columns / aspect))
+    for is_sheared in (False, True):
+        grading = replace(grading, is_sheared=is_sheared)
+        if all(edge_moves(grading, sample, aspect) for sample in samples):
+            return grading
+    raise InputError(
+        "Over this range an edge of a strip meets another on the same plate, or a side wall, and no one mesh "
+        "can follow that. End the range just short of where they meet, and sweep the rest on its own."
+    )
+
+
+def _reference(samples: list[CellValues]) -> CellValues:
+    return samples[len(samples) // 2]
+
+
+def _rows(samples: list[CellValues], liquid: Band, foci: tuple[Focus, ...]) -> tuple[Band, ...]:
+    """Each dielectric feels the foci on its own side, and gets enough elements for where it is thickest."""
+    values = _reference(samples)
+    below, faces = values.face_of("bottom"), np.divide(values.faces, values.geometry.thickness).tolist()
+    depths = np.max([np.diff(sample.faces) / sample.geometry.thickness for sample in samples], axis=0)
+    bands = []
+    for number, (start, stop) in enumerate(pairwise(faces)):
+        own = tuple(focus for focus in foci if (focus.at <= 0) == (number < below))
+        ends = (stop - depths[number], stop) if number < below else (start, start + depths[number])
+        bands.append(Band(*ends, 0.0, own).counted()._replace(start=start, stop=stop))
+    return (*bands[:below], liquid, *bands[below + 1 :])
+
+
+def _between_edges(grading: Grading, values: CellValues, aspect: float, density: float) -> Grading:
+    """With a band of columns from each edge to the next, graded towards both."""
+    edges = np.array([edge for strip in grading.strips for edge in strip.span or ()])
+    origin = float(edges.min()) if values.geometry.periodic else 0.0
+    marks = np.sort([0.0, aspect, *(edges - origin)])
+    stops = [0.0, *marks[1:][np.diff(marks) > SAME_EDGE][:-1].tolist(), aspect]
+    walls = () if values.geometry.periodic else (0.0, aspect)
+    bands = []
+    for ends in pairwise(stops):
+        reach = min(EDGE_REACH, (ends[1] - ends[0]) / 2)
+        foci = tuple(Focus("edge", end, EDGE_WEIGHT, reach) for end in ends if end not in walls)
+        bands.append(Band(*ends, density, foci).counted())
+    return replace(grading, columns=tuple(bands), origin=origin)
+
+
+def relief_heights(relief: Pattern | None, values: CellValues, count: int = RELIEF_SAMPLES) -> Array:
+    """At the ends of equal steps across the width."""
+    x = np.linspace(0, values.geometry.width, count + 1)
+    return np.zeros_like(x) if relief is None else relief(x, 0 * x)
+
+
+def _relief_columns(samples: list[CellValues]) -> int:
+    """Enough for the strongest wave of each relief, and for the harmonics that shape it."""
+    needs = [0]
+    for values in samples:
+        for relief in values.geometry.relief:
+            power = np.abs(np.fft.rfft(np.diff(relief_heights(relief, values)))) ** 2
+            if power.any():
+                finest = int(np.searchsorted(np.cumsum(power), RESOLVED_SLOPE * power.sum()))
+                needs += [COLUMNS_PER_WAVE * max(1, int(power.argmax())), COLUMNS_PER_HARMONIC * finest]
+    return max(needs)
