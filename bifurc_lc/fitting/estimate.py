@@ -67,7 +67,10 @@ def estimate(
 
 def _weighted_fit(model: Model, z: Array, tick: Callable[[], None]) -> tuple[Minimum, Array]:
     """The points of one curve weigh alike, and each curve by the inverse of its own scatter."""
-    sizes = np.array([spread(curve) for curve in model.curves])
+    misfit = model.y - model.linearised(z, tick)[0]
+    sizes = np.array(
+        [max(misfit[part].std(), 1e-4 * spread(c)) for c, part in zip(model.curves, model.parts, strict=True)]
+    )
     for _ in range(MOST_ROUNDS):
         weights = np.repeat(1 / sizes, [len(curve.y) for curve in model.curves])
         minimum = minimise(model, z, Stage(weights, False), tick)

@@ -4,7 +4,6 @@ import math
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import partial
 
 import numpy as np
 
@@ -24,6 +23,7 @@ SATURATED = 50.0  # the wavenumber beyond which a field changes little more
 PULL, FIELD_PULL = 3e-3, 0.3  # of a curve's spread: the misfit that one unit of a coordinate is worth
 CLOSE, FAR_OFF = 1e-3, 0.03  # misfits, as shares of the spread, that end the search, and that prolong it
 ORDERS = 3  # whole numbers of wavelengths that are tried for an unwrapped curve
+HEEDED = (0.1, 0.02)  # of the spread, in turn: a residual beyond this counts less and less
 RESTARTS = 6  # from scattered starts, each of which costs about as much as the whole fit
 
 
@@ -35,30 +35,39 @@ class Search:
     tick: Callable[[], None]
 
     def best_start(self) -> Array:
-        """Tries one estimate after another, until one is close or only scatter is left."""
+        """Tries one kind of estimate after another, until one is near or only scatter is left."""
         start = np.zeros(len(self.unknowns))
-        best, least, unwrapped = start, math.inf, self._unwrapped(start)
-        for number, estimate in enumerate(self._estimates(start, unwrapped), start=1):
+        best, least = start, math.inf
+        for estimates in self._estimates(start):
             with suppress(*NO_CURVE):
-                z = estimate()
-                model = Model(self.cell, self.unknowns, self.curves, z, is_rough=True)
-                residuals = model.y - model.readings(z)
-                misfit = float(np.linalg.norm(residuals * _weights(self.curves)))
-                best, least = (z, misfit) if misfit < least else (best, least)
-                pairs = zip(self.curves, model.parts, strict=True)
-                if misfit < CLOSE or all(_is_scatter(curve, residuals[part]) for curve, part in pairs):
-                    break
-            if least < FAR_OFF and number >= (ORDERS if unwrapped else 1):
+                for z in estimates:
+                    model = Model(self.cell, self.unknowns, self.curves, z, is_rough=True)
+                    residuals = model.y - model.readings(z)
+                    misfit = float(np.linalg.norm(residuals * _weights(self.curves)))
+                    best, least = (z, misfit) if misfit < least else (best, least)
+                    pairs = zip(self.curves, model.parts, strict=True)
+                    if misfit < CLOSE or all(_is_scatter(curve, residuals[part]) for curve, part in pairs):
+                        return best
+            if least < FAR_OFF:
                 break
         return best
 
-    def _estimates(self, start: Array, unwrapped: dict[int, Measured]) -> Iterator[Callable[[], Array]]:
-        if unwrapped:
-            with suppress(*NO_CURVE):
-                yield from self._orders(unwrapped, start)
+    def _estimates(self, start: Array) -> Iterator[Iterator[Array]]:
+        if unwrapped := self._unwrapped(start):
+            yield self._from_fringes(unwrapped, start)
         scatter = np.random.default_rng(0).normal(0, math.log(2), (RESTARTS, len(start)))
         for z in (start, *np.clip(scatter, *np.transpose([(u.low, u.high) for u in self.unknowns]))):
-            yield partial(self._matched, self.curves, z)
+            yield self._from_threshold(z)
+
+    def _from_threshold(self, start: Array) -> Iterator[Array]:
+        """A jump has no derivative, and points on its wrong side mislead: a second try heeds them less."""
+        yield (z := self._matched(self.curves, start))
+        few = self._few(self.curves)
+        model = Model(self.cell, self.unknowns, few, z, is_rough=True)
+        if np.linalg.norm((model.y - model.readings(z)) * _weights(few)) > FAR_OFF:
+            for heeded in HEEDED:
+                z = self._rough_fit(self.curves, z, PULL / 10, heeded=heeded).z
+            yield z
 
     def _unwrapped(self, z: Array) -> dict[int, Measured]:
         at = {
@@ -68,27 +77,33 @@ class Search:
         curves = (as_retardation(self.cell, at, curve, is_calibrated) for curve in self.curves)
         return {i: curve for i, curve in enumerate(curves) if curve is not None}
 
-    def _orders(self, unwrapped: dict[int, Measured], start: Array) -> Iterator[Callable[[], Array]]:
-        """Fit the retardation up to a constant; then with the whole wavelengths nearest that constant."""
-        curves = [unwrapped.get(i, curve) for i, curve in enumerate(self.curves)]
+    def _from_fringes(self, unwrapped: dict[int, Measured], start: Array) -> Iterator[Array]:
+        """Fit the retardation up to a constant; then with each whole number of wavelengths that may be it."""
+        curves = self._few([unwrapped.get(i, curve) for i, curve in enumerate(self.curves)])
         z = self._matched(curves, start, floating=list(unwrapped))
-        model = Model(self.cell, self.unknowns, curves, z, is_rough=True)
-        gaps = model.readings(z) - model.y
-
-        def with_order(i: int, rank: int) -> Measured:
-            wavelength = self.cell.values({**model.overrides(z), **curves[i].fixed}).field.wavelength or 1.0
-            waves = float(gaps[model.parts[i]].mean()) / wavelength
-            orders = sorted(
-                range(max(round(waves) - 2, 0), max(round(waves), 0) + 3), key=lambda k: abs(k - waves)
-            )
-            return replace(curves[i], y=curves[i].y + orders[rank] * wavelength)
-
+        model, weights = Model(self.cell, self.unknowns, curves, z, is_rough=True), _weights(curves)
+        readings, jacobian = model.linearised(z)
+        least, options = math.inf, []
         for rank in range(ORDERS):
-            whole = [with_order(i, rank) if i in unwrapped else curve for i, curve in enumerate(curves)]
-            yield partial(self._folded_again, whole, z)
-
-    def _folded_again(self, unwrapped: Sequence[Measured], z: Array) -> Array:
-        return self._rough_fit(self.curves, self._rough_fit(unwrapped, z, PULL).z, PULL).z
+            whole = list(curves)
+            for i in unwrapped:
+                wavelength = (
+                    self.cell.values({**model.overrides(z), **curves[i].fixed}).field.wavelength or 1.0
+                )
+                waves = float((readings - model.y)[model.parts[i]].mean()) / wavelength
+                orders = round(waves) + np.arange(-ORDERS, ORDERS + 1)
+                whole[i] = replace(
+                    curves[i], y=curves[i].y + wavelength * orders[np.abs(orders - waves).argsort()[rank]]
+                )
+            # What one linear step would leave of the misfit tells which orders are worth a fit.
+            gaps = np.append((np.concatenate([curve.y for curve in whole]) - readings) * weights, 0 * z)
+            matrix = np.vstack([jacobian * weights[:, None], PULL * np.eye(len(z))])
+            left = float(np.linalg.norm(gaps - matrix @ np.linalg.lstsq(matrix, gaps)[0]))
+            least = min(least, left)
+            options.append((left, whole))
+        for left, whole in options:
+            if left < 2 * least + PULL:
+                yield self._rough_fit(self.curves, self._rough_fit(whole, z, PULL).z, PULL).z
 
     def _matched(self, curves: Sequence[Measured], z: Array, floating: Sequence[int] = ()) -> Array:
         """Scale the field until the thresholds match; then let the unknowns take that factor over.
@@ -122,12 +137,22 @@ class Search:
         return float(logs[likeness.argmax()]) if likeness.max() > 0 else 0.0
 
     def _rough_fit(
-        self, curves: Sequence[Measured], z: Array, pull: Array | float, floating: Sequence[int] = ()
+        self,
+        curves: Sequence[Measured],
+        z: Array,
+        pull: Array | float,
+        floating: Sequence[int] = (),
+        heeded: float | None = None,
     ) -> Minimum:
-        few = [thinned(curve, max(FEW_POINTS, 3 * len(z))) for curve in curves]
+        few = self._few(curves)
         model = Model(self.cell, self.unknowns, few, z, is_rough=True)
-        stage = Stage(_weights(few), True, pull, [model.parts[i] for i in floating])
+        reach = heeded and heeded / math.sqrt(len(model.y))
+        stage = Stage(_weights(few), True, pull, [model.parts[i] for i in floating], heeded=reach)
         return minimise(model, z, stage, self.tick)
+
+    def _few(self, curves: Sequence[Measured]) -> list[Measured]:
+        points = max(FEW_POINTS, 3 * len(self.unknowns))
+        return [thinned(curve, points * len(set(curve.is_falling))) for curve in curves]
 
 
 def _is_scatter(curve: Measured, residuals: Array) -> bool:

@@ -60,6 +60,7 @@ class Model:
         ends = np.cumsum([len(curve.y) for curve in curves]).tolist()
         self.parts = [slice(end - len(curve.y), end) for curve, end in zip(curves, ends, strict=True)]
         self._accuracy = Accuracy(ROUGH_RESIDUAL if is_rough else RESIDUAL)
+        self._last: tuple[Array, Array, Array] | None = None  # where one stage ends, the next begins
         self._ramps = list(self._group())
         self._plans = [self._span(ramp, near).mesh_plan() for ramp in self._ramps]
         if is_rough and not cell.settings.coarse_mesh:
@@ -85,6 +86,11 @@ class Model:
 
     def linearised(self, z: Array, tick: Callable[[], None] = lambda: None) -> tuple[Array, Array]:
         """The readings and their Jacobian. A state moves by du = −J⁻¹ ∂F/∂z dz, with the J that it has."""
+        if self._last is None or not np.allclose(z, self._last[0], rtol=0, atol=1e-14):
+            self._last = z.copy(), *self._linearised(z, tick)
+        return self._last[1:]
+
+    def _linearised(self, z: Array, tick: Callable[[], None]) -> tuple[Array, Array]:
         readings, jacobian = np.empty(len(self.y)), np.empty((len(self.y), len(z)))
         nudges = z + DIFFERENCE * np.eye(len(z))
         for ramp, plan in zip(self._ramps, self._plans, strict=True):

@@ -24,6 +24,7 @@ class Stage:
     """`pull` draws each coordinate to its start, which keeps a rough stage from wandering off.
 
     The curves in `floating` are fitted only up to a constant. `correction` is added to the readings.
+    With `heeded`, weighted residuals beyond that size count only logarithmically (Cauchy's loss).
     """
 
     weights: Array
@@ -31,6 +32,7 @@ class Stage:
     pull: Array | float = 0.0
     floating: Sequence[slice] = ()
     correction: Array | float = 0.0
+    heeded: float | None = None
 
 
 @dataclass(frozen=True)
@@ -98,8 +100,9 @@ def minimise(model: Model, z: Array, stage: Stage, tick: Callable[[], None]) -> 
     linearised(z - offset)
     gain, most = (ROUGH_GAIN, MOST_ROUGH) if stage.is_rough else (FINE_GAIN, MOST_FINE)
     step = ROUGH_GAIN / 3 if stage.is_rough else SHORTEST_STEP
+    robust = {"loss": "cauchy", "f_scale": stage.heeded} if stage.heeded else {}
     bounds = low - offset, high - offset
     found = least_squares(
-        residuals, z - offset, derivatives, bounds, ftol=gain, xtol=step, gtol=1e-14, max_nfev=most
+        residuals, z - offset, derivatives, bounds, ftol=gain, xtol=step, gtol=1e-14, **robust, max_nfev=most
     )
     return Minimum(found.x + offset, *linearised(found.x), found.status > 0)
