@@ -79,15 +79,18 @@ def minimise(
         near = descend(problem, u, work, longest, wells)
         if any(near is well for well in wells):
             return near
-        if near is None or (solution := newton(problem, near, accuracy, work)) is None:
+        if near is None:
             return None
+        # Just past a fold the flow all but stops, though there is no solution for Newton to find.
+        solution = newton(problem, near, accuracy, work)
+        rest = near if solution is None else solution
         try:
-            spectrum = Spectrum(Linearisation(problem, solution))
-            if not spectrum.index:
+            spectrum = Spectrum(Linearisation(problem, rest))
+            if solution is not None and not spectrum.index:
                 return solution
             mode = spectrum.lowest(1).vectors[0]
         except SingularError:
             return None
-        side = -1 if (u - solution) * problem.mass @ mode < -SAME_STATE else 1
-        u = solution + side * kick * mode / largest(problem, mode)
+        is_back = ((u - rest) * problem.mass @ mode) * (-1 if solution is None else 1) < -SAME_STATE
+        u = rest + (-kick if is_back else kick) * mode / largest(problem, mode)
     return None
