@@ -19,7 +19,7 @@ from bifurc_lc.physics import energy
 from bifurc_lc.physics.values import CellValues
 
 SHORT = 0.5  # a shorter director is in the core of a defect, where it has no direction to keep
-LENGTH_STIFFNESS = 2.0  # times the largest elastic constant: outweighs what the length can gain at a wall
+LENGTH_STIFFNESS = 6.5  # times the mean of K1 and K3: outweighs what the length can gain at a wall
 
 
 class Equations:
@@ -40,8 +40,9 @@ class Equations:
         self.constants = energy.scaled_constants(values) | stretching
         # A cell that is held all round keeps the paper's form, which fixes the energy of a defect.
         gives_way = len(self.space.loose_nodes) and values.geometry.shape != "layer"
-        stiffest = max(self.constants[name] for name in ("K1", "K2", "K3"))
-        self.constants["length_stiffness"] = LENGTH_STIFFNESS * stiffest if gives_way else 0.0
+        splay_and_bend = (self.constants["K1"] + self.constants["K3"]) / 2
+        stiffness = LENGTH_STIFFNESS * max(splay_and_bend, self.constants["K2"] / 2)
+        self.constants["length_stiffness"] = stiffness if gives_way else 0.0
         self.placement = hierarchy.plan.placement(values, level)
         self.warp = self.placement.warp if self.placement else None
         self.walls = walls_of(self.space, self.placement, values, self.scales, self.stretch)

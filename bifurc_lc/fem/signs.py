@@ -7,7 +7,7 @@ import numpy as np
 from bifurc_lc._types import Array
 from bifurc_lc.fem.equations import Equations
 from bifurc_lc.fem.harmonic import extend, laplacian
-from bifurc_lc.mesh.outline import CORNER_ANGLE
+from bifurc_lc.mesh.outline import BLUNT_ANGLE
 
 MOST_ASKED = 128  # seven walls; each choice costs a solve
 MOST_AUTOMATIC = 32  # every choice on six separate walls; with more, the least distorted
@@ -25,7 +25,10 @@ def asked_signs(equations: Equations) -> list[Signs]:
 
 
 def automatic_signs(equations: Equations) -> list[Signs]:
-    """The other choices, the least distorted first, but none that reverses a director where it is smooth."""
+    """The other choices, the least distorted first, but none that sharpens a blunt corner.
+
+    That would add a defect, whose energy grows with every refinement.
+    """
     if not any(equations.walls.is_automatic):
         return []
     distortion, joints = _couplings(equations)
@@ -53,7 +56,7 @@ def _couplings(equations: Equations) -> tuple[Array, Array]:
     """Two matrices over the sides of fixed sign and then each reversible piece.
 
     With signs s, the first gives ∫ |∇n|² of the walls' harmonic extension as sᵀ Q s. The second holds ±1
-    where two pieces meet with directors that are nearly parallel, or nearly opposite.
+    where two pieces meet with directors that are clearly nearer parallel than opposite, or the reverse.
     """
     space, walls = equations.space, equations.walls
     parts = [np.flatnonzero(_fixed_sides(equations)), *walls.reversible]
@@ -67,5 +70,5 @@ def _couplings(equations: Equations) -> tuple[Array, Array]:
     joints = np.zeros((len(parts),) * 2)
     for i, j in combinations(range(len(parts)), 2):
         cosines = 4 * (shares[i] * shares[j]).sum(axis=1)
-        joints[i, j] = joints[j, i] = np.sign(cosines[np.abs(cosines) > np.cos(CORNER_ANGLE)]).sum()
+        joints[i, j] = joints[j, i] = np.sign(cosines[np.abs(cosines) > np.cos(BLUNT_ANGLE)]).sum()
     return np.einsum("icjc->ij", products), joints

@@ -1,0 +1,143 @@
+"""Cells whose ground state, or another stable state, a plain search from the walls would miss."""
+
+import numpy as np
+import pytest
+from hypothesis import Phase, given, settings
+from hypothesis import strategies as st
+
+import bifurc_lc as lc
+from bifurc_lc.continuation import checks, connections, exploration
+
+LAYER = """
+material = {{ {material} }}
+geometry.thickness = "{thickness} um"
+boundary.bottom = {{ {bottom} }}
+boundary.top = {{ {top} }}
+"""
+FIVE_CB = 'name = "5CB"'
+CHIRAL = 'K1 = "10.8 pN", K2 = "6 pN", K3 = "16.5 pN", pitch = "5 um"'
+
+
+@pytest.fixture
+def layer(cell_file):
+    def write(bottom, top, material=FIVE_CB, thickness=5):
+        return cell_file(LAYER.format(material=material, thickness=thickness, bottom=bottom, top=top))
+
+    return write
+
+
+def ground_energies(run):
+    assert run.failures == []
+    return list(run.branches.energy[run.branches.ground_state])
+
+
+def assert_rows_agree(rows):
+    assert (rows.stable == (rows.morse_index == 0)).all()
+    assert (rows.stable == (rows.eigenvalue >= 0)).all()
+    assert not (rows.ground_state & ~rows.stable).any()
+
+
+@pytest.mark.parametrize(
+    ("bottom", "top", "energy"),
+    [("director = [0, 1, 0]", "director = [0, -1, 0]", 0), ('tilt = "80 deg"', 'tilt = "-80 deg"', 9.967e-8)],
+)
+def test_plates_written_with_opposite_signs(layer, bottom, top, energy):
+    run = lc.solve(layer(bottom, top), jobs=1)
+    assert ground_energies(run) == pytest.approx([energy], rel=1e-4, abs=1e-20)
+
+
+def test_false_keeps_the_signs_as_written(layer):
+    run = lc.solve(layer("director = [0, 1, 0]", "director = [0, -1, 0], either_sign = false"), jobs=1)
+    assert ground_energies(run) == pytest.approx([7.0889e-6], rel=1e-4)
+
+
+def test_a_hybrid_cell_has_two_ground_states(layer):
+    run = lc.solve(layer('director = "planar"', 'director = "homeotropic"'), jobs=1)
+    directors = [run.state(state).director(0, 2.5e-6) for state in run.branches.state]
+    assert len(ground_energies(run)) == len(run.branches) == 2
+    assert sorted(np.sign(n[0] * n[1]) for n in directors) == [-1, 1]
+
+
+def test_higher_classes_are_mentioned_and_not_listed():
+    run = lc.solve("pretilted", set={"V": 0.5}, jobs=1)
+    assert len(run.branches) == 1
+    assert repr(run).count("director reversed") == 1
+
+
+def test_a_cholesteric_wedge_gains_half_a_turn_at_each_grandjean_line(layer):
+    cell = layer("tilt = 0", "tilt = 0", CHIRAL)
+    run = lc.sweep(cell, "thickness", [1, 2.5, 7], mesh=64, jobs=1)
+    crossings = run.events.thickness[run.events.kind == "crossing"]
+    assert list(crossings) == pytest.approx([1.25e-6, 3.75e-6, 6.25e-6], rel=1e-4)
+    assert run.branches.energy[run.branches.ground_state & (run.branches.thickness == 2.5e-6)].max() < 1e-11
+    assert "disclination" in repr(run)
+    assert run.state(run.branches.state[0]).director(0, [0, 1e-6])[:, 0] == pytest.approx([1, 1])
+
+
+def test_a_ground_state_that_is_wound_beyond_every_guess(layer):
+    material = 'K1 = "19.1 pN", K2 = "11.1 pN", K3 = "45.1 pN", t0 = "0.904 /um", eps_perp = 6, eps_a = -2'
+    run = lc.sweep(layer('tilt = "90 deg"', 'tilt = "88.6 deg"', material, 10.3), "V", [0, 4], jobs=1)
+    as_written = run.branches[run.branches.stable & (run.branches.V == 0)]
+    assert np.isclose(as_written.energy, 4.2287e-5, rtol=2e-5, atol=0).any()
+    assert len(ground_energies(run)) == 2
+
+
+def test_solve_finds_both_wells_of_a_hysteresis_loop_and_the_saddle_between():
+    rows = lc.solve("supertwist", jobs=1).branches[:3]
+    assert list(rows.energy) == pytest.approx([-4.616802e-5, -4.534351e-5, -4.506227e-5], rel=1e-6)
+    assert list(rows.morse_index) == [0, 0, 1]
+
+
+def test_tilted_arms_end_where_a_weak_cell_saturates_without_hysteresis(layer, tmp_path):
+    weak = 'tilt = 0, anchoring = "1e-5 J/m^2"'
+    run = lc.sweep(layer(weak, weak), "V", [0, 1, 1.74, 3], out=tmp_path / "run", jobs=1)
+    curves = np.genfromtxt(tmp_path / "run" / "curves.csv", delimiter=",", names=True)
+    arms = run.branches.branch[run.branches.stable & (run.branches.V == 1)]
+    assert [curves["V"][curves["branch"] == arm].max() for arm in arms] == pytest.approx(
+        [1.737965] * 2, rel=1e-6
+    )
+    assert "ysteresis from" not in repr(run)
+    assert_rows_agree(run.branches)
+
+
+def test_a_planar_cell_to_forty_volts_has_both_stable_branches(layer):
+    run = lc.sweep(layer('tilt = "1.5 deg"', 'tilt = "1.5 deg"', 'name = "E7"', 8), "V", [0, 15, 40], jobs=1)
+    assert run.failures == []
+    assert list(run.branches[run.branches.stable].groupby("V").size()) == [1, 2, 2]
+    assert_rows_agree(run.branches)
+
+
+def test_the_checks_alone_find_the_far_side_of_a_jump(monkeypatch):
+    """The range holds one fold, so continuation never reaches the upper branch."""
+    monkeypatch.setattr(exploration._Explorer, "search", lambda self, values, limits: None)
+    run = lc.sweep("supertwist", "V", [3.2, 3.4], jobs=1)
+    assert list(run.branches[run.branches.stable].groupby("V").size()) == [2, 1]
+
+
+def test_what_the_checks_cannot_mend_is_a_failure(monkeypatch):
+    monkeypatch.setattr(exploration._Explorer, "search", lambda self, values, limits: None)
+    monkeypatch.setattr(checks, "drop", lambda *arguments: None)
+    monkeypatch.setattr(checks, "minimise", lambda *arguments: None)
+    monkeypatch.setattr(connections, "passes", lambda *arguments: ())
+    with pytest.warns(UserWarning, match="stable"):
+        run = lc.sweep("supertwist", "V", [3.2, 3.4], set={"coarse_mesh": 32}, jobs=1)
+    assert any("no stable branch" in text for text in run.failures)
+    assert "every check" not in repr(run)
+    assert not run.branches.ground_state[run.branches.V == 3.4].any()
+
+
+@settings(max_examples=4, derandomize=True, deadline=None, database=None, phases=[Phase.generate])
+@given(st.integers(0, 10**6))
+def test_reversing_a_wall_or_mirroring_the_cell_keeps_the_ground_energy(seed):
+    rng = np.random.default_rng(seed)
+    bottom, top = rng.standard_normal((2, 3))
+    constants = {"K2": rng.uniform(0.4, 1), "K3": rng.uniform(0.8, 2), "V": rng.uniform(0, 1.5)}
+    chirality, mirror = rng.uniform(-6, 6), np.array([1, 1, -1])
+
+    def ground(bottom, top, t0):
+        walls = {"bottom.director": bottom, "top.director": top, "top.either_sign": "auto", "t0": t0}
+        changes = {"shape": "layer", "mesh": 64, "effort": 0.3, **constants, **walls}
+        return ground_energies(lc.solve("freedericksz", set=changes, jobs=1))[0]
+
+    others = [ground(bottom, -top, chirality), ground(mirror * bottom, mirror * top, -chirality)]
+    assert others == pytest.approx([ground(bottom, top, chirality)] * 2, rel=1e-9)
