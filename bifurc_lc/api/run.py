@@ -11,7 +11,7 @@ from bifurc_lc.cellfile.cell import Cell
 from bifurc_lc.report import summary
 from bifurc_lc.runs.results import Results
 from bifurc_lc.runs.states import State
-from bifurc_lc.runs.tables import ramp_table
+from bifurc_lc.runs.tables import connections_table, loci_table, ramp_table
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -50,6 +50,16 @@ class Run:
         return self._results.tables["levels"]
 
     @property
+    def connections(self) -> pd.DataFrame:
+        """One row for each saddle of index 1, with the states that descent reaches on its two sides."""
+        return self._results.tables.get("connections", connections_table([]))
+
+    @property
+    def loci(self) -> pd.DataFrame:
+        """The events of stable states as curves in both parameters; empty unless the sweep had `over`."""
+        return self._results.tables.get("loci", loci_table(self._results.manifest["study"], []))
+
+    @property
     def cell(self) -> Cell:
         return self._results.cell
 
@@ -66,11 +76,13 @@ class Run:
         """The state with this id in `branches`."""
         return self._results.state(state)
 
-    def plot(self, y: str | None = None, state: int | None = None, *, ramp: bool = False) -> "Figure":
-        """The run's own picture, or its `ramp`; or one column `y` of either; or one `state`'s director."""
+    def plot(
+        self, y: str | None = None, state: int | None = None, *, ramp: bool = False, landscape: bool = False
+    ) -> "Figure":
+        """The run's own picture, its `ramp` or `landscape`; or one column `y`; or one `state`'s director."""
         from bifurc_lc.report.figures import draw
 
-        return draw(self._results, y, state, ramp)
+        return draw(self._results, y, state, ramp, landscape)
 
     def export(
         self,
@@ -93,7 +105,7 @@ def warnings_of(run: Run) -> list[str]:
     return [*summary.cautions(run._results), *run.failures]
 
 
-def save_picture(run: Run, out: Path | None, y: str | None, state: int | None, ramp: bool = False) -> Path:
+def save_picture(run: Run, out: Path | None, y: str | None, state: int | None, **which: bool) -> Path:
     from bifurc_lc.report.figures import save
 
-    return save(run._results, out, y, state, ramp)
+    return save(run._results, out, y, state, **which)

@@ -156,9 +156,10 @@ class Span:
         points = dict.fromkeys((self.low, self.low + 0.382 * (self.high - self.low), self.high))
         return [self.cell.values(self.overrides(value)) for value in points]
 
-    def mesh_plan(self) -> MeshPlan:
-        settings = self.cell.settings
-        return plan_meshes(self.samples(), settings.mesh, settings.coarse_mesh, settings.strategy == "paper")
+    def mesh_plan(self, *others: "Span") -> MeshPlan:
+        """Meshes that serve this span, and the `others` of the same cell."""
+        settings, samples = self.cell.settings, [each for span in (self, *others) for each in span.samples()]
+        return plan_meshes(samples, settings.mesh, settings.coarse_mesh, settings.strategy == "paper")
 
 
 def load_cell(source: str | os.PathLike[str] | Cell, set: Mapping[str, object] | None = None) -> Cell:

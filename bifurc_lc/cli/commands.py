@@ -138,6 +138,7 @@ def plot(
     y: Annotated[str | None, Option(metavar="COLUMN", help="Draw this column of branches.csv.")] = None,
     state: Annotated[int | None, Option(metavar="ID", help="Draw the director of this state.")] = None,
     ramp: Annotated[bool, Option("--ramp", help="Draw the ramp up and down, with its jumps.")] = False,
+    landscape: Annotated[bool, Option("--landscape", help="Draw the states with their connections.")] = False,
     out: Annotated[
         Path | None, Option(metavar="FILE", help="A .png, .pdf or .svg file; in DIR by default.")
     ] = None,
@@ -147,10 +148,10 @@ def plot(
         from bifurc_lc.api.fits import save_fit_picture, stored_fit
         from bifurc_lc.api.run import save_picture
 
-        if (y, state, ramp) == (None, None, False) and (fitted := stored_fit(folder)):
+        if (y, state, ramp or landscape) == (None, None, False) and (fitted := stored_fit(folder)):
             say(f"Wrote {save_fit_picture(fitted, out)}")
         else:
-            say(f"Wrote {save_picture(_open(folder), out, y, state, ramp)}")
+            say(f"Wrote {save_picture(_open(folder), out, y, state, ramp=ramp, landscape=landscape)}")
 
 
 @app.command()

@@ -6,12 +6,13 @@ index 1, and from where a stable branch ends, reaches a stable state, which must
 
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 
 from bifurc_lc._types import Array
 from bifurc_lc.continuation.attempts import has_singularity
-from bifurc_lc.continuation.connections import sides_of
+from bifurc_lc.continuation.connections import MOST_STRINGS, find_pass, nearest_unjoined, sides_of
 from bifurc_lc.continuation.diagram import Jump, Link, Place, Stretch
 from bifurc_lc.continuation.jumps import abrupt_ends, drop, value_past
 from bifurc_lc.continuation.protocol import Family, Options
@@ -25,6 +26,7 @@ from bifurc_lc.solvers.metric import distances, find_same
 from bifurc_lc.solvers.newton import newton
 
 NARROWEST = 1e-6  # of the range: curves that meet are joined to within this
+NARROWEST_STRING = 0.01  # of the range: in a shorter interval, a saddle is not worth a search
 NARROWEST_LINK = (
     2e-3  # of the range: nearer to an event than this, a saddle and a well are hard to tell apart
 )
@@ -49,6 +51,7 @@ class Checks:
     def __init__(self, tracer: Tracer) -> None:
         self._tracer, self._diagram, self._metric = tracer, tracer.diagram, tracer.metric
         self._linked: set[Place] = set()
+        self._strung: list[tuple[Place, Place]] = []
         self._dropped: set[int] = set()
 
     def gaps(self) -> Iterator[tuple[float, float]]:
@@ -80,6 +83,67 @@ class Checks:
             if stretch.place not in self._linked and stretch.curve.source is None:
                 self._linked.add(stretch.place)
                 self._link(stretch, stretch.low, stretch.high)
+
+    def join_wells(self) -> None:
+        """Look for the saddles between stable states of one class that no known saddle joins.
+
+        Where a saddle gains an unstable direction, the branches from that point take over from it. Elsewhere
+        a string is laid between the two states.
+        """
+        ends = {end for stretch in self._diagram.stretches(0) for end in (stretch.low, stretch.high)}
+        ends |= {end for link in self._diagram.links for end in (link.low, link.high)}
+        for low, high in pairwise(sorted(ends)):
+            if high - low > NARROWEST_STRING * self._metric.span and self._join(low, high):
+                return
+
+    def _join(self, low: float, high: float) -> bool:
+        """Whether a branch was added. The less driven end is tried, where walls are not yet thin."""
+        tracer, diagram, size = self._tracer, self._diagram, len(self._diagram.curves)
+        value = min(
+            np.linspace(low, high, 7)[[1, -2]].tolist(), key=lambda at: tracer.family.at(at).wavenumber
+        )
+        wells = {
+            s.place: s.state_at(self._metric, value) for s in diagram.stretches(0) if s.low <= value <= s.high
+        }
+        links = [(link.a, link.b) for link in diagram.links if link.low <= value <= link.high]
+        while pair := nearest_unjoined(tracer.family.at(value), wells, [*links, *self._strung]):
+            if handovers := [
+                event_id for event_id in self._handovers(low, high) if event_id in diagram.unswitched
+            ]:
+                tracer.switch_at(handovers[0])
+            elif len(self._strung) < MOST_STRINGS * tracer.options.effort and not self._has_faded(pair):
+                self._strung.append(pair)
+                saddles = [
+                    s.state_at(self._metric, value) for s in diagram.stretches(1) if s.low <= value <= s.high
+                ]
+                if (
+                    u := tracer.run(find_pass, tracer.options, value, *map(wells.get, pair), saddles)
+                ) is not None:
+                    tracer.follow(value, u, insist=True)
+            else:
+                links.append(pair)
+            if len(diagram.curves) > size:
+                return True
+        return False
+
+    def _handovers(self, low: float, high: float) -> Iterator[int]:
+        for stretch in self._diagram.stretches(1):
+            for end in (stretch.curve.points[0], stretch.curve.points[-1]):
+                if end.event_id is not None and end.value in (low, high) and stretch.curve.source is None:
+                    yield end.event_id
+
+    def _has_faded(self, pair: tuple[Place, Place]) -> bool:
+        """Whether the saddle between these two was followed until the mesh no longer resolved it."""
+        ends = (
+            self._diagram.curves[link.saddle[0]].ends
+            for link in self._diagram.links
+            if {link.a, link.b} == {*pair}
+        )
+        return any(
+            end not in (Status.LEAVES_RANGE, Status.MEETS_BRANCH, Status.CLOSES)
+            for both in ends
+            for end in both
+        )
 
     def finish(self) -> None:
         ends = abrupt_ends(self._diagram)  # an arm that was added later may have made an end smooth

@@ -3,7 +3,8 @@
 The outcome depends on the range alone, not on the values asked for within it or their order.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from itertools import product
 
 import numpy as np
 
@@ -13,16 +14,19 @@ from bifurc_lc.continuation.checks import Checks
 from bifurc_lc.continuation.crossings import find_crossings, undercut
 from bifurc_lc.continuation.curve import NEAR_ZERO, Metric, Point
 from bifurc_lc.continuation.diagram import Diagram, DiagramEvent, Stretch
+from bifurc_lc.continuation.jumps import OVERSHOOT
 from bifurc_lc.continuation.paper import search_coarse_mesh
 from bifurc_lc.continuation.protocol import Family, Options, Runner, SerialRunner
 from bifurc_lc.continuation.search import SearchResult, search
 from bifurc_lc.continuation.selection import is_lower
 from bifurc_lc.continuation.status import Note, Status
 from bifurc_lc.continuation.tracing import Tracer
+from bifurc_lc.solvers.descent import minimise
+from bifurc_lc.solvers.linear import Work
 
 MARGIN = 2e-3  # traced beyond each end, since an event may lie inside the range only on the fine mesh
 OFF_ROUND = 0.93  # keeps inner searches off round fractions of the range, where thresholds tend to be put
-MOST_ROUNDS = 12  # of the checks; each round at least halves a run of missing ground states
+MOST_ROUNDS = 30  # of the checks; each round at least halves a run of missing ground states
 NUMBERS_PER_SEARCH = 1001  # of random starts, so that no two searches share one
 
 
@@ -33,8 +37,12 @@ def trace_diagram(
     low: float,
     high: float,
     on_first_branches: Callable[[Diagram], None] = lambda diagram: None,
+    hints: Sequence[Array] = (),
 ) -> Diagram:
-    """`on_first_branches` sees the diagram before any search, so that work on its events can start early."""
+    """`on_first_branches` sees the diagram before any search, so that work on its events can start early.
+
+    `hints` are states, each with its value, near which there is reason to expect a stable branch.
+    """
     first, is_range = low, high > low
     tracer = Tracer(family, runner, options, metric_with_margins(family, low, high))
     low, high = tracer.metric.low, tracer.metric.high
@@ -47,6 +55,10 @@ def trace_diagram(
     probes = family.probes if is_range and options.effort else 0
     shares = [(i + OFF_ROUND) / (probes + 2) for i in range(probes + 1) if i != probes // 2]
     explorer.search([low + (high - low) * share for share in shares], SearchLimits.for_probe())
+    for x, side in product(hints, (1, -1)):
+        value = float(np.clip(x[-1] + side * OVERSHOOT * tracer.metric.span, low, high))
+        if (u := minimise(family.at(value), x[:-1], options.accuracy, Work())) is not None:
+            tracer.follow(value, u)
     explorer.check(first)
     return tracer.diagram
 
@@ -112,6 +124,8 @@ class _Explorer:
             checks.descend()
             self._probe([(low + high) / 2 for low, high in checks.gaps()])
             self._take_up_left_out()
+            if len(self._diagram.curves) == size and tracer.options.effort:
+                checks.join_wells()
             if len(self._diagram.curves) == size:
                 crossings = tracer.run(find_crossings, tracer.metric, tracer.options, self._wells())
                 self._probe([point.value for _, point in crossings])

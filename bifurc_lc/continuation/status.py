@@ -18,6 +18,7 @@ class Status(StrEnum):
     TOO_MANY_STEPS = auto()
     STEP_FAILED = auto()
     NO_PARENT = auto()
+    UNSTABLE = auto()
     # Why a state or an event is lost in refinement
     DIVERGED = auto()
     LEFT_BRANCH = auto()
@@ -37,6 +38,10 @@ class Status(StrEnum):
     UNDECIDED = auto()
     LAST_RESORT = auto()
     NO_LIMIT = auto()
+    # Why a stable state has no barrier; run.json stores these values
+    ALONE = auto()
+    ONLY_BY_DEFECT = auto()
+    NO_SADDLE = auto()
     # What the checks could not mend
     NO_STABLE_BRANCH = auto()
     NO_STABLE_ROW = auto()
@@ -45,6 +50,10 @@ class Status(StrEnum):
     LOWER_UNRESOLVED = auto()
     CHECKS_UNFINISHED = auto()
     # What a run reports
+    LOCUS_ENDS = auto()
+    LOOKED_AGAIN = auto()
+    LOCUS_UNMATCHED = auto()
+    ROUGH_POINT = auto()
     CLASS_CROSSING = auto()
     REFINED = auto()
     RAMP_LOST = auto()

@@ -50,20 +50,31 @@ class Tracer:
                 self._switch_branches()
                 return
 
-    def follow(self, value: float, u: Array, confirm: bool = True) -> None:
-        """Add the branch through this state, if it is new and, with `confirm`, the next mesh bears it out."""
+    def follow(self, value: float, u: Array, confirm: bool = True, insist: bool = False) -> None:
+        """Add the branch through this state, if it is new and, with `confirm`, the next mesh bears it out.
+
+        Unless we `insist`, a branch of saddles from a branch point that was passed over is left out too.
+        """
         x = np.append(u, value)
+        self._passed_over = [] if insist else self._passed_over
         if not self._is_new(x):
             return
         if confirm and self.run(confirmed_index, self.options, value, u) is None:
             self.diagram.set_aside = sorted({*self.diagram.set_aside, Status.UNCONFIRMED})
             return
         curve = self._trace(x)
-        if self._is_minor(curve):
+        if not insist and self._is_minor(curve):
             self._passed_over += [curve, *(self._image(curve, 0, i) for i in self._symmetries())]
         else:
             self._add(curve)
             self._switch_branches()
+
+    def switch_at(self, event_id: int) -> None:
+        """Follow the branches from a branch point that was passed over."""
+        self.diagram.unswitched.remove(event_id)
+        self._passed_over = []
+        self._to_switch.append(event_id)
+        self._switch_branches()
 
     def run(self, function: Callable[..., Result], *arguments: Any) -> Result:
         return self.runner.map(function, self.family, [arguments])[0]

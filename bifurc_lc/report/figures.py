@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 
 from bifurc_lc.errors import InputError
 from bifurc_lc.report import diagram, directors
+from bifurc_lc.report.landscape import landscape_picture
 from bifurc_lc.report.ramp import ramp_picture
 from bifurc_lc.report.series import tilt_column
 from bifurc_lc.report.style import DPI
@@ -22,12 +23,22 @@ _FORMATS: dict[str, dict[str, Any]] = {
 }
 
 
-def draw(results: Results, y: str | None = None, state: int | None = None, ramp: bool = False) -> Figure:
+def draw(
+    results: Results,
+    y: str | None = None,
+    state: int | None = None,
+    ramp: bool = False,
+    landscape: bool = False,
+) -> Figure:
     """The run's own picture, or its `ramp`; or the column `y` of either; or the director of one `state`."""
     if y is not None and state is not None:
         raise InputError("A picture shows either a column or a state. Give --y or --state, not both.")
     if ramp and state is not None:
         raise InputError("A picture shows either the ramp or a state. Give --ramp or --state, not both.")
+    if landscape:
+        if (y, state, ramp) != (None, None, False):
+            raise InputError("The landscape is a picture of its own. Give --landscape alone.")
+        return landscape_picture(results)
     if state is not None:
         return directors.state_picture(results, state)
     if y is not None:
@@ -40,7 +51,7 @@ def draw(results: Results, y: str | None = None, state: int | None = None, ramp:
         return diagram.sweep_diagram(results) if y is None else diagram.column_diagram(results, y)
     if y is not None or len(results.parameter.values) == 1 or results.manifest["study"].get("ramp"):
         return diagram.slices_diagram(results, y or tilt_column(results))
-    from bifurc_lc.report.phase import phase_diagram  # loads scipy.optimize
+    from bifurc_lc.report.phase import phase_diagram  # loads scipy.ndimage
 
     return phase_diagram(results)
 
@@ -51,10 +62,13 @@ def save(
     y: str | None = None,
     state: int | None = None,
     ramp: bool = False,
+    landscape: bool = False,
 ) -> Path:
     """Write the picture as PNG, PDF or SVG, by the suffix of `out`; by default into the run folder."""
-    path = out or results.folder / f"{_default_stem(results, y, state, ramp)}.png"
-    return write_picture(path, lambda: draw(results, y, state, ramp))
+    path = (
+        out or results.folder / f"{'landscape' if landscape else _default_stem(results, y, state, ramp)}.png"
+    )
+    return write_picture(path, lambda: draw(results, y, state, ramp, landscape))
 
 
 def write_picture(path: Path, drawn: Callable[[], Figure]) -> Path:

@@ -14,7 +14,16 @@ from bifurc_lc.runs.results import AxisLabel, Results
 MOST_LINES = 12
 MOST_STATES = 40
 LARGE_MESH_ERROR = 1e-4  # of the energy: beyond it, the fourth digit is in doubt
-_FILES = ("branches.csv", "ramp.csv", "events.csv", "levels.csv", "diagram.png", "states.png")
+_FILES = (
+    "branches.csv",
+    "ramp.csv",
+    "events.csv",
+    "connections.csv",
+    "loci.csv",
+    "levels.csv",
+    "diagram.png",
+    "states.png",
+)
 
 
 def summary(results: Results, with_folder: bool = True) -> str:
@@ -25,7 +34,7 @@ def summary(results: Results, with_folder: bool = True) -> str:
         )
     lines += _states(results) if results.parameter is None else [*_branches(results), *_events(results)]
     lines += _limited(list(_jumps(results)), 4)
-    lines += _accuracy(results)
+    lines += [*_special_points(results), *_barriers(results), *_accuracy(results)]
     lines += _scope(results) if results.finished else []
     notes = [*results.manifest.get("cell_remarks", []), *_notes(results, "info")]
     lines += _limited([f"Note: {text}" for text in notes])
@@ -155,6 +164,34 @@ def _event(results: Results, axis: AxisLabel, event: dict[Any, Any]) -> str:
 def _jumps(results: Results) -> Iterator[str]:
     for jump in results.manifest.get("ramp_jumps", []):
         yield f"The ramp {jump['direction']} jumps at {_place(results, jump['from']['value'], jump['over'])}"
+
+
+def _special_points(results: Results) -> Iterator[str]:
+    if results.parameter and results.over and "loci" in results.tables:
+        loci, names = results.tables["loci"], [results.parameter.name, results.over.name]
+        points = loci[loci["kind"].isin(("cusp", "tricritical", "triple"))][
+            ["kind", *names]
+        ].drop_duplicates()
+        for kind, value, over in points.itertuples(index=False):
+            yield f"{kind.capitalize()}{' point' * (kind != 'cusp')} at {_place(results, value, over)}"
+
+
+def _barriers(results: Results) -> Iterator[str]:
+    reasons, axes = results.manifest.get("no_barrier"), (results.parameter, results.over)
+    if reasons is None or any(axis and axis.name == "barrier" for axis in axes):
+        return
+    if len(barriers := results.tables["branches"]["barrier"].dropna()):
+        sizes = " to ".join(dict.fromkeys(f"{size:.5g}" for size in (barriers.min(), barriers.max())))
+        is_layer = results.manifest["shape"] == "layer"
+        unit = results.unit("barrier") or f"per unit {'area' if is_layer else 'depth'}"
+        along = "the plates" if is_layer else "z"
+        yield (
+            f"Barriers of {sizes} {unit}, for a change that is uniform along {along}; "
+            "one that starts at a spot differs."
+        )
+    for reason, count in reasons.items():
+        if reason != Status.ALONE:
+            yield f"No barrier for {_count(count, 'stable state')}: {MESSAGES[Status(reason)]}."
 
 
 def _accuracy(results: Results) -> list[str]:

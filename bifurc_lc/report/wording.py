@@ -12,6 +12,7 @@ MESSAGES = {
     Status.TOO_MANY_STEPS: "was given up after 2000 steps",
     Status.STEP_FAILED: "was lost, since even the shortest step failed",
     Status.NO_PARENT: "was lost at a branch point whose other branch was not found",
+    Status.UNSTABLE: "no longer involves a stable state",
     Status.DIVERGED: "Newton's method did not converge on mesh {mesh}",
     Status.LEFT_BRANCH: "it left its branch on mesh {mesh}",
     Status.DEFECT_NOT_CARRIED: "its defect cannot be carried in one step to mesh {mesh}",
@@ -44,6 +45,14 @@ MESSAGES = {
     "missing; raise coarse_mesh",
     Status.LOWER_UNRESOLVED: "a lower state was met that the coarse mesh does not resolve; raise coarse_mesh",
     Status.CHECKS_UNFINISHED: "the checks still found new branches when they were stopped; narrow the range",
+    Status.ALONE: "no other stable state is listed there",
+    Status.ONLY_BY_DEFECT: "the other stable states can be reached only through a defect",
+    Status.NO_SADDLE: "no saddle that the mesh resolves was found on the way to another",
+    Status.LOCUS_ENDS: "the locus of the {kind} {cause}",
+    Status.LOOKED_AGAIN: "a locus showed a {kind} that this slice lacked; a second search found it",
+    Status.LOCUS_UNMATCHED: "the locus of a {kind} crosses this slice, which has no such event though "
+    "it was searched again, so a branch may be missing",
+    Status.ROUGH_POINT: "the {kind} could not be located, so it is only estimated from the coarse mesh",
     Status.CLASS_CROSSING: "the ground state changes sign class, which a real cell does only by a "
     "disclination",
     Status.REFINED: "the coarse mesh was refined to {mesh}, since a coarser one lost states",

@@ -13,6 +13,22 @@ import numpy as np
 from bifurc_lc._types import Array
 from bifurc_lc.continuation import (
     attempts,
+    conditions,
+    connections,
+    curve,
+    diagram,
+    fine_events,
+    loci,
+    nested,
+    search,
+    status,
+)
+from bifurc_lc.solvers import linear
+
+_MODULES = (
+    attempts,
+    conditions,
+    loci,
     connections,
     curve,
     diagram,
@@ -20,10 +36,8 @@ from bifurc_lc.continuation import (
     nested,
     search,
     status,
+    linear,
 )
-from bifurc_lc.solvers import linear
-
-_MODULES = (attempts, connections, curve, diagram, fine_events, nested, search, status, linear)
 _CLASSES: dict[str, Any] = {
     name: kind for m in _MODULES for name, kind in vars(m).items() if dataclasses.is_dataclass(kind)
 }

@@ -10,6 +10,7 @@ from bifurc_lc.continuation.status import Cause, Note, Status
 from bifurc_lc.fem.family import CellFamily
 from bifurc_lc.mesh.plan import MeshPlan, with_finer_coarse_mesh
 from bifurc_lc.physics.values import Pattern
+from bifurc_lc.runs.barriers import add_barriers
 from bifurc_lc.runs.checkpoints import Checkpoints
 from bifurc_lc.runs.outcome import Outcome
 from bifurc_lc.runs.solve import run_solve
@@ -33,7 +34,7 @@ def compute(
     settings, first = study.cell.settings, plans
     for refinements in range(MOST_REFINEMENTS + 1):
         outcome = _attempt(study, plans, guesses, checkpoints, options)
-        lacking = {over for note, over in outcome.notes if _calls_for_finer_mesh(note)}
+        is_lacking = any(_calls_for_finer_mesh(note) for note, _ in outcome.notes)
         has_no_limit = any(Status.NO_LIMIT in about["doubts"] for about in outcome.states)
         if (
             settings.coarse_mesh
@@ -42,16 +43,12 @@ def compute(
             or refinements == MOST_REFINEMENTS
         ):
             break
-        finer = [
-            (over in lacking and with_finer_coarse_mesh(plan, bool(settings.mesh))) or plan
-            for plan, over in zip(plans, _overs(study), strict=True)
-        ]
+        finer = [(is_lacking and with_finer_coarse_mesh(plan, bool(settings.mesh))) or plan for plan in plans]
         if finer == plans:
             break
         plans = finer
-    for plan, before, over in zip(plans, first, _overs(study), strict=True):
-        if plan != before:
-            outcome.tell("info", Status.REFINED, over, mesh=plan.rows[0])
+    if plans != first:
+        outcome.tell("info", Status.REFINED, mesh=plans[0].rows[0])
     if not all(plan.resolves_cell for plan in plans):
         outcome.tell("warning", Status.ROUGH_MESH)
     if checkpoints.damaged:
@@ -68,6 +65,8 @@ def _attempt(
             outcome = run_solve(checkpoints, families[0], options)
         else:
             outcome = run_sweep(checkpoints, families, _overs(study), options, np.array(study.axis.values))
+    if not options.ramp:
+        outcome.connections, outcome.no_barrier = add_barriers(outcome.states, outcome.connections)
     outcome.check_rows(study.axis.values if study.axis else (0.0,), _overs(study))
     return outcome
 

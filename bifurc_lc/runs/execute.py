@@ -46,7 +46,7 @@ class Execution:
 
 
 def execute(study: Study, how: Execution) -> "Results":
-    plans, description = [span.mesh_plan() for span in study.spans()], study.describe()
+    plans, description = study.mesh_plans(), study.describe()
     for plan in plans:
         check_size(plan)
     wanted = _wanted_workers(how.jobs)
@@ -112,7 +112,7 @@ def _manifest(study: Study, description: dict[str, Any]) -> dict[str, Any]:
     if study.cell.physical:
         per = "m²" if shape == "layer" else "m"
         units |= {"energy": f"J/{per}", "capacitance": f"F/{per}", "eigenvalue": "J/m³"}
-        units |= {"retardation": "m", "wavenumber": "1/m", "mesh_error": f"J/{per}"}
+        units |= {"retardation": "m", "wavenumber": "1/m", "mesh_error": f"J/{per}", "barrier": f"J/{per}"}
     units |= {
         f"{c}_{end}": units[c] for c in ("theta_m", "energy") if c in units for end in ("exact", "error")
     }
@@ -133,7 +133,7 @@ def _manifest(study: Study, description: dict[str, Any]) -> dict[str, Any]:
 
 def _finish(how: Execution, manifest: dict[str, Any], outcome: Outcome) -> "Results":
     from bifurc_lc.runs.results import Results
-    from bifurc_lc.runs.tables import build_tables, ramp_table, write_tables
+    from bifurc_lc.runs.tables import build_tables, connections_table, loci_table, ramp_table, write_tables
 
     how.progress("Writing", 0, None)
     listed = {run_folder.state_path(how.folder, about["row"]["state"]) for about in outcome.states}
@@ -142,6 +142,10 @@ def _finish(how: Execution, manifest: dict[str, Any], outcome: Outcome) -> "Resu
     tables = build_tables(manifest["study"], outcome.states, outcome.events, outcome.curves)
     if manifest["study"]["parameter"]:
         tables["ramp"] = ramp_table(tables["branches"], outcome.ramp)
+    if not manifest["study"].get("ramp"):
+        tables["connections"] = connections_table(outcome.connections)
+        if manifest["study"]["over"]:
+            tables["loci"] = loci_table(manifest["study"], outcome.loci)
     write_tables(how.folder, tables)
     rows = {name: len(table) for name, table in tables.items()}
     results = Results(

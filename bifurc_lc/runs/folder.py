@@ -22,7 +22,14 @@ MANIFEST, LOCK = "run.json", ".lock"
 OUTLINE = "work/outline.npz"  # the events and curves of a sweep that is not finished yet
 PACKAGES = ("numpy", "scipy", "scikit-fem", "pyamg", "joblib", "pandas", "matplotlib")
 LARGEST_MANIFEST = 100 * 2**20
-_OUTPUTS = (*(f"{table}.csv" for table in TABLES), "ramp.csv", "diagram.png", "states.png")
+_OUTPUTS = (
+    *(f"{table}.csv" for table in TABLES),
+    "ramp.csv",
+    "connections.csv",
+    "loci.csv",
+    "diagram.png",
+    "states.png",
+)
 FIT_TABLES = ("fit", "correlations", "residuals", "model")
 _FIT_OUTPUTS = (*(f"{table}.csv" for table in FIT_TABLES), "fitted.toml", "fit.png")
 _STORED = {"states": re.compile(r"\d+\.npz"), "work": re.compile(r"([0-9a-f]{24}|outline)\.npz")}

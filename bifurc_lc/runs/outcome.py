@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from bifurc_lc.continuation.status import Cause, Note, Severity, Status
-from bifurc_lc.runs.rows import Row, StateRecord
+from bifurc_lc.runs.rows import ConnectionRow, Row, StateRecord
 
 SAFETY, LOWER = 3, 1e-7  # times the mesh error, and of the energy: within these, two states are level
 Wording = Callable[[Note | Cause], str]
@@ -24,6 +24,9 @@ class Outcome:
     loops: list[dict[str, Any]] = field(default_factory=list)
     ramp: list[tuple[str, int]] = field(default_factory=list)  # the direction and state of each row
     ramp_jumps: list[dict[str, Any]] = field(default_factory=list)
+    loci: list[Row] = field(default_factory=list)
+    connections: list[ConnectionRow] = field(default_factory=list)
+    no_barrier: dict[Status, int] = field(default_factory=dict)  # how many stable rows, by the reason
     notes: list[tuple[Note, float | None]] = field(default_factory=list)  # each with its slice
     set_aside: set[Status] = field(default_factory=set)
     ran_dry: bool = True
@@ -61,7 +64,7 @@ class Outcome:
             "ramp_jumps": self.ramp_jumps,
             "search": search,
         }
-        return {**found, "doubts": doubts, "notes": notes}
+        return {**found, "no_barrier": self.no_barrier, "doubts": doubts, "notes": notes}
 
 
 def _fault(states: list[StateRecord]) -> Status | None:

@@ -20,6 +20,8 @@ class Row(TypedDict, total=False):
     transmission: float
     psi_m: float
     total_twist: float
+    barrier: float
+    locus: int
     morse_index: int
     stable: bool
     eigenvalue: float
@@ -42,6 +44,12 @@ class LevelRow(TypedDict):
     work_units: float
 
 
+class ConnectionRow(TypedDict):
+    saddle: int
+    state_a: int | None  # None where descent ends in a state that is not listed
+    state_b: int | None
+
+
 class StateRecord(TypedDict, total=False):
     """What a state file says of its state: `at` and `mesh` rebuild the mesh, and `task` made the file."""
 
@@ -49,6 +57,7 @@ class StateRecord(TypedDict, total=False):
     levels: list[LevelRow]
     energy_unit: float
     doubts: list[str]
+    sign_class: int
     drift: float
     at: dict[str, float]
     mesh: dict[str, Any]
@@ -57,11 +66,13 @@ class StateRecord(TypedDict, total=False):
 
 AXES = ("value", "over")
 MEASURED = ("capacitance", "retardation", "transmission")
-TWISTS = ("psi_m", "total_twist")  # between plates only; a parameter of the same name takes their place
+TWISTS = ("psi_m", "total_twist")  # between plates only
+# Not in format 1. A parameter of the same name takes the place of such a column.
+NEWER = (*TWISTS, "barrier")
 BRANCHES = (
     *("branch", "state", *AXES, "theta_m", "energy", "morse_index", "stable", "eigenvalue", "ground_state"),
     *("theta_m_exact", "energy_exact", "theta_m_error", "energy_error", "mesh_error", "residual", "defect"),
-    *("mesh", "theta_mid", *MEASURED, *TWISTS),
+    *("mesh", "theta_mid", *MEASURED, *NEWER),
 )
 EVENTS = (
     *("kind", *AXES, "branch", "theta_m", "energy", "multiplicity", "wavenumber", "exact", "theta_mid"),
@@ -74,6 +85,8 @@ CURVES = (
     *("theta_m_exact", "energy_exact", "theta_mid", *MEASURED, *TWISTS),
 )
 TABLES = {"branches": BRANCHES, "events": EVENTS, "levels": LEVELS, "curves": CURVES}
-WHOLE_NUMBERS = ("branch", "state", "morse_index", "mesh", "multiplicity", "newton_steps")
+CONNECTIONS = tuple(ConnectionRow.__annotations__)
+LOCI = ("locus", "kind", *AXES, "theta_m", "energy")
+WHOLE_NUMBERS = ("locus", "branch", "state", "morse_index", "mesh", "multiplicity", "newton_steps")
 FLAGS = ("stable", "ground_state", "defect")
-RESERVED = {column for columns in TABLES.values() for column in columns} - {*AXES, *TWISTS}
+RESERVED = {column for columns in TABLES.values() for column in columns} - {*AXES, *NEWER}

@@ -86,17 +86,21 @@ def _by_search(
     checkpoints: Checkpoints, family: CellFamily, options: Options, outcome: Outcome
 ) -> Iterator[_Candidate]:
     findings = search(family, checkpoints, options, 0.0, SearchLimits.thorough(options))
-    problem, next_id = family.at(0.0), 0
+    problem, ids = family.at(0.0), dict[int | None, int]()
     outcome.ran_dry, outcome.set_aside = findings.ran_dry, set(findings.set_aside)
     outcome.notes += [(note, None) for note in findings.notes]
     sources = [(problem.energy(s.u), i) for i, s in enumerate(findings.states) if s.source is None]
     for energy, source in sorted(sources):
-        images = [found.source[1] for found in findings.states if found.source and found.source[0] == source]
-        labels = [tasks.Label(i, i, symmetry) for i, symmetry in enumerate([None, *images], next_id)]
-        next_id += len(labels)
+        images = {i: s.source[1] for i, s in enumerate(findings.states) if s.source and s.source[0] == source}
+        ids |= {number: len(ids) + i for i, number in enumerate([source, *images])}
+        labels = [tasks.Label(ids[number], ids[number], images.get(number)) for number in (source, *images)]
         arguments: tuple = (options, [findings.states[source].u], [], labels)
         task = Task(tasks.solve_state, family, arguments, tuple(label.state for label in labels))
         yield _Candidate(energy, not findings.states[source].index, task)
+    outcome.connections = [
+        {"saddle": ids[c.saddle], "state_a": ids.get(c.a), "state_b": ids.get(c.b)}
+        for c in findings.connections
+    ]
 
 
 def _by_paper(

@@ -13,6 +13,7 @@ import numpy as np
 from bifurc_lc.cellfile.cell import Cell, Span
 from bifurc_lc.cellfile.parameter import Parameter
 from bifurc_lc.errors import InputError
+from bifurc_lc.mesh.plan import MeshPlan
 from bifurc_lc.runs.rows import RESERVED
 
 MOST_POINTS = 100_000
@@ -56,6 +57,13 @@ class Study:
         if self.over is None:
             return [span]
         return [replace(span, fixed={self.over.parameter.key: value}) for value in self.over.values]
+
+    def mesh_plans(self) -> list[MeshPlan]:
+        """One for each span. Loci run from slice to slice, so those of a map share their meshes."""
+        first, *others = spans = self.spans()
+        if self.axis and len(self.axis.values) > 1 and not self.ramp:
+            return [first.mesh_plan(*others)] * len(spans)
+        return [span.mesh_plan() for span in spans]
 
     def describe(self) -> dict[str, Any]:
         """Everything that decides the results. Two runs are the same study if this is equal."""

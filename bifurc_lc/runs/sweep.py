@@ -1,7 +1,7 @@
 """The stages of a sweep: trace the branches, locate the events, then solve at every value."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from itertools import chain, repeat
 from math import ceil
 
@@ -9,39 +9,27 @@ import numpy as np
 
 from bifurc_lc._types import Array
 from bifurc_lc.continuation.curve import Point
-from bifurc_lc.continuation.diagram import Diagram, Place
+from bifurc_lc.continuation.diagram import Diagram
 from bifurc_lc.continuation.exploration import trace_diagram
 from bifurc_lc.continuation.fine_events import FineEvent
-from bifurc_lc.continuation.output_points import SAFETY, Segment, drawn_curve, segments_of
+from bifurc_lc.continuation.output_points import SAFETY, drawn_curve
 from bifurc_lc.continuation.protocol import Options
-from bifurc_lc.continuation.ramp import Passage, passages
 from bifurc_lc.continuation.status import Cause, Note, Severity, Status
 from bifurc_lc.fem.family import CellFamily
 from bifurc_lc.runs import codec, tasks
+from bifurc_lc.runs.barriers import connect_rows
 from bifurc_lc.runs.checkpoints import Checkpoints, Task
 from bifurc_lc.runs.folder import OUTLINE, atomic
+from bifurc_lc.runs.loci import add_loci, map_loci
 from bifurc_lc.runs.outcome import Outcome
 from bifurc_lc.runs.ramp import DIRECTIONS, Ramp
 from bifurc_lc.runs.rows import Row
+from bifurc_lc.runs.slices import Slice, curves_in_range, divide, keep_only_ramp, state_count, state_ids
 from bifurc_lc.runs.workers import Failure, require
 
 LONGEST_TASK, TASK_UNKNOWNS = 10, 750_000  # states solved in one go, and their unknowns in all
 RAMP_TOLERANCE = 1e-6  # for the states of --ramp, unless the cell sets one: no instrument resolves less
-CURVE_PARTS = 3  # points drawn for each step of the continuation
-
-
-@dataclass
-class _Slice:
-    """The sweep at one value of the second parameter."""
-
-    family: CellFamily
-    over: float | None
-    diagram: Diagram
-    events: list[FineEvent] = field(default_factory=list)
-    records: list[Row | None] = field(default_factory=list)  # by event; None if it is not to be listed
-    passages: list[Passage] = field(default_factory=list)
-    segments: list[list[Segment]] = field(default_factory=list)  # by curve; an image has its source's
-    ids: dict[int, int] = field(default_factory=dict)  # the branch id of each curve that is in the range
+CURVE_SPACING = 0.027  # the arclength between the points that are drawn: a third of the longest step
 
 
 def run_sweep(
@@ -53,24 +41,29 @@ def run_sweep(
 ) -> Outcome:
     outcome = Outcome()
     slices = list(_trace_diagrams(checkpoints, families, overs, options, outcome))
+    is_map = len(slices) > 1 and len(values) > 1 and not options.ramp
+    phase_map = map_loci(checkpoints, slices, options, outcome) if is_map else None
     _locate_events(checkpoints, slices, options)
+    if phase_map:
+        add_loci(checkpoints, slices, phase_map, outcome)
     first = 0
     for part in slices:
-        _divide(part, values)
-        curves = _keep_only_ramp(part) if options.ramp else _curves_in_range(part, values)
+        divide(part, values)
+        curves = keep_only_ramp(part) if options.ramp else curves_in_range(part, values)
         part.ids = {curve: first + i for i, curve in enumerate(curves)}
         first += len(part.ids)
         _report(part, outcome)
-    _draw(checkpoints, slices, outcome, CURVE_PARTS if len(families) == 1 and not options.ramp else 1)
+    _draw(checkpoints, slices, outcome, CURVE_SPACING if len(families) == 1 and not options.ramp else 1.0)
     with atomic(checkpoints.folder / OUTLINE) as file:
         codec.write(file, {"events": outcome.events, "curves": outcome.curves})
-    firsts = np.cumsum([0, *(sum(_count(part, c) for c in part.ids) for part in slices)]).tolist()
+    firsts = np.cumsum([0, *(sum(state_count(part, c) for c in part.ids) for part in slices)]).tolist()
     if options.ramp and "mesh_tolerance" not in families[0].span.cell.document.get("solver", {}):
         options = replace(options, mesh_tolerance=RAMP_TOLERANCE)
     _solve_states(checkpoints, slices, options, firsts, outcome)
     is_stable = {about["row"]["state"]: about["row"]["stable"] for about in outcome.states}
     for part, first in zip(slices, firsts, strict=False):
-        ramp = Ramp(part.passages, _state_ids(part, first), part.over)
+        ramp = Ramp(part.passages, state_ids(part, first), part.over)
+        outcome.connections += connect_rows(part, state_ids(part, first))
         ramp.add_to(outcome, values, is_stable, "failure" if options.ramp else "warning")
     _measure_jumps(checkpoints, slices, outcome)
     return outcome
@@ -82,7 +75,7 @@ def _trace_diagrams(
     overs: list[float | None],
     options: Options,
     outcome: Outcome,
-) -> Iterator[_Slice]:
+) -> Iterator[Slice]:
     if len(families) == 1 and not options.ramp:
         (only,) = families
 
@@ -99,14 +92,14 @@ def _trace_diagrams(
             cause = diagram.as_cause() if isinstance(diagram, Failure) else Cause(Status.NO_START)
             outcome.tell("failure", Status.NO_BRANCH, over, cause=cause)
         else:
-            yield _Slice(family, over, diagram)
+            yield Slice(family, over, diagram)
 
 
 def _event_tasks(family: CellFamily, diagram: Diagram, options: Options) -> list[Task]:
     return [Task(tasks.solve_event, family, (diagram.metric, options, e.point)) for e in diagram.events]
 
 
-def _locate_events(checkpoints: Checkpoints, slices: list[_Slice], options: Options) -> None:
+def _locate_events(checkpoints: Checkpoints, slices: list[Slice], options: Options) -> None:
     found = [(part, coarse) for part in slices for coarse in part.diagram.events]
     calls = [task for part in slices for task in _event_tasks(part.family, part.diagram, options)]
     for (part, coarse), result in zip(found, checkpoints.gather(calls, "Locating events"), strict=True):
@@ -121,37 +114,7 @@ def _locate_events(checkpoints: Checkpoints, slices: list[_Slice], options: Opti
         part.records.append(record if is_listed else None)
 
 
-def _divide(part: _Slice, values: Array) -> None:
-    """Share the values out among the stretches, and find the ramp's way through those."""
-    for number, curve in enumerate(part.diagram.curves):
-        own = segments_of(part.diagram, part.events, number, values)
-        part.segments.append(part.segments[curve.source[0]] if curve.source else list(own))
-    part.passages = [
-        *passages(part.diagram, part.events, values, lambda at: part.segments[at[0]][at[1]].values)
-    ]
-
-
-def _keep_only_ramp(part: _Slice) -> list[int]:
-    """Drop the values and events that the ramp does not pass. Gives the curves that are left."""
-    for curve, segments in enumerate(part.segments):
-        for i, segment in enumerate(segments):
-            met = [value for p in part.passages if p.place == (curve, i) for value in p.values]
-            segments[i] = replace(segment, values=segment.values[np.isin(segment.values, met)])
-    passed = {passage.entry for passage in part.passages if passage.entry is not None}
-    part.records = [record if i in passed else None for i, record in enumerate(part.records)]
-    return sorted({p.place[0] for p in part.passages} | {part.diagram.events[i].branch for i in passed})
-
-
-def _curves_in_range(part: _Slice, values: Array) -> Iterator[int]:
-    hosts = {event.branch for event, row in zip(part.diagram.events, part.records, strict=True) if row}
-    for number, curve in enumerate(part.diagram.curves):
-        reach = [p.value if p.event_id is None else part.events[p.event_id].value for p in curve.points]
-        spans = min(max(reach), values[-1]) - max(min(reach), values[0]) > 1e-6 * part.diagram.metric.span
-        if number in hosts or _count(part, number) or spans:
-            yield number
-
-
-def _report(part: _Slice, outcome: Outcome) -> None:
+def _report(part: Slice, outcome: Outcome) -> None:
     diagram, events, notes = part.diagram, list[Row](), list(part.diagram.notes)
     for coarse, event, record in zip(diagram.events, part.events, part.records, strict=True):
         if record:
@@ -183,10 +146,10 @@ def _changes_class(family: CellFamily, point: Point) -> bool:
     return len({*map(family.at(point.value).sign_class, (point.u, point.event.vectors[0]))}) > 1
 
 
-def _draw(checkpoints: Checkpoints, slices: list[_Slice], outcome: Outcome, parts: int) -> None:
+def _draw(checkpoints: Checkpoints, slices: list[Slice], outcome: Outcome, spacing: float) -> None:
     drawn = [(part, curve) for part in slices for curve in part.ids]
     calls = [
-        Task(tasks.draw_curve, p.family, (p.diagram.metric, drawn_curve(p.diagram, p.events, c), parts))
+        Task(tasks.draw_curve, p.family, (p.diagram.metric, drawn_curve(p.diagram, p.events, c), spacing))
         for p, c in drawn
     ]
     calls += [Task(tasks.hysteresis, part.family, (part.diagram,)) for part in slices]
@@ -204,7 +167,7 @@ def _draw(checkpoints: Checkpoints, slices: list[_Slice], outcome: Outcome, part
                 )
 
 
-def _measure_jumps(checkpoints: Checkpoints, slices: list[_Slice], outcome: Outcome) -> None:
+def _measure_jumps(checkpoints: Checkpoints, slices: list[Slice], outcome: Outcome) -> None:
     jumps = [(s, p.jump) for s in slices for p in s.passages if p.jump and s.records[p.jump.event_id]]
     calls = [
         Task(tasks.measure, s.family, (s.diagram.events[j.event_id].point.value, 0, j.landing))
@@ -215,21 +178,10 @@ def _measure_jumps(checkpoints: Checkpoints, slices: list[_Slice], outcome: Outc
         outcome.ramp_jumps.append({"over": part.over, "direction": DIRECTIONS[jump.direction], **ends})
 
 
-def _count(part: _Slice, curve: int) -> int:
-    return sum(len(segment.values) for segment in part.segments[curve])
-
-
-def _state_ids(part: _Slice, first: int) -> dict[tuple[Place, float], int]:
-    """States are numbered along each branch in turn."""
-    places = (((c, i), segment) for c in part.ids for i, segment in enumerate(part.segments[c]))
-    states = ((place, value) for place, segment in places for value in segment.values.tolist())
-    return {state: number for number, state in enumerate(states, start=first)}
-
-
-def _state_tasks(part: _Slice, options: Options, first_state: int) -> Iterator[Task]:
+def _state_tasks(part: Slice, options: Options, first_state: int) -> Iterator[Task]:
     """An image is solved together with its source."""
     curves, family = part.diagram.curves, part.family
-    numbers = _state_ids(part, first_state)
+    numbers = state_ids(part, first_state)
     size = min(LONGEST_TASK, max(1, TASK_UNKNOWNS // family.plan.unknowns_at(family.final_level)))
     # The base branch is the cheapest, so it goes last, where it evens out the workers' loads.
     for source in [curve for curve in part.ids if curves[curve].source is None][::-1]:
@@ -249,7 +201,7 @@ def _state_tasks(part: _Slice, options: Options, first_state: int) -> Iterator[T
 
 
 def _solve_states(
-    checkpoints: Checkpoints, slices: list[_Slice], options: Options, firsts: list[int], outcome: Outcome
+    checkpoints: Checkpoints, slices: list[Slice], options: Options, firsts: list[int], outcome: Outcome
 ) -> None:
     calls = chain.from_iterable(map(_state_tasks, slices, repeat(options), firsts))
     failures = []

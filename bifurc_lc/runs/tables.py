@@ -1,5 +1,6 @@
 """The tables, as pandas frames and as CSV files."""
 
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
@@ -12,11 +13,15 @@ from bifurc_lc.runs.outcome import LOWER, SAFETY
 from bifurc_lc.runs.rows import (
     AXES,
     BRANCHES,
+    CONNECTIONS,
     FLAGS,
+    LOCI,
     MEASURED,
+    NEWER,
     TABLES,
     TWISTS,
     WHOLE_NUMBERS,
+    ConnectionRow,
     Row,
     StateRecord,
 )
@@ -51,7 +56,7 @@ def build_tables(
     unused = [
         c for c in (*MEASURED, *TWISTS) if branches[c].isna().all() and tables["curves"][c].isna().all()
     ]
-    unused += [column for column in TWISTS if column in names.values()]
+    unused += [column for column in NEWER if column in names.values()]
     unused += [column for column in AXES if column not in names]
     return {key: t.drop(columns=unused, errors="ignore").rename(columns=names) for key, t in tables.items()}
 
@@ -66,8 +71,20 @@ def ramp_table(branches: pd.DataFrame, rows: list[tuple[str, int]]) -> pd.DataFr
     return ramp
 
 
-def _typed(table: pd.DataFrame) -> pd.DataFrame:
+def connections_table(rows: list[ConnectionRow]) -> pd.DataFrame:
+    return _typed(pd.DataFrame(rows, columns=[*CONNECTIONS]))
+
+
+def loci_table(study: dict[str, Any], rows: list[Row]) -> pd.DataFrame:
+    names, table = axis_names(study), _typed(pd.DataFrame(rows, columns=[*LOCI]))
+    own = {"locus": "locus number"} if "locus" in names.values() else {}
+    return table.drop(columns=[column for column in AXES if column not in names]).rename(columns=names | own)
+
+
+def _typed(table: pd.DataFrame, parameters: Iterable[str] = ()) -> pd.DataFrame:
     kinds = {"kind": str, **dict.fromkeys(WHOLE_NUMBERS, "int64"), **dict.fromkeys(FLAGS, bool)}
+    kinds |= {"saddle": "int64", "state_a": "Int64", "state_b": "Int64", "locus number": "int64"}
+    kinds |= dict.fromkeys(parameters, float)
     return table.astype({column: kinds.get(column, float) for column in table.columns})
 
 
@@ -96,17 +113,19 @@ def write_tables(folder: Path, tables: dict[str, pd.DataFrame]) -> None:
 def read_tables(folder: Path, manifest: dict[str, Any]) -> dict[str, pd.DataFrame]:
     names = {_as_text(name): name for name in axis_names(manifest["study"]).values()}
     tables = {}
-    for name, columns in {**TABLES, **({"ramp": BRANCHES} if "ramp" in manifest["rows"] else {})}.items():
+    optional = {"ramp": BRANCHES, "connections": CONNECTIONS, "loci": LOCI}
+    for name, columns in (TABLES | {k: v for k, v in optional.items() if k in manifest["rows"]}).items():
         try:
             # Read as text: Python then parses each number exactly, which not every pandas does.
             table = pd.read_csv(folder / f"{name}.csv", dtype=object).rename(columns=names)
             for flag in {*FLAGS} & {*table.columns}:
                 table[flag] = table[flag] == "True"
             words = [*table.columns[:1]] * (name == "ramp")
-            tables[name] = table[words].astype(str).join(_typed(table.drop(columns=words)))
+            parameters = () if name == "connections" else names.values()
+            tables[name] = table[words].astype(str).join(_typed(table.drop(columns=words), parameters))
             if manifest["study"].get("ramp") and "ground_state" in table:
                 tables[name]["ground_state"] = pd.array([None] * len(table), dtype="boolean")
-            missing = {*columns} - {*AXES, *MEASURED, *TWISTS, *table.columns}
+            missing = {*columns} - {*AXES, *MEASURED, *NEWER, *table.columns}
             is_whole = not missing and len(table) == manifest["rows"][name]
         except (OSError, ValueError, KeyError):
             is_whole = False

@@ -1,6 +1,8 @@
 """The tasks that turn the engine's results into records in the cell's units. Workers run these."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from math import ceil
 from typing import cast
 
 import numpy as np
@@ -56,10 +58,9 @@ def measure(family: CellFamily, value: float, level: int, u: Array, energy: floa
     return record
 
 
-def trace_diagram_alone(family: CellFamily, options: Options) -> Diagram:
-    return (trace_ramp if options.ramp else trace_diagram)(
-        family, SerialRunner(), options, family.span.low, family.span.high
-    )
+def trace_diagram_alone(family: CellFamily, options: Options, hints: Sequence[Array] = ()) -> Diagram:
+    arguments = family, SerialRunner(), options, family.span.low, family.span.high
+    return trace_ramp(*arguments) if options.ramp else trace_diagram(*arguments, hints=hints)
 
 
 def solve_event(family: CellFamily, metric: Metric, options: Options, point: Point) -> tuple[FineEvent, Row]:
@@ -77,7 +78,7 @@ def solve_event(family: CellFamily, metric: Metric, options: Options, point: Poi
     return replace(event, u=np.zeros(0)), record
 
 
-def draw_curve(family: CellFamily, metric: Metric, curve: Curve, parts: int) -> list[Row]:
+def draw_curve(family: CellFamily, metric: Metric, curve: Curve, spacing: float) -> list[Row]:
     """Points to draw a branch through, from the coarse mesh. Where stability changes, a point comes twice."""
     records: list[Row] = []
 
@@ -89,6 +90,7 @@ def draw_curve(family: CellFamily, metric: Metric, curve: Curve, parts: int) -> 
 
     for arc in curve.arcs(metric):
         add(arc.a.x, *([arc.a.before] if records else []), arc.a.after)
+        parts = ceil(arc.length / spacing)
         for step in range(1, parts):
             add(arc.at(step / parts), arc.a.after)
     add(curve.points[-1].x, curve.points[-1].before)
@@ -174,6 +176,7 @@ def _with_images(
             "levels": _levels(family, image, label.state, problem.scales.energy),
             "energy_unit": problem.scales.energy,
             "doubts": list(doubts),
+            "sign_class": problem.sign_class(image.u),
             "drift": image.levels[-1].drift,
         }
         data = pack(problem, image.u, family.span.overrides(value), about)
