@@ -15,7 +15,16 @@ from bifurc_lc.cellfile.entries import Entries, Mistakes, value_at
 from bifurc_lc.cellfile.expressions.patterns import VectorDirector, bind
 from bifurc_lc.cellfile.mesh_walls import is_read_as_in_format_1
 from bifurc_lc.cellfile.parameter import Parameter, find_parameter
-from bifurc_lc.cellfile.stage3_merge import locate, nested, overlay, read_entries, typed_entries, with_changes
+from bifurc_lc.cellfile.stage3_merge import (
+    DICTIONARY,
+    dictionary_entries,
+    locate,
+    nested,
+    overlay,
+    read_entries,
+    typed_entries,
+    with_changes,
+)
 from bifurc_lc.cellfile.stage4_parse import Formulas
 from bifurc_lc.cellfile.stage5_evaluate import Settings, StoredGuess, Structure, SweepTable
 from bifurc_lc.cellfile.stage6_check import contradictions, origin_of, remarks, validate, with_swept_key
@@ -162,20 +171,30 @@ class Span:
         return plan_meshes(samples, settings.mesh, settings.coarse_mesh, settings.strategy == "paper")
 
 
-def load_cell(source: str | os.PathLike[str] | Cell, set: Mapping[str, object] | None = None) -> Cell:
-    """Reads a gallery cell or a TOML file. `set` overrides its keys, as `--set NAME=VALUE` does.
+Source = str | os.PathLike[str] | Mapping[str, Any] | Cell
 
-    Raises InputError with all of the cell's mistakes.
+
+def load_cell(source: Source, set: Mapping[str, object] | None = None) -> Cell:
+    """Reads a gallery cell, a TOML file, or a dictionary with the tables of such a file.
+
+    `set` overrides its keys, as `--set NAME=VALUE` does. Raises InputError with all of the cell's mistakes.
     """
     if isinstance(source, Cell):
         return _changed(source, set, "--set") if set else source
-    if not isinstance(source, str | os.PathLike):
-        raise InputError(f"A cell is a gallery name or the path of a TOML file, not {type(source).__name__}.")
-    mistakes, place = Mistakes(), locate(source)
-    entries = read_entries(place, mistakes)
+    mistakes = Mistakes()
+    if isinstance(source, Mapping):
+        name, origin, entries = "cell", DICTIONARY, dictionary_entries(source, mistakes)
+    elif isinstance(source, str | os.PathLike):
+        place = locate(source)
+        name, origin = place if isinstance(place, str) else place.stem, str(place)
+        entries = read_entries(place, mistakes)
+    else:
+        raise InputError(
+            f"A cell is a gallery name, the path of a TOML file or a dictionary, not {type(source).__name__}."
+        )
     if set:
         entries = with_changes(with_swept_key(entries), set, "--set", mistakes)
-    return _make_cell(place if isinstance(place, str) else place.stem, str(place), entries, mistakes)
+    return _make_cell(name, origin, entries, mistakes)
 
 
 def cell_from_document(

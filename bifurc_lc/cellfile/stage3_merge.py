@@ -18,6 +18,7 @@ from bifurc_lc.cellfile.stage1_read import parse_toml, read_toml
 from bifurc_lc.errors import InputError
 
 MAX_EXTENDS = 16
+DICTIONARY = "the dictionary"  # as the origin of its keys
 _LISTS = (*keys.VECTORS, "values", "damping", "deflated_damping")
 
 
@@ -45,16 +46,27 @@ def read_entries(source: str | Path, mistakes: Mistakes, chain: tuple[str, ...] 
         raise InputError(f"more than {MAX_EXTENDS} files extend each other")
     tables = parse_toml(gallery_text(source), source) if isinstance(source, str) else read_toml(source)
     folder = Path() if isinstance(source, str) else source.parent
-    own = typed_entries(tables, str(source), folder, mistakes)
+    return _extended(tables, str(source), folder, mistakes, (*chain, identity))
+
+
+def dictionary_entries(tables: Mapping[str, Any], mistakes: Mistakes) -> Entries:
+    """Its paths are taken from the working folder."""
+    return _extended(_plain(tables), DICTIONARY, Path(), mistakes, (DICTIONARY,))
+
+
+def _extended(
+    tables: Mapping[str, Any], origin: str, folder: Path, mistakes: Mistakes, chain: tuple[str, ...]
+) -> Entries:
+    own = typed_entries(tables, origin, folder, mistakes)
     if ("extends",) not in own:
         return overlay({}, own, mistakes)
     parent = own.pop(("extends",)).value
     if parent is not None:
-        with mistakes.at(str(source), ("extends",)):
-            base = read_entries(locate(parent.replace("\\", "/"), folder), mistakes, (*chain, identity))
+        with mistakes.at(origin, ("extends",)):
+            base = read_entries(locate(parent.replace("\\", "/"), folder), mistakes, chain)
             return overlay(base, own, mistakes)
     # Without its base the file would seem to lack every inherited key, so the report ends here.
-    if not chain:
+    if len(chain) == 1:
         mistakes.raise_any()
     raise AlreadyReported
 
@@ -99,6 +111,8 @@ def _put(found: dict[KeyPath, Any], path: KeyPath, value: object, entries: Entri
 
 def _plain(value: Any) -> Any:
     """NumPy values and paths as the plain types that a file would give."""
+    if isinstance(value, Mapping):
+        return {str(key): _plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
         return [_plain(item) for item in value]
     if isinstance(value, os.PathLike):

@@ -60,6 +60,7 @@ class Outcome:
         doubts = {doubt: sorted(states) for doubt, states in doubts.items()}
         found = {
             "branch_ends": ends,
+            "event_errors": [event.get("error") for event in self.events],
             "hysteresis": self.loops,
             "ramp_jumps": self.ramp_jumps,
             "search": search,

@@ -33,6 +33,7 @@ class Row(TypedDict, total=False):
     multiplicity: int
     wavenumber: float
     exact: float | None
+    error: float | None  # of an event's value
 
 
 class LevelRow(TypedDict):

@@ -118,7 +118,8 @@ def _report(part: Slice, outcome: Outcome) -> None:
     diagram, events, notes = part.diagram, list[Row](), list(part.diagram.notes)
     for coarse, event, record in zip(diagram.events, part.events, part.records, strict=True):
         if record:
-            events.append({**record, "over": part.over, "branch": part.ids[coarse.branch]})
+            error = float(event.error) if np.isfinite(event.error) else None
+            events.append({**record, "over": part.over, "branch": part.ids[coarse.branch], "error": error})
         if record and _changes_class(part.family, coarse.point):
             notes.append(Note("info", Status.CLASS_CROSSING, {}, event.value, coarse.branch))
         if event.failure and event.failure.status != Status.NO_LIMIT:  # which its states are warned of
