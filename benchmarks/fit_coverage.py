@@ -33,15 +33,14 @@ tilt = "$pretilt"
 """
 UNITS = {"K1": "N", "K3": "N", "pretilt": "rad", "anchoring": "J/m^2", "polyimide.thickness": "m"}
 CONSTANTS = ["K1", "K3", "eps_perp", "eps_a", "pretilt"]
+FILMS = '[dielectric.polyimide]\nside = "both"\nthickness = "80 nm"\neps = 3.5'
 # What is added to the cell, what is freed, and what is measured.
 KINDS = {
     "plain": ("", CONSTANTS, "capacitance"),
     "weak": ('anchoring = "1e-4 J/m^2"', [*CONSTANTS, "anchoring"], "capacitance"),
-    "layers": (
-        '[dielectric.polyimide]\nside = "both"\nthickness = "80 nm"\neps = 3.5',
-        [*CONSTANTS, "polyimide.thickness"],
-        "capacitance",
-    ),
+    "layers": (FILMS, CONSTANTS, "capacitance"),
+    # One C-V curve hardly tells the films from the five constants together, so here eps_perp is known.
+    "layer-thickness": (FILMS, ["K1", "K3", "eps_a", "pretilt", "polyimide.thickness"], "capacitance"),
     "transmission": ("", ["K1", "K3", "eps_a", "pretilt"], "transmission"),
 }
 POINTS = 50
@@ -60,7 +59,7 @@ def trial(kind: str, seed: int, folder: Path) -> pd.DataFrame:
     true = {"K1": k1, "K3": k1 * rng.uniform(0.8, 2.5), "eps_perp": eps_perp}
     true |= {"eps_a": eps_perp * rng.uniform(0.5, 2.5), "pretilt": np.radians(rng.uniform(0.5, 6))}
     extra = {"anchoring": 10 ** rng.uniform(-4.3, -3.5), "polyimide.thickness": rng.uniform(50e-9, 150e-9)}
-    true |= {name: value for name, value in extra.items() if name in free}
+    true |= {name: value for name, value in extra.items() if name.split(".")[0] in more}
     threshold = np.pi * np.sqrt(k1 / (8.854e-12 * true["eps_a"]))
     volts = threshold * rng.uniform(4, 8) * np.linspace(0.15, 1, POINTS) ** 2
     clean = lc.sweep(path, "V", volts, ramp=True, set=written(true), jobs=1).ramp[quantity][:POINTS]

@@ -33,6 +33,8 @@ class _Reached:
     value: float
     linearisation: Linearisation
     slope: Array | float
+    step: float = 0.0  # over which the slope was taken
+    bend: Array | float = 0.0  # the second divided difference
 
 
 def step_through(family: Family, accuracy: Accuracy, values: Sequence[float]) -> Iterator[Linearisation]:
@@ -67,8 +69,11 @@ def _descended(family: Family, accuracy: Accuracy, last: _Reached, value: float)
 def _continued(family: Family, accuracy: Accuracy, last: _Reached, value: float) -> _Reached | None:
     """A secant step, if it ends on a stable state of the same branch."""
     problem, before = family.at(value), last.linearisation.u
-    guess = problem.admit(before + (value - last.value) * last.slope)
-    if norm(problem, guess - before) > LONGEST_MOVE or (u := newton(problem, guess, accuracy)) is None:
+    step = value - last.value
+    guess = problem.admit(before + step * last.slope)
+    curved = guess + step * (step + last.step) * last.bend
+    start = curved if norm(problem, curved - guess) < CORRECTION * norm(problem, guess - before) else guess
+    if norm(problem, guess - before) > LONGEST_MOVE or (u := newton(problem, start, accuracy)) is None:
         return None
     move = norm(problem, u - before)
     if move > LONGEST_MOVE or norm(problem, u - guess) > CORRECTION * move + NEGLIGIBLE:
@@ -76,4 +81,6 @@ def _continued(family: Family, accuracy: Accuracy, last: _Reached, value: float)
     linearisation = Linearisation(problem, u)
     if Spectrum(linearisation).index:
         return None
-    return _Reached(value, linearisation, (u - before) / (value - last.value))
+    slope = (u - before) / step
+    bend = (slope - last.slope) / (step + last.step) if step * last.step > 0 else 0.0
+    return _Reached(value, linearisation, slope, step, bend)

@@ -24,7 +24,7 @@ from bifurc_lc.solvers.metric import phase_conditions
 from bifurc_lc.solvers.newton import Accuracy, newton
 
 DIFFERENCE = 1e-6  # in a coordinate: balances truncation against rounding
-RESIDUAL, ROUGH_RESIDUAL = 1e-7, 1e-4  # of Newton's method: readings are then good to about as much
+RESIDUAL, ROUGH_RESIDUAL = 1e-6, 1e-3  # of Newton's method: readings are then better than that
 ROUGHER = 3  # times: such a mesh still gives a layer's readings to three digits
 NO_CURVE = (LostState, SingularError, InputError)  # InputError: the cell is illegal at these numbers
 DRIVES = ("field.V", "field.B", "field.E")

@@ -17,6 +17,9 @@ UNSEEN, NO_EFFECT = 1e-5, 1e-6
 ROUGH_GAIN, FINE_GAIN = 1e-2, 1e-4  # shares of the sum of squares; the second moves no value by 0.1 error
 SHORTEST_STEP = 1e-8  # in the coordinates; only a curve with no scatter gets this far
 MOST_ROUGH, MOST_FINE = 20, 60  # curves computed in one stage
+ROUGH_PROMISE = 0.1  # of the sum of squares: a rough step that promises less is not worth its curve
+# Nor is a fine step of less than this many errors. Along a curved valley, where steps crawl, the second holds.
+NEAR, NEAR_IN_VALLEY, PATIENCE = 0.1, 0.5, 8
 
 
 @dataclass(frozen=True)
@@ -62,6 +65,18 @@ def decompose(jacobian: Array, readings: Array) -> Decomposition:
     return Decomposition(left[:, seen], sizes[seen], right[seen], lengths, right[~seen])
 
 
+class _Arrived(Exception):  # noqa: N818
+    """Leaves SciPy's loop, which would compute another curve only to find that it gains nothing."""
+
+
+def _has_arrived(residuals: Array, jacobian: Array, stage: Stage, curves: int) -> bool:
+    """By the share of the sum of squares that a Gauss-Newton step promises to remove."""
+    promise = np.sum((jacobian @ np.linalg.lstsq(jacobian, residuals)[0]) ** 2)
+    errors = NEAR if curves < PATIENCE else NEAR_IN_VALLEY
+    share = ROUGH_PROMISE if stage.is_rough else errors**2 / len(residuals)
+    return not stage.heeded and bool(promise < share * residuals @ residuals)
+
+
 def minimise(model: Model, z: Array, stage: Stage, tick: Callable[[], None]) -> Minimum:
     """Raises one of `NO_CURVE` if there is no curve at the start."""
     spare = [np.inf] * (len(z) - len(model.unknowns))
@@ -95,14 +110,20 @@ def minimise(model: Model, z: Array, stage: Stage, tick: Callable[[], None]) -> 
     def derivatives(x: Array) -> Array:
         # What the data cannot see is damped, so that it stays where it started.
         left, sizes, right, lengths, _ = decompose(weighted(linearised(x)[1]), model.y * stage.weights)
-        return np.vstack([left * sizes @ right * lengths, np.diag(np.maximum(pull, UNSEEN * lengths))])
+        jacobian = np.vstack([left * sizes @ right * lengths, np.diag(np.maximum(pull, UNSEEN * lengths))])
+        if _has_arrived(residuals(x), jacobian, stage, len(computed)):
+            raise _Arrived(x)
+        return jacobian
 
     linearised(z - offset)
     gain, most = (ROUGH_GAIN, MOST_ROUGH) if stage.is_rough else (FINE_GAIN, MOST_FINE)
     step = ROUGH_GAIN / 3 if stage.is_rough else SHORTEST_STEP
     robust = {"loss": "cauchy", "f_scale": stage.heeded} if stage.heeded else {}
     bounds = low - offset, high - offset
-    found = least_squares(
-        residuals, z - offset, derivatives, bounds, ftol=gain, xtol=step, gtol=1e-14, **robust, max_nfev=most
-    )
-    return Minimum(found.x + offset, *linearised(found.x), found.status > 0)
+    limits = {"ftol": gain, "xtol": step, "gtol": 1e-14, "max_nfev": most}
+    try:
+        found = least_squares(residuals, z - offset, derivatives, bounds, **limits, **robust)
+        x, has_stopped = found.x, found.status > 0
+    except _Arrived as arrival:
+        x, has_stopped = arrival.args[0], True
+    return Minimum(x + offset, *linearised(x), has_stopped)
