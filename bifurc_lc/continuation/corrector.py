@@ -51,7 +51,7 @@ class Corrector:
                 if linearisation is None or not size < GOOD_CONTRACTION * previous:
                     if (jacobians := jacobians + 1) > MOST_JACOBIANS:
                         return None
-                    linearisation = Linearisation(problem, x[:-1].copy())
+                    linearisation = Linearisation(problem, x[:-1])
                     column = self.parameter_derivative(x)
                 step = self._solve(
                     linearisation, column, normal, held, -residual, 0.0, self.accuracy.forcing(size)

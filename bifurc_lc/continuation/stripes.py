@@ -40,8 +40,8 @@ def softest_wave(problem: Problem, u: Array) -> tuple[float, Wave]:
     layered, count = cast(Layered, problem), len(modes)
     basis = np.vstack([modes, layered.maximised_shapes(MAXIMISED_SHAPES)])
     basis[:, problem.space.fixed_entries] = 0
-    basis = basis[:, : linearisation.a.shape[0]]
-    terms = {(0, 0): linearisation.a, **layered.wave_terms(u)}
+    terms = {(0, 0): linearisation.blocks[0], **layered.wave_terms(u)}
+    basis = basis[:, : terms[0, 0].shape[0]]
     powers, reduced = np.array(list(terms)), np.array([basis @ (term @ basis.T) for term in terms.values()])
 
     def lowest(waves: Array) -> Array:

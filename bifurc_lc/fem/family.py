@@ -12,7 +12,7 @@ from bifurc_lc.errors import InputError
 from bifurc_lc.fem.equations import Equations
 from bifurc_lc.fem.hierarchy import hierarchy_of
 from bifurc_lc.fem.mirrors import sort_mirrors
-from bifurc_lc.fem.orbits import find_motions
+from bifurc_lc.fem.orbits import Shift, find_motions
 from bifurc_lc.fem.problem import CellProblem, Symmetries
 from bifurc_lc.fem.scatter import scattered
 from bifurc_lc.fem.seeds import other_directors, seed_directors, state_from
@@ -38,7 +38,11 @@ class CellFamily:
         """The family, with the symmetries that the cell has throughout its span."""
         plan = plan or span.mesh_plan()
         samples = [Equations(hierarchy_of(plan), 0, values) for values in span.samples()]
-        return cls(span, plan, Symmetries(*sort_mirrors(samples), find_motions(samples)), guess_patterns)
+        motions, settings = find_motions(samples), span.cell.settings
+        # Whoever sets the paper's strategy or its linear tolerance wants its counts on the whole mesh.
+        is_as_in_paper = settings.strategy == "paper" or settings.linear_tolerance is not None
+        is_extruded = Shift() in motions and plan.grading is None and not is_as_in_paper
+        return cls(span, plan, Symmetries(*sort_mirrors(samples), motions, is_extruded), guess_patterns)
 
     def values(self, value: float) -> CellValues:
         return self.span.cell.values(self.span.overrides(value))

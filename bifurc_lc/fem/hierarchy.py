@@ -1,6 +1,7 @@
 """The spaces on the meshes of a plan, and the transfer of states between them."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import cached_property, lru_cache
 
 import numpy as np
@@ -81,6 +82,11 @@ class Hierarchy:
         self.transfer = lru_cache(maxsize=None)(self._build_transfer)
         self.moved = lru_cache(maxsize=300)(self._build_moved)
         self.slid = lru_cache(maxsize=300)(self._build_slid)
+
+    @cached_property
+    def section(self) -> "Hierarchy":
+        """The layers with a rectangle's rows."""
+        return Hierarchy(replace(self.plan, shape="layer", aspect=1.0, periodic=False))
 
     def lift(self, u: Array, level: int) -> Array:
         """A state of the level below, on this one."""

@@ -1,7 +1,7 @@
 """A cell as the solvers see it: its equations, with their symmetries and their coarser level."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Literal
 
@@ -10,6 +10,7 @@ from scipy import sparse
 
 from bifurc_lc._types import Array
 from bifurc_lc.fem.equations import Equations
+from bifurc_lc.fem.extrusion import Extrusion, columns_of
 from bifurc_lc.fem.hierarchy import Hierarchy
 from bifurc_lc.fem.mirrors import Mirror
 from bifurc_lc.fem.orbits import Motion, Spin
@@ -29,6 +30,7 @@ class Symmetries:
     exact: tuple[Mirror, ...] = ()
     near: tuple[Mirror, ...] = ()
     motions: tuple[Motion, ...] = ()
+    is_extruded: bool = False  # states that do not vary along x are solved as a layer's
 
 
 @dataclass(frozen=True)
@@ -62,6 +64,30 @@ class CellProblem(Equations):
             transfer.correction,
             transfer.transposed,
         )
+
+    @cached_property
+    def reduction(self) -> Extrusion | None:
+        if not self._symmetries.is_extruded:
+            return None
+        geometry = self.values.geometry
+        values = replace(self.values, geometry=replace(geometry, width=geometry.thickness))
+        layer = CellProblem(self.hierarchy.section, self.level, values, Symmetries())
+        return Extrusion(layer, columns_of(self.space, layer.space), geometry.width / geometry.thickness)
+
+    def admit(self, u: Array) -> Array:
+        if self.reduction and (v := self.reduction.reduced(u)) is not None:
+            u = self.reduction.extended(v)
+        return super().admit(u)
+
+    def energy(self, u: Array) -> float:
+        if self.reduction and (v := self.reduction.reduced(u)) is not None:
+            return self.reduction.width * self.reduction.problem.energy(v)
+        return super().energy(u)
+
+    def residual(self, u: Array) -> Array:
+        if self.reduction and (v := self.reduction.reduced(u)) is not None:
+            return self.reduction.extended_force(self.reduction.problem.residual(v))
+        return super().residual(u)
 
     def window(self, u: Array) -> tuple[Window, Array] | None:
         window = window_on_residual(self, u)

@@ -60,7 +60,13 @@ def _common_family(slices: list[Slice]) -> CellFamily:
     shared = [
         m for m in first.symmetries.motions if all(m in part.family.symmetries.motions for part in slices)
     ]
-    return replace(first, symmetries=replace(first.symmetries, exact=(), near=(), motions=tuple(shared)))
+    is_extruded = all(part.family.symmetries.is_extruded for part in slices)
+    return replace(
+        first,
+        symmetries=replace(
+            first.symmetries, exact=(), near=(), motions=tuple(shared), is_extruded=is_extruded
+        ),
+    )
 
 
 def map_loci(checkpoints: Checkpoints, slices: list[Slice], options: Options, outcome: Outcome) -> PhaseMap:

@@ -8,10 +8,12 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy import sparse
 from scipy.sparse.linalg import LinearOperator
 
 from bifurc_lc._types import Array
-from bifurc_lc.solvers.direct import Factorisation, SingularError
+from bifurc_lc.solvers.bloch import BlochFactorisation
+from bifurc_lc.solvers.direct import Factorisation, Factors, SingularError
 from bifurc_lc.solvers.protocol import Problem
 
 # Added to every eigenvalue in a factorisation. It keeps exact symmetries from making the matrix
@@ -31,22 +33,41 @@ class Work:
 
 class Linearisation:
     def __init__(self, problem: Problem, u: Array, work: Work | None = None) -> None:
-        self.problem, self.u, self.work = problem, u, work or Work()
-        self.a, self.b = problem.jacobian(u)
-        self.is_direct = problem.method == "direct"
-
-    def multiply(self, x: Array) -> Array:
-        if self.is_direct:
-            primal = x[: self.a.shape[0]]
-            return np.concatenate([self.a @ primal + x[len(primal) :] @ self.b, self.b @ primal])
-        return self._iterative[0].matvec(x)
-
-    def shifted(self, shift: float) -> Factorisation:
-        """The factorisation of J + shift × mass."""
-        return Factorisation(self.problem.space, self.a, self.b, shift * self.problem.mass)
+        self.problem, self.u, self.work = problem, u.copy(), work or Work()
+        self.is_direct, self._reduction = problem.method == "direct", problem.reduction
+        reduced = self._reduction.reduced(u) if self._reduction else None
+        self._small = (
+            None
+            if not self._reduction or reduced is None
+            else Linearisation(self._reduction.problem, reduced)
+        )
 
     @cached_property
-    def factorisation(self) -> Factorisation:
+    def blocks(self) -> tuple[sparse.bsr_array, sparse.csr_array]:
+        return self.problem.jacobian(self.u)
+
+    def multiply(self, x: Array) -> Array:
+        if self._reduction and self._small and (reduced := self._reduction.reduced(x)) is not None:
+            return self._reduction.extended_force(self._small.multiply(reduced))
+        if self.is_direct:
+            a, b = self.blocks
+            primal = x[: a.shape[0]]
+            return np.concatenate([a @ primal + x[len(primal) :] @ b, b @ primal])
+        return self._iterative[0].matvec(x)
+
+    def shifted(self, shift: float) -> Factors:
+        """The factorisation of J + shift × mass."""
+        parts = self.problem.space, *self.blocks, shift * self.problem.mass
+        if (
+            self._reduction
+            and self._small
+            and (waves := BlochFactorisation(*parts, self._reduction.copies)).sound
+        ):
+            return waves
+        return Factorisation(*parts)
+
+    @cached_property
+    def factorisation(self) -> Factors:
         return self.shifted(ROUNDING_SHIFT)
 
     def solve(self, rhs: Array, border: Border, tolerance: float, insist: bool = True) -> Array:
@@ -54,6 +75,8 @@ class Linearisation:
 
         Unless `insist`, a Krylov solve that falls short is returned as it is.
         """
+        if (solution := self._solve_reduced(rhs, border, tolerance, insist)) is not None:
+            return solution
         if not self.is_direct:
             solution, converged = self._krylov(rhs, border, tolerance, RESTARTS if insist else 1)
             if converged or not insist:
@@ -64,6 +87,17 @@ class Linearisation:
             self.is_direct = True
         return border.inverse(self.factorisation)(rhs)
 
+    def _solve_reduced(self, rhs: Array, border: Border, tolerance: float, insist: bool) -> Array | None:
+        reduction, small, size = self._reduction, self._small, len(self.u)
+        if (
+            not (reduction and small)
+            or (forces := reduction.reduced_forces(np.vstack([rhs[:size], border.columns]))) is None
+        ):
+            return None
+        small.work, border = self.work, Border(forces[1:], reduction.summed(border.rows), border.corner)
+        solution = small.solve(np.append(forces[0], rhs[size:]), border, tolerance, insist)
+        return np.append(reduction.extended(solution[: len(small.u)]), solution[len(small.u) :])
+
     @cached_property
     def _iterative(self) -> tuple[LinearOperator, Callable[[Array], Array]]:
         # pyamg is slow to import, and layers never need it.
@@ -71,7 +105,7 @@ class Linearisation:
         from bifurc_lc.solvers.multigrid import geometric_cycle
         from bifurc_lc.solvers.saddle import SaddleMatrix
 
-        matrix = SaddleMatrix(self.a, self.b)
+        matrix = SaddleMatrix(*self.blocks)
         if self.problem.method == "algebraic":
             return matrix, algebraic_cycle(self.problem, self.u, matrix)
         return matrix, geometric_cycle(self.problem, self.u, matrix, ROUNDING_SHIFT)

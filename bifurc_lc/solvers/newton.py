@@ -38,7 +38,8 @@ class Accuracy:
 
 
 def is_rounding(linearisation: Linearisation, step: Array) -> bool:
-    return bool(np.abs(step[: linearisation.a.shape[0]]).max() < ROUNDING_STEP)
+    primal = len(linearisation.u) - len(linearisation.problem.space.anchors)
+    return bool(np.abs(step[:primal]).max() < ROUNDING_STEP)
 
 
 def capped(problem: Problem, step: Array, longest: float = LONGEST_STEP) -> Array:

@@ -34,6 +34,30 @@ class Coarser(Protocol):
     def restrict(self) -> Callable[[Array], Array]: ...
 
 
+class Reduction(Protocol):
+    """A small problem that holds the states which are the same in every copy of a cyclic pattern."""
+
+    @property
+    def problem(self) -> Problem: ...
+
+    @property
+    def copies(self) -> Array:
+        """For each unknown of the whole problem, the copy that it belongs to."""
+
+    def reduced(self, u: Array) -> Array | None:
+        """None if `u` differs from copy to copy."""
+
+    def extended(self, v: Array) -> Array: ...
+
+    def summed(self, forces: Array) -> Array:
+        """The transpose of `extended`, for each row."""
+
+    def reduced_forces(self, forces: Array) -> Array | None:
+        """Rows like the residual's, as the small problem feels them; None if one differs between copies."""
+
+    def extended_force(self, force: Array) -> Array: ...
+
+
 class Problem(Protocol):
     @property
     def space(self) -> Space: ...
@@ -108,6 +132,10 @@ class Problem(Protocol):
 
     @property
     def coarser(self) -> Coarser | None:
+        return None
+
+    @property
+    def reduction(self) -> Reduction | None:
         return None
 
     def window(self, u: Array) -> tuple[Any, Array] | None:

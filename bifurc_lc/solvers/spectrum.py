@@ -5,12 +5,13 @@ Zero modes of continuous symmetries are held out, so they count neither as stabl
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
+from math import sqrt
 
 import numpy as np
 
 from bifurc_lc._types import Array
-from bifurc_lc.solvers.direct import Factorisation
+from bifurc_lc.solvers.direct import Factors
 from bifurc_lc.solvers.linear import ROUNDING_SHIFT, Border, Linearisation
 from bifurc_lc.solvers.metric import orthonormal, phase_conditions
 from bifurc_lc.solvers.protocol import Problem
@@ -33,7 +34,7 @@ def typical_eigenvalue(problem: Problem) -> float:
     return max(problem.wavenumber, np.pi) ** 2
 
 
-def count_unstable(factorisation: Factorisation, held: Array) -> int:
+def count_unstable(factorisation: Factors, held: Array) -> int:
     if not len(held):
         return factorisation.unstable
     return factorisation.unstable - int((np.linalg.eigvalsh(held @ factorisation(held).T) < 0).sum())
@@ -82,21 +83,24 @@ def _block_lanczos(
     solve: Callable[[Array], Array], mass: Array, below: int, above: int
 ) -> tuple[Array, Array]:
     """The most negative and most positive eigenpairs of J⁻¹ M. Unlike ARPACK, a block sees multiples."""
-    root = np.sqrt(mass)
-    block = np.random.default_rng(0).standard_normal((below + above + 1, len(mass)))
-    block = _new_directions(solve(block * mass) * root, np.zeros((0, len(mass))))
-    basis, images = np.zeros((0, len(mass))), np.zeros((0, len(mass)))
+    root, width = np.sqrt(mass), below + above + 1
+    basis, images = np.empty((2, (MOST_BLOCKS + 1) * width, len(mass)))
+    projected, start = np.zeros((len(basis),) * 2), 0
+    end = _append_orthonormal(basis, 0, solve(_random_block(width, len(mass)) * mass) * root)
     for _ in range(MOST_BLOCKS):
-        latest = solve(block * root)
-        basis, images = np.vstack([basis, block]), np.vstack([images, latest])
-        values, mixes = np.linalg.eigh((basis * root) @ images.T)
-        wanted = np.unique(
-            np.clip([*range(below), *range(len(values) - above, len(values))], 0, len(values) - 1)
-        )
-        ritz, vectors = values[wanted], mixes[:, wanted].T @ images / values[wanted, None]
-        misfit = np.linalg.norm(vectors * root - mixes[:, wanted].T @ basis, axis=1)
-        if misfit.max() < RITZ_TOLERANCE or not len(block := _new_directions(latest * root, basis)):
+        images[start:end] = solve(basis[start:end] * root)
+        latest = images[start:end] * root
+        projected[start:end, :end] = latest @ basis[:end].T
+        values, mixes = np.linalg.eigh(projected[:end, :end])
+        wanted = sorted({*range(min(below, end)), *range(max(end - above, 0), end)})
+        ritz, mixes = values[wanted], mixes[:, wanted].T
+        # Only the last block's images reach out of the basis.
+        outside = latest - projected[start:end, :end] @ basis[:end]
+        misfit = np.linalg.norm(mixes[:, start:] @ outside, axis=1) / np.abs(ritz)
+        if misfit.max() < RITZ_TOLERANCE or (longer := _append_orthonormal(basis, end, latest)) == end:
             break
+        start, end = end, longer
+    vectors = mixes @ images[: mixes.shape[1]] / ritz[:, None]
     vectors /= np.sqrt(vectors**2 @ mass)[:, None]
     # Of equal entries the first decides the sign, so that rounding does not.
     sizes = np.abs(vectors) * (mass > 0)
@@ -104,11 +108,19 @@ def _block_lanczos(
     return ritz, vectors * np.sign(vectors[np.arange(len(vectors)), leading])[:, None]
 
 
-def _new_directions(block: Array, basis: Array) -> Array:
-    block = block / np.linalg.norm(block, axis=1, keepdims=True)
-    directions, triangle = np.linalg.qr((block - block @ basis.T @ basis).T)
-    directions = directions.T[np.abs(np.diagonal(triangle)) > 1e-13]
-    return np.linalg.qr((directions - directions @ basis.T @ basis).T)[0].T
+@lru_cache(maxsize=8)
+def _random_block(count: int, size: int) -> Array:
+    return np.random.default_rng(0).standard_normal((count, size))
+
+
+def _append_orthonormal(basis: Array, end: int, block: Array) -> int:
+    """Put the new directions of `block` after the first `end` rows of `basis`. Gives the new end."""
+    for vector in block:
+        rest = vector - (basis[:end] @ vector) @ basis[:end]
+        rest -= (basis[:end] @ rest) @ basis[:end]
+        if (length := sqrt(rest @ rest)) > 1e-13 * sqrt(vector @ vector):
+            basis[end], end = rest / length, end + 1
+    return end
 
 
 def improve_modes(linearisation: Linearisation, vectors: Array) -> tuple[float, Array]:

@@ -51,13 +51,13 @@ def test_the_spectrum_is_that_of_the_dense_reduced_hessian(family_of, ladder):
     family = family_of("freedericksz", mesh=4, V=3.2)
     problem, (u,) = family.at(0.0), ladder(family, 0)
     linearisation, director = Linearisation(problem, u), np.flatnonzero(problem.mass)
-    potential = np.setdiff1d(np.arange(3, linearisation.a.shape[0], 4), problem.space.fixed_entries)
-    a = linearisation.a.toarray()
+    potential = np.setdiff1d(np.arange(3, linearisation.blocks[0].shape[0], 4), problem.space.fixed_entries)
+    a = linearisation.blocks[0].toarray()
     coupling = a[np.ix_(potential, director)]
     hessian = a[np.ix_(director, director)] - coupling.T @ np.linalg.solve(
         a[np.ix_(potential, potential)], coupling
     )
-    tangent = scipy.linalg.null_space(linearisation.b.toarray()[:, director])
+    tangent = scipy.linalg.null_space(linearisation.blocks[1].toarray()[:, director])
     exact = scipy.linalg.eigvalsh(tangent.T @ hessian @ tangent, tangent.T * problem.mass[director] @ tangent)
     spectrum = Spectrum(linearisation)
     assert spectrum.index == (exact < 0).sum() > 4
