@@ -91,6 +91,7 @@ def _by_arclength(
     for level in count():
         if level:
             x, t = (np.append(family.lift(v[:-1], level), v[-1]) for v in (x, t))
+            x[:-1] = family.at(x[-1], level).adopt(x[:-1])
             vectors = np.array([family.lift(vector, level) for vector in vectors])
         problem = family.at(x[-1], level)
         vectors = vectors.copy()
@@ -122,7 +123,7 @@ def _by_parameter(
     states, value, slope = [point.u, *point.event.vectors], point.value, point.event.slope * metric.span
     wave = point.event.wave
     for level in count():
-        states = [family.lift(u, level) if level else u for u in states]
+        states = [family.at(value, level).adopt(family.lift(u, level)) if level else u for u in states]
 
         def measure(s: float, level: int = level, start: float = value) -> float:
             nonlocal states

@@ -89,7 +89,7 @@ def _is_pinning(corrector: Corrector, x: Array, vectors: Array, slope: float) ->
     )
     lifted = np.array([family.lift(vector, 1) for vector in vectors])
     lifted[:, problem.space.fixed_entries] = 0
-    guess = np.append(family.lift(x[:-1], 1), x[-1])
+    guess = np.append(problem.adopt(family.lift(x[:-1], 1)), x[-1])
     if (corrected := finer.correct(guess, along_parameter(len(guess)), lifted)) is None:
         return False
     eigenvalue, _ = improve_modes(finer.linearise(corrected), lifted)

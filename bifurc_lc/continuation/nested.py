@@ -16,7 +16,6 @@ from bifurc_lc.solvers.metric import norm
 from bifurc_lc.solvers.newton import Accuracy, JacobianCache, newton
 from bifurc_lc.solvers.protocol import Problem
 
-ORDER = 4  # of the energy's convergence
 SINGULAR, CORE = 0.05, 0.7  # roughness at a singular corner, and in the core of a defect
 SMOOTH = 1e-3  # a roughness below this is no singularity, however slowly it falls
 PERSISTING = 0.7  # a singularity keeps this share of its roughness on the next mesh
@@ -98,7 +97,8 @@ def nested_iteration(
         if roughness > CORE and family.resolution(level) > LONGEST_REFINEMENT * family.resolution(level - 1):
             raise LostState(Status.DEFECT_NOT_CARRIED, family.resolution(level))
         shift = shifts[level] if level < len(shifts) else 0.0
-        problem, lifted = family.at(value + shift, level), family.lift(u, level) if level else u
+        problem = family.at(value + shift, level)
+        lifted = problem.adopt(family.lift(u, level)) if level else u
         guess = predictor.improve(problem, level, lifted) if predictor else lifted
         if roughness > SINGULAR and problem.method != "direct":
             guess = _solve_near_cores(problem, problem.admit(guess))
@@ -174,7 +174,7 @@ def extrapolated_error(family: Family, level: int, values: Sequence[float]) -> f
     if len(values) < 2:
         return np.nan
     change = values[-1] - values[-2]
-    factor = (family.resolution(level - 1) / family.resolution(level)) ** ORDER
+    factor = (family.resolution(level - 1) / family.resolution(level)) ** family.order
     if len(values) > 2 and abs(change) > 1e-10 * (1 + abs(values[-1])):
         factor = max(factor, min(0.5, abs(change) / max(abs(values[-2] - values[-3]), 1e-300)))
     return abs(change) * factor / (1 - factor)

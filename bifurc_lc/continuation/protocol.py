@@ -53,6 +53,11 @@ class Family(Protocol):
         return 2**level
 
     @property
+    def order(self) -> int:
+        """Of the energy's convergence."""
+        return 4
+
+    @property
     def final_level(self) -> int:
         """The level that is reported, unless its error calls for a deeper one."""
         return 0

@@ -48,7 +48,8 @@ def is_soft(problem: Problem, u: Array) -> bool:
 
 def confirmed_index(family: Family, options: Options, value: float, u: Array) -> int | None:
     """The Morse index of a coarse state, if the next mesh bears out both the state and its softest mode."""
-    finer = newton(family.at(value, 1), family.lift(u, 1), options.accuracy)
+    problem = family.at(value, 1)
+    finer = newton(problem, problem.adopt(family.lift(u, 1)), options.accuracy)
     if finer is None:
         return None
     coarse = analyse_stability(family, options, value, 0, u)

@@ -9,6 +9,7 @@ from scipy import sparse
 from bifurc_lc._types import Array
 from bifurc_lc.fem.assembly import Form
 from bifurc_lc.fem.dielectrics import Dielectrics, dielectrics_of
+from bifurc_lc.fem.harmonic import least_multipliers
 from bifurc_lc.fem.hierarchy import Hierarchy
 from bifurc_lc.fem.kernel import Density, kernel_for
 from bifurc_lc.fem.space import Space
@@ -112,7 +113,16 @@ class Equations:
         u = u.copy()
         self.space.nodal(u)[:, :3] = unit(self.space.nodal(u)[:, :3])
         self.space.multipliers(u)[1][:] = 0
-        return self.balance(u)
+        return self.adopt(self.balance(u))
+
+    def adopt(self, u: Array) -> Array:
+        """At a strip's edge the multipliers are singular, so another mesh's would throw Newton off."""
+        if self.space.whole.tips is None:
+            return u
+        u = self.admit(u)
+        rows = [form.constraint_rows(self.space.nodal(u)) for form in self._forms]
+        u[self.space.primal_size :] -= least_multipliers(self.space, rows, self.residual(u))
+        return u
 
     def retract(self, u: Array, step: Array) -> Array:
         """`u` + `step`, with each director only as long as the step makes it to first order."""

@@ -59,6 +59,11 @@ class CellFamily:
         return not self.plan.grading or all(self.plan.follows(self.values(value)) for value in (low, high))
 
     @property
+    def order(self) -> int:
+        """The cells at a strip's edge shrink with the square of the others, and err in proportion."""
+        return 2 if self.plan.grading and self.plan.grading.is_singular else 4
+
+    @property
     def final_level(self) -> int:
         return len(self.plan.rows) - 1
 

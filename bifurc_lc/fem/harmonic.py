@@ -1,5 +1,7 @@
 """Laplace's equation on a cell's mesh, which carries what is known on the walls inward."""
 
+from functools import lru_cache
+
 import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
@@ -23,3 +25,18 @@ def extend(space: Space, nodes: Array, values: Array, screening: float = 0.0) ->
     free = np.setdiff1d(np.arange(len(result)), nodes)
     result[free] = splu(matrix[free][:, free].tocsc(), "MMD_AT_PLUS_A").solve(-(matrix @ result)[free])
     return result
+
+
+def least_multipliers(space: Space, constraint_rows: list[Array], residual: Array) -> Array:
+    """Those that best account for the forces in `residual`, each weighted by how far it moves its node."""
+    constraints = space.constraint_matrix(constraint_rows)
+    weighted = constraints @ _compliances(space)
+    normal = (weighted @ constraints.T).tocsc()
+    return splu(normal, "MMD_AT_PLUS_A").solve(weighted @ residual[: space.primal_size])
+
+
+@lru_cache(maxsize=4)
+def _compliances(space: Space) -> sparse.dia_array:
+    compliances = np.zeros(space.primal_size)
+    space.nodal(compliances)[:] = 1 / laplacian(space).diagonal()[:, None]
+    return sparse.diags_array(compliances)

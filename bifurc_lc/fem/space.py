@@ -99,6 +99,7 @@ class Space:
     @cached_property
     def node_areas(self) -> Array:
         shares = (self.cells.basis[:, :, 0] * self.cells.weights[..., None]).sum(axis=1)
+        shares = np.abs(shares)  # the tip of a quarter-point element has a slightly negative one
         return self.sum_over_cells @ np.broadcast_to(shares, self.grid.cells.shape).ravel()
 
     @cached_property

@@ -13,7 +13,7 @@ from bifurc_lc._types import Array
 PROFILES: dict[str, Callable[[Array], Array]] = {
     "layer": np.arctan,  # a boundary layer, beyond which it adds none
     "spread": np.arcsinh,  # a field that spreads: elements grow in proportion to the distance
-    "edge": lambda r: np.arcsinh(np.cbrt(r)),  # the same from a potential like √r, so the energy errs by h³
+    "edge": lambda r: np.arcsinh(np.sign(r) * np.sqrt(np.abs(r))),  # the same from a potential like √r
 }
 BISECTIONS = 64  # to rounding
 

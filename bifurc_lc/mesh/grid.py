@@ -11,6 +11,7 @@ from skfem.assembly import Dofs
 
 from bifurc_lc._types import Array
 from bifurc_lc.mesh import elements
+from bifurc_lc.mesh.quarter_points import uncrowded
 
 INSIDE = 1e-9  # rounding, in a cell's own coordinates
 CANDIDATE_CELLS = 12  # nearest centres: a ring round any vertex
@@ -22,7 +23,8 @@ class Grid:
 
     `cell_points` holds each cell's own node positions: across a periodic seam they differ from `points`.
     A layer's points have x = 0. `lattice` is the (columns, rows) of cells of a tensor mesh, which is uniform
-    unless `lines` gives its vertices along x and y.
+    unless `lines` gives its vertices along x and y. `tips` has, for each of its cells, the corner that is
+    the edge of a strip, or −1.
     """
 
     reference: elements.Reference
@@ -32,6 +34,7 @@ class Grid:
     lattice: tuple[int, int] | None = None
     period: float | None = None
     lines: tuple[Array, Array] | None = None
+    tips: Array | None = None
 
     @property
     def axes(self) -> str:
@@ -68,11 +71,17 @@ class Grid:
         if self.lines:
             counts = self.in_elements(points)
             places = np.clip(np.floor(counts), 0, [len(lines) - 2 for lines in self.lines]).astype(int)
-            axes, corners = slice(-self.reference.dimension, None), self.cell_points[0]
+            cell, axes = places[:, 1] * (len(self.lines[0]) - 1) + places[:, 0], slice(-len(self.axes), None)
             # The reference element may lie turned or mirrored in the cells.
-            jacobian = np.sign((self.reference.gradients(self.reference.nodes[-1:])[0] @ corners).round(13))
+            along = [
+                np.flatnonzero((self.reference.nodes == e).all(axis=1))[0] for e in np.eye(len(self.axes))
+            ]
+            jacobian = np.sign((self.cell_points[0, along] - self.cell_points[0, 0]).round(13))
             local = 0.5 + (counts - places - 0.5)[:, axes] @ jacobian[:, axes].T
-            return places[:, 1] * (len(self.lines[0]) - 1) + places[:, 0], local
+            if self.tips is not None:
+                near = self.tips[cell] >= 0
+                local[near] = uncrowded(local[near], self.reference.nodes[self.tips[cell[near]]])
+            return cell, local
         if self.lattice:
             return self._locate_in_lattice(points, *self.lattice)
         _, nearest = self._centres.query(points, k=[1])

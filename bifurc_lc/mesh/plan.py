@@ -19,6 +19,7 @@ FINEST_COARSE_ROWS, FINEST_COARSE_LAYER = 32, 2048  # finer ones cost too much t
 ROWS_PER_WAVE_IN_LAYER, ROWS_PER_FIELD_WAVE, ROWS_PER_TWIST = 4, 1.25, 2  # the fewest that keep every state
 FINEST_MESH = 16384  # rounding outweighs what a finer one gains
 SMALLEST_RATIO = 1.4  # between successive meshes; below it their difference says little about the error
+STRIPS_RATIO = 1.5  # with strips, to the mesh that is reported: energies to a few parts in 10⁴
 
 
 @dataclass(frozen=True)
@@ -82,6 +83,7 @@ class MeshPlan:
     def _refined(self, band: Band, level: int) -> int:
         assert self.grading is not None
         coarse = ceil(band.elements * self.rows[0] / self.grading.rows[self.grading.liquid].elements)
+        coarse = max(coarse, 2 if self.grading.is_singular else 1)  # so that no cell touches two edges
         return ceil(coarse * self.rows_at(level) / self.rows[0])
 
     def warp(self, values: CellValues) -> Warp | None:
@@ -134,10 +136,13 @@ def plan_meshes(samples: list[CellValues], mesh: int | None, coarse: int | None,
     else:
         needed = 8 * max(1, ceil(max(ROWS_PER_FIELD_WAVE * field_number, ROWS_PER_TWIST * twist_number) / 8))
         wanted = min(needed, FINEST_COARSE_ROWS)
-        grading = grade_rectangle(samples, aspect, wanted) if geometry.shape == "rectangle" else None
+        grading = None
+        if geometry.shape == "rectangle":
+            grading = grade_rectangle(samples, aspect, wanted, field_number, twist_number)
         if grading:
             graded = grading.rows[grading.liquid].elements
-            needed, wanted = ceil(needed * graded / wanted), graded
+            needed = graded if grading.is_singular else ceil(needed * graded / wanted)
+            wanted = min(graded, FINEST_COARSE_ROWS) if grading.is_singular else graded
     # The paper's algorithm searches every level, and counts its damping from its own first mesh.
     wanted = coarse or (PAPER_ROWS if is_paper and geometry.shape != "layer" else wanted)
     common = (geometry.shape, aspect, geometry.periodic, WallRoles.of(samples[0]))
@@ -146,8 +151,9 @@ def plan_meshes(samples: list[CellValues], mesh: int | None, coarse: int | None,
             MeshPlan(*common, (), mesh=geometry.mesh), mesh, coarse or max(wanted, 12), needed
         )
     adaptive = geometry.shape == "layer" and mesh is None
-    doubles_once = adaptive or (grading and grading.is_singular)
-    final = mesh or (2 * wanted if doubles_once else max(DEFAULT_ROWS, 2 * wanted))
+    final = mesh or (2 * wanted if adaptive else max(DEFAULT_ROWS, 2 * wanted))
+    if grading and grading.is_singular:
+        final = mesh or ceil(STRIPS_RATIO * wanted)
     rows = (*(n for n in (wanted * 2**k for k in range(64)) if n * SMALLEST_RATIO <= final), final)
     resolves_cell = (final if is_paper else rows[0]) >= needed
     return MeshPlan(*common, rows, adaptive, resolves_cell, grading=grading)

@@ -13,6 +13,7 @@ from bifurc_lc.mesh.imported import imported_mesh
 from bifurc_lc.mesh.outline import Outline, box_outline, ellipse_outline
 from bifurc_lc.mesh.placement import SAME_EDGE
 from bifurc_lc.mesh.plan import MeshPlan
+from bifurc_lc.mesh.quarter_points import crowded
 from bifurc_lc.mesh.surroundings import Surroundings
 
 CORE = 0.45  # half-width of the block at the centre of the unit disc
@@ -38,13 +39,14 @@ def graded(plan: MeshPlan, grading: Grading, level: int) -> tuple[Grid, Outline,
     if grading.columns:
         x = lines_of(grading.columns, plan.column_counts(level))
     y, faces = lines_of(grading.rows, counts), np.cumsum([0, *counts])
-    grid = _tensor(plan, x, y[faces[liquid] : faces[liquid + 1] + 1])
+    edges = _strip_edges(plan, grading, x, y[faces])
+    grid = _with_quarter_points(_tensor(plan, x, y[faces[liquid] : faces[liquid + 1] + 1]), edges)
     outline = box_outline(grid)
     if not grading.rows[liquid].foci and not grading.is_singular:
         grid = replace(grid, lines=None)
     if len(counts) == 1 and not grading.strips:
         return grid, outline, None
-    whole = _tensor(plan, x, y)
+    whole = _with_quarter_points(_tensor(plan, x, y), edges)
     nodes = np.arange(len(whole.points)).reshape(2 * len(y) - 1, -1)
     electrodes = []
     for face, span in grading.strips:
@@ -56,6 +58,29 @@ def graded(plan: MeshPlan, grading: Grading, level: int) -> tuple[Grid, Outline,
     )
     inside = nodes[2 * faces[liquid] : 2 * faces[liquid + 1] + 1].ravel()
     return grid, outline, Surroundings.around(whole, inside, regions, electrodes)
+
+
+def _strip_edges(plan: MeshPlan, grading: Grading, x: Array, faces: Array) -> list[tuple[float, float]]:
+    """Where a strip ends, other than at a side wall."""
+    ends = [(end - grading.origin, faces[face]) for face, span in grading.strips for end in span or ()]
+    if plan.periodic:
+        return [(at if at < x[-1] - SAME_EDGE else 0.0, height) for at, height in ends]
+    return [(at, height) for at, height in ends if SAME_EDGE < at < x[-1] - SAME_EDGE]
+
+
+def _with_quarter_points(grid: Grid, edges: list[tuple[float, float]]) -> Grid:
+    if not edges:
+        return grid
+    at_edge = np.abs(grid.points[:, None] - edges).max(axis=2).min(axis=1) < SAME_EDGE
+    cell, corner = np.nonzero(at_edge[grid.cells[:, :4]])
+    tips, points, cell_points = np.full(len(grid.cells), -1), grid.points.copy(), grid.cell_points.copy()
+    tips[cell], nodes = corner, grid.reference.nodes
+    values = grid.reference.values(crowded(nodes[4:], nodes[corner, None]).reshape(-1, 2))
+    moves = values.reshape(len(cell), 5, 9) @ cell_points[cell] - cell_points[cell, 4:]
+    moves[np.abs(moves) < 1e-14] = 0  # so that a line of nodes stays exactly straight
+    cell_points[cell, 4:] += moves
+    points[grid.cells[cell, 4:]] += moves
+    return replace(grid, points=points, cell_points=cell_points, tips=tips)
 
 
 def _tensor(plan: MeshPlan, x: Array, y: Array) -> Grid:

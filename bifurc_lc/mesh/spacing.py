@@ -1,7 +1,7 @@
 """How a layer or rectangle is graded: towards its plates and its strips' edges, and in its dielectrics."""
 
 from dataclasses import replace
-from itertools import pairwise
+from itertools import pairwise, product
 from math import ceil
 
 import numpy as np
@@ -16,10 +16,13 @@ from bifurc_lc.physics.values import PLATES, CellValues, Pattern
 PLATE_WEIGHT, PLATE_REACH = 7.0, 0.8  # so about 10 k elements for each thickness at a plate
 UNIFORM_UP_TO = 64  # elements that the middle keeps, for the walls of saddles
 FILM = Focus("spread", 0.0, 2.0, 0.05)  # a layer's dielectrics need more than one element only for stripes
-# In a rectangle, on the coarse mesh. The next one then has energies to a few parts in 10⁴.
-EDGE_WEIGHT, EDGE_REACH = 3.0, 0.5
-ROWS_WITH_STRIPS, COLUMNS_WITH_STRIPS = 0.5, 0.5  # of the densities that a plain rectangle would have
-SPREAD_WEIGHT = 1.5  # each element of a dielectric is about twice as deep as the last
+# In a rectangle, on the coarse mesh. With strips, one half as fine again has energies to a few parts in 10⁴.
+EDGE_WEIGHT, EDGE_WEIGHT_OUTSIDE = 1.5, 2.6  # a dielectric's elements cost little, and carry half the energy
+EDGE_REACH, REACH_PER_GAP = 0.5, 1 / 3  # the potential is like √r only well short of the next electrode
+FEWEST_ROWS, ROWS_PER_WAVE, COLUMNS_PER_FIELD_WAVE = 4.0, 0.22, 0.17  # per thickness, besides the edges' own
+NEAREST_GAP = 0.6  # thicknesses: nearer electrodes strengthen the field only at the edges
+ROWS_WITH_RELIEF = 0.5  # of the density that a plain rectangle would have
+SPREAD_WEIGHT = 1.0  # each element of a dielectric is about e times as deep as the last
 COLUMNS_PER_WAVE, COLUMNS_PER_HARMONIC, RELIEF_WEIGHT = 12, 4, 3.0
 RELIEF_SAMPLES, RESOLVED_SLOPE = 512, 0.9  # the share of a relief's squared slope that the columns follow
 
@@ -38,7 +41,9 @@ def grade_layer(samples: list[CellValues], field: float, twist: float, uniform: 
     return Grading(rows, values.face_of("bottom"), strips=strips_of(values, 1.0))
 
 
-def grade_rectangle(samples: list[CellValues], aspect: float, rows: int) -> Grading | None:
+def grade_rectangle(
+    samples: list[CellValues], aspect: float, rows: int, field: float, twist: float
+) -> Grading | None:
     """`rows` is the number of equal elements that the cell would have without strips or relief."""
     values = _reference(samples)
     if not (values.dielectrics or values.is_patterned):
@@ -46,19 +51,27 @@ def grade_rectangle(samples: list[CellValues], aspect: float, rows: int) -> Grad
     strips, below = strips_of(values, aspect), values.face_of("bottom")
     faces = np.divide(values.faces, values.geometry.thickness).tolist()
     patterned = sorted({strip.face for strip in strips if strip.span})
-    foci = tuple(Focus("edge", faces[face], EDGE_WEIGHT, EDGE_REACH) for face in patterned)
+    gap = min(map(_least_gap, samples))
+    reach = min(EDGE_REACH, REACH_PER_GAP * gap)
+    edges = tuple(Focus("edge", faces[face], EDGE_WEIGHT, reach) for face in patterned)
     columns = _relief_columns(samples)
     wave = 2 * np.pi * columns / COLUMNS_PER_WAVE / aspect
     reliefs = zip((0.0, 1.0), values.geometry.relief, strict=True)
-    foci += tuple(Focus("spread", at, RELIEF_WEIGHT, 1 / wave) for at, relief in reliefs if relief and wave)
-    liquid = Band(0.0, 1.0, rows * (ROWS_WITH_STRIPS if foci else 1), foci).counted()
+    grooves = tuple(Focus("spread", at, RELIEF_WEIGHT, 1 / wave) for at, relief in reliefs if relief and wave)
+    density = rows * (ROWS_WITH_RELIEF if grooves else 1)
+    if patterned:
+        density = max(FEWEST_ROWS, ROWS_PER_WAVE * field, twist)
+    liquid = Band(0.0, 1.0, density, edges + grooves).counted()
     bare = [at for at, side in zip((0.0, 1.0), PLATES, strict=True) if values.face_of(side) not in patterned]
-    spreading = tuple(Focus("spread", at, SPREAD_WEIGHT, SPREAD_WEIGHT / liquid.density) for at in bare)
-    grading = Grading(_rows(samples, liquid, foci + spreading), below, strips=strips)
+    outside = [Focus("spread", at, SPREAD_WEIGHT, SPREAD_WEIGHT / density) for at in bare]
+    outside += [*grooves, *(focus._replace(weight=EDGE_WEIGHT_OUTSIDE) for focus in edges)]
+    grading = Grading(_rows(samples, liquid, tuple(outside)), below, strips=strips)
     if not patterned:
         count = 4 * ceil(max(columns, aspect * rows) / 4)
         return replace(grading, columns=(Band(0.0, aspect, 1.0, (), count),)) if columns else grading
-    grading = _between_edges(grading, values, aspect, max(COLUMNS_WITH_STRIPS * rows / 2, columns / aspect))
+    near_strips = field / float(np.clip(gap, NEAREST_GAP, 1))
+    along = max(1.0, COLUMNS_PER_FIELD_WAVE * near_strips, twist / 2, columns / aspect)
+    grading = _between_edges(grading, values, aspect, along, reach)
     for is_sheared in (False, True):
         grading = replace(grading, is_sheared=is_sheared)
         if all(edge_moves(grading, sample, aspect) for sample in samples):
@@ -71,6 +84,21 @@ def grade_rectangle(samples: list[CellValues], aspect: float, rows: int) -> Grad
 
 def _reference(samples: list[CellValues]) -> CellValues:
     return samples[len(samples) // 2]
+
+
+def _least_gap(values: CellValues) -> float:
+    """From an edge of a strip to its other edge, or to an electrode of another share; in thicknesses."""
+    width, faces, gaps = values.geometry.width, values.faces, [np.inf]
+    shifts = np.array([-width, 0, width]) * values.geometry.periodic
+    for strip, other in product(values.electrodes, repeat=2):
+        if strip.span and other is strip:
+            gaps.append(strip.span[1] - strip.span[0])
+        elif strip.span and other.share != strip.share:
+            ends = np.add.outer(strip.span, shifts)
+            apart = np.abs(ends - np.clip(ends, *(other.span or (0.0, width)))).min()
+            heights = [faces[values.face_of(each.side, each.depth)] for each in (strip, other)]
+            gaps.append(np.hypot(apart, heights[1] - heights[0]))
+    return float(min(gaps)) / values.geometry.thickness
 
 
 def _rows(samples: list[CellValues], liquid: Band, foci: tuple[Focus, ...]) -> tuple[Band, ...]:
@@ -86,7 +114,9 @@ def _rows(samples: list[CellValues], liquid: Band, foci: tuple[Focus, ...]) -> t
     return (*bands[:below], liquid, *bands[below + 1 :])
 
 
-def _between_edges(grading: Grading, values: CellValues, aspect: float, density: float) -> Grading:
+def _between_edges(
+    grading: Grading, values: CellValues, aspect: float, density: float, reach: float
+) -> Grading:
     """With a band of columns from each edge to the next, graded towards both."""
     edges = np.array([edge for strip in grading.strips for edge in strip.span or ()])
     origin = float(edges.min()) if values.geometry.periodic else 0.0
@@ -95,7 +125,6 @@ def _between_edges(grading: Grading, values: CellValues, aspect: float, density:
     walls = () if values.geometry.periodic else (0.0, aspect)
     bands = []
     for ends in pairwise(stops):
-        reach = min(EDGE_REACH, (ends[1] - ends[0]) / 2)
         foci = tuple(Focus("edge", end, EDGE_WEIGHT, reach) for end in ends if end not in walls)
         bands.append(Band(*ends, density, foci).counted())
     return replace(grading, columns=tuple(bands), origin=origin)

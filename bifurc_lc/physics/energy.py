@@ -9,6 +9,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from math import sqrt
 
+from bifurc_lc.physics.electrodes import field_per_volt
 from bifurc_lc.physics.polynomial import Polynomial, symbol
 from bifurc_lc.physics.values import CellValues
 
@@ -167,7 +168,7 @@ def scaled_constants(values: CellValues) -> dict[str, float]:
 def wavenumbers(values: CellValues) -> tuple[float, float]:
     """How finely the director can vary, per thickness: under the fields, and by twist or chirality."""
     c = scaled_constants(values)
-    voltage = (values.field.V or 0.0) / c["volt"]
+    voltage = (values.field.V or 0.0) / c["volt"] * (field_per_volt(values) if values.field.V else 1.0)
     if values.dielectrics:
         least = values.material.eps_perp + min(values.material.eps_a, 0.0)
         voltage /= 1 + least * values.series_gap / values.geometry.thickness

@@ -81,6 +81,10 @@ class Problem(Protocol):
         """A rough guess, brought near the constraints."""
         return self.admit(u)
 
+    def adopt(self, u: Array) -> Array:
+        """A solution from another mesh, as a guess on this one."""
+        return u
+
     def retract(self, u: Array, step: Array) -> Array:
         """`u` + `step`, bent to follow the constraints."""
         return u + step

@@ -1,0 +1,53 @@
+"""How far apart a cell's electrodes are, which sets the strength of the field between them."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from bifurc_lc._types import Array
+from bifurc_lc.physics.values import CellValues, Pattern
+
+SAMPLES = 17  # along each electrode: the estimate only chooses a mesh
+
+
+def field_per_volt(values: CellValues) -> float:
+    """The field in the bulk for each volt, times the thickness: 1 between two plates at shares 0 and 1.
+
+    Where electrodes are nearer than the cell is narrow, their field is local and does not count in full.
+    """
+    geometry = values.geometry
+    if geometry.shape in ("layer", "ellipse"):
+        return 1.0
+    sampled = [(points, share(*points.T)) for points, share in _electrodes(values) if len(points)]
+    if not sampled:
+        return 1.0
+    points, shares = (np.concatenate(parts) for parts in zip(*sampled, strict=True))
+    offsets = np.abs(points[:, None] - points)
+    narrowest = min(geometry.thickness, geometry.width)
+    if geometry.periodic and geometry.has_plates:
+        offsets[..., 0] = np.minimum(offsets[..., 0], geometry.width - offsets[..., 0])
+        narrowest = geometry.thickness
+    distances = np.maximum(np.hypot(offsets[..., 0], offsets[..., 1]), narrowest)
+    return float(np.nanmax(np.abs(shares[:, None] - shares) / distances, initial=0)) * geometry.thickness
+
+
+def _electrodes(values: CellValues) -> Iterator[tuple[Array, Pattern]]:
+    """Points on each, with those behind a plate's dielectrics taken to lie on that plate."""
+    geometry, mesh = values.geometry, values.geometry.mesh
+    named = [(name, None, wall.electrode) for name, wall in values.walls.items() if wall.electrode]
+    for name, span, share in named + [(e.side or e.name, e.span, e.share) for e in values.electrodes]:
+        if mesh:
+            owner = mesh.whole if mesh.whole and name in mesh.whole.curves else mesh
+            edges = mesh.boundaries.get(name, mesh.outline) if owner is mesh else owner.curves[name]
+            nodes = np.unique(edges)
+            scale = geometry.thickness / np.ptp(mesh.points[:, 1])
+            yield scale * owner.points[nodes[:: len(nodes) // SAMPLES + 1]], share
+        else:
+            (start, stop), d, w = span or (0.0, geometry.width), geometry.thickness, geometry.width
+            ends = {
+                "bottom": [(start, 0), (stop, 0)],
+                "top": [(start, d), (stop, d)],
+                "left": [(0, 0), (0, d)],
+                "right": [(w, 0), (w, d)],
+            }
+            yield np.linspace(*ends[name], SAMPLES), share
