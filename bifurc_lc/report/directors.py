@@ -16,13 +16,14 @@ from bifurc_lc._types import Array
 from bifurc_lc.fem.observables import bounds
 from bifurc_lc.mesh.outline import unit
 from bifurc_lc.physics.values import azimuth_of
-from bifurc_lc.report import style
+from bifurc_lc.report import stack, style
 from bifurc_lc.report.scales import Scale, angle_scale, column_scale, length_scale, place_of
 from bifurc_lc.runs.results import Results
 from bifurc_lc.runs.states import State, discretised
 
 MOST_STATES = 20
 VERTICAL = 2e-3  # a director with less than this in the plane of the plates has no azimuth
+LIGHT_HEIGHT, LIGHT_GAP = 0.6, 0.12  # inches, of the transmission above a section
 FINE_MESH = 3000  # cells, above which their corners alone give a smooth picture
 # Light at both ends, so that the dark rods show everywhere; an odd N gives zero a shade of its own.
 OUT_OF_PLANE = LinearSegmentedColormap.from_list(
@@ -66,34 +67,44 @@ def _chosen(table: pd.DataFrame) -> tuple[list[TableRow], str]:
 
 def _picture(results: Results, rows: list[TableRow], detail: str, size: float) -> Figure:
     is_layer = results.manifest["shape"] == "layer"
-    low, high = bounds(discretised(results.state(rows[0]["state"]))[0])
+    first = discretised(results.state(rows[0]["state"]))[0]
+    low, high = stack.view(first)
+    length = length_scale(results, "", first.values.geometry.thickness)
+    key = [style.key_entry(name, **look) for name, look in PROFILES.items() if is_layer]
+    key += stack.key_entries(first, length)
+    light = (LIGHT_HEIGHT + LIGHT_GAP) * stack.shows_light(first)
     aspect = 1.25 if is_layer else (high[0] - low[0]) / (high[1] - low[1])
     width = min(size * sqrt(aspect), 9.0, 7.0 * aspect)
     height, gap = width / aspect, 0.5 if is_layer else 0.4
-    pitch = np.array([max(width, 1.9) + gap, height + 0.6])
+    pitch = np.array([max(width, 1.9) + gap, height + light + 0.6])
     columns = _columns(len(rows), pitch)
-    lines, foot = ceil(len(rows) / columns), 0.85 if is_layer else 0.55
-    right = 0.8 + columns * pitch[0] - gap
+    lines, right = ceil(len(rows) / columns), 0.8 + columns * pitch[0] - gap
+    key_columns = max(2, int(right / 2))
+    foot = 0.55 + (style.key_height(len(key), key_columns) if key else 0)
     figure = style.new_picture(
         results, right + (0.3 if is_layer else 1.0), foot + lines * pitch[1] + 0.3, detail
     )
     energy = column_scale(results, "energy", [row["energy"] for row in rows])
-    length = length_scale(results, "", high[1] - low[1])
     for i, row in enumerate(rows):
         line, column = divmod(i, columns)
         left = 0.8 + column * pitch[0] + (pitch[0] - gap - width) / 2
-        axes = style.add_axes(figure, left, foot + (lines - 1 - line) * pitch[1], width, height)
-        axes.set_title(_title(row, energy), size=style.SMALL + (len(rows) == 1), pad=4, y=1)
-        _draw_state(axes, results, results.state(row["state"]), length, round(6.5 * min(width, height)))
-        if column:
-            axes.set_ylabel("")
-            axes.tick_params(labelleft=is_layer)
+        bottom, state = foot + (lines - 1 - line) * pitch[1], results.state(row["state"])
+        axes = top = style.add_axes(figure, left, bottom, width, height)
+        filled = first.values.geometry.thickness / (high[1] - low[1]) if first.dielectrics else 1
+        _draw_state(axes, results, state, length, round(6.5 * min(width, height * filled)))
+        if light:
+            top = style.add_axes(figure, left, bottom + height + LIGHT_GAP, width, LIGHT_HEIGHT)
+            stack.draw_transmission(top, state, length.factor)
+            top.set_ylabel("transmission", size=style.SMALL)
+        top.set_title(_title(row, energy), size=style.SMALL + (len(rows) == 1), pad=4, y=1)
+        for each in (axes, top) if column else ():
+            each.set_ylabel("")
+            each.tick_params(labelleft=is_layer)
         if i + columns < len(rows):
             axes.set_xlabel("")
             axes.tick_params(labelbottom=False)
-    if is_layer:
-        style.add_key(figure, [style.key_entry(name, **look) for name, look in PROFILES.items()], 2)
-    else:
+    style.add_key(figure, key, key_columns)
+    if not is_layer:
         tall = min(max(height, 1.0), lines * pitch[1] - 0.2)
         _add_colour_bar(figure, style.add_axes(figure, right + 0.2, foot, 0.12, tall))
     return figure
@@ -121,6 +132,7 @@ def _draw_state(axes: Axes, results: Results, state: State, length: Scale, rods:
     if results.manifest["shape"] == "layer":
         angle = angle_scale(results, "angle")
         _draw_profiles(axes, state, length.factor, angle.factor)
+        stack.draw_layer_stack(axes, state, length.factor)
         style.label_axes(axes, y, angle.label)
     else:
         _draw_section(axes, state, length.factor, max(rods, 5))
@@ -157,19 +169,21 @@ def _draw_section(axes: Axes, state: State, length: float, rods: int) -> None:
     low, high = bounds(equations)
     stretch = np.array([equations.stretch, 1]) * equations.scales.length / length
     if equations.space.grid.lattice:
-        x, y = _centres(low, high, np.array([160, 160]))
+        x, y = _centres(low, high, np.array([480, 240] if equations.warp else [160, 160]))
         extent = (low[0] / length, high[0] / length, low[1] / length, high[1] / length)
         look: dict[str, Any] = {"cmap": OUT_OF_PLANE, "vmin": -1, "vmax": 1, "interpolation": "bilinear"}
         axes.imshow(state.director(x, y)[..., 2], extent=extent, origin="lower", **look)
     else:
         _colour_cells(axes, state, stretch)
-    sides = equations.space.outline.points[:, [0, 2, 1]] * stretch
-    outline = LineCollection(list(sides), colors=style.INK, linewidths=1.3, capstyle="round", gid="outline")
+    stack.draw_device(axes, state, length)
+    sides = [line / length for line in stack.outline_of(equations)]
+    outline = LineCollection(sides, colors=style.INK, linewidths=1.3, capstyle="round", gid="outline")
     axes.add_collection(outline).set(clip_on=False, zorder=3)
     segments = _rods(state, low, high, rods) / length
     axes.add_collection(
         LineCollection(list(segments), colors=style.INK, lw=1.1, capstyle="round", gid="rods")
     )
+    low, high = stack.view(equations)
     axes.set(
         xlim=(low[0] / length, high[0] / length), ylim=(low[1] / length, high[1] / length), aspect="equal"
     )

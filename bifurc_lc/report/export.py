@@ -1,6 +1,7 @@
 """States in the formats of other tools: VTU for ParaView, VTI for Nemaktis, NPY for dtmm."""
 
 import json
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -80,12 +81,27 @@ def _field_data(results: Results, row: TableRow) -> dict[str, Array]:
 
 def _write_vtu(results: Results, row: TableRow, path: Path) -> list[Path]:
     equations, u = discretised(results.state(row["state"]))
-    points, cells, nodes = equations.space.grid.unrolled()
-    points = np.pad(points * [equations.stretch, 1] * equations.scales.length, [(0, 0), (0, 1)])
-    nodal = equations.space.nodal(u)[nodes]
-    potential = nodal[:, 3:].sum(axis=1) * equations.scales.potential
-    at_points = {"director": unit(nodal[:, :3]), "potential": potential}
+    space, grid, outside = equations.space, equations.placed.grid, equations.dielectrics
+    grid = replace(
+        grid,
+        points=grid.points * [equations.stretch, 1],
+        cell_points=grid.cell_points * [equations.stretch, 1],
+    )
+    potential = space.potential(u) if space.block > 3 else np.zeros(len(grid.points))
     in_cells = {"energy_density": energy_density(equations, u)}
+    if outside and equations.values.dielectrics:
+        stored = outside.densities(potential, equations.uniform_field) * equations.scales.eigenvalue
+        in_cells["energy_density"] = np.append(in_cells["energy_density"], stored)
+        in_cells["region"] = np.pad(outside.regions + 1, (len(grid.cells), 0))
+        cells, cell_points = (
+            np.vstack([grid.cells, outside.grid.cells]),
+            np.vstack([grid.cell_points, outside.grid.cell_points]),
+        )
+        grid = replace(outside.grid, cells=cells, cell_points=cell_points)
+    points, cells, nodes = grid.unrolled()
+    points = np.pad(points * equations.scales.length, [(0, 0), (0, 1)])
+    director = np.pad(unit(space.nodal(u)[:, :3]), [(0, len(potential) - len(space.fixed)), (0, 0)])
+    at_points = {"director": director[nodes], "potential": potential[nodes] * equations.scales.potential}
     vtk_xml.write_grid(path, points, cells, at_points, in_cells, _field_data(results, row))
     return [path]
 
