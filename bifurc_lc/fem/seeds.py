@@ -11,9 +11,14 @@ from bifurc_lc.fem.equations import Equations
 from bifurc_lc.fem.harmonic import extend
 from bifurc_lc.fem.orbits import Spin
 from bifurc_lc.fem.signs import Signs, asked_signs, automatic_signs
+from bifurc_lc.physics.electrodes import domain_walls
+from bifurc_lc.physics.energy import wavenumbers
 from bifurc_lc.physics.values import Wall, director_from_angles
 
 CANCELLED = 0.9  # where this much of the director is missing, the walls call for a defect or an escape
+TWISTING = np.pi  # a field of a lower wavenumber holds no twist against the plates
+DOMAIN_TWIST, WALL_SHARPNESS = 1.4, 3.0  # nearly a quarter turn, which fades over a third of the thickness
+UPRIGHT = 0.3  # a director that such a turn moves less has no twist domains
 
 
 def state_from(equations: Equations, director: Array) -> Array:
@@ -46,8 +51,9 @@ def seed_directors(equations: Equations, extra_turns: int) -> Iterator[Array]:
 
 
 def other_directors(equations: Equations, extra_turns: int) -> Iterator[Array]:
-    """Those with the signs that `either_sign = "auto"` adds, and those that only a weak wall allows."""
+    """Those with the signs that "auto" adds, those that only a weak wall allows, and domains."""
     plates, t0 = _uniform_plates(equations), equations.constants["t0"]
+    yield from _domains(equations)
     if plates:
         if (
             any(equations.walls.is_automatic)
@@ -65,6 +71,27 @@ def other_directors(equations: Equations, extra_turns: int) -> Iterator[Array]:
                 yield Spin((0.0, 1.0, 0.0)).rotated(plain, count * np.pi * y)
     if not equations.space.held_sides.any():
         yield from np.eye(3)[:, None]
+
+
+def _domains(equations: Equations) -> Iterator[Array]:
+    """Between strips, a field can hold the director twisted either way: in all domains, or all but one."""
+    walls = domain_walls(equations.values) if equations.space.whole.tips is not None else []
+    if not walls or wavenumbers(equations.values)[0] < TWISTING:
+        return
+    geometry, y = equations.values.geometry, equations.space.grid.points[:, 1:]
+    x, plain = equations.positions[:, :1], next(seed_directors(equations, 0))
+    offsets = x - walls
+    if geometry.periodic:
+        x, offsets = x % geometry.width, (offsets + geometry.width / 2) % geometry.width - geometry.width / 2
+    count = len(walls) + (not geometry.periodic)
+    domains = np.searchsorted(walls, x) % count
+    fading = np.tanh(WALL_SHARPNESS * np.abs(offsets).min(axis=1, keepdims=True) / geometry.thickness)
+    choices = {tuple(way * signs) for way in (1, -1) for signs in (np.ones(count), *(1 - 2 * np.eye(count)))}
+    for signs in sorted(choices):
+        turns = DOMAIN_TWIST * np.sqrt(np.abs(np.sin(np.pi * y))) * fading * np.array(signs)[domains]
+        turned = Spin((0.0, 1.0, 0.0)).rotated(plain, turns)
+        if np.abs(turned - plain).max() > UPRIGHT:
+            yield turned
 
 
 def _is_between_plates(equations: Equations) -> bool:

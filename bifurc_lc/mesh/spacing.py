@@ -10,6 +10,7 @@ from bifurc_lc._types import Array
 from bifurc_lc.errors import InputError
 from bifurc_lc.mesh.grading import Band, Focus, Grading
 from bifurc_lc.mesh.placement import SAME_EDGE, edge_moves, strips_of
+from bifurc_lc.physics.electrodes import domain_walls
 from bifurc_lc.physics.values import PLATES, CellValues, Pattern
 
 # In a layer, with k the field's wavenumber. The field crowds into the boundary layers, which are under 1 / k.
@@ -19,7 +20,9 @@ FILM = Focus("spread", 0.0, 2.0, 0.05)  # a layer's dielectrics need more than o
 # In a rectangle, on the coarse mesh. With strips, one half as fine again has energies to a few parts in 10⁴.
 EDGE_WEIGHT, EDGE_WEIGHT_OUTSIDE = 1.5, 2.6  # a dielectric's elements cost little, and carry half the energy
 EDGE_REACH, REACH_PER_GAP = 0.5, 1 / 3  # the potential is like √r only well short of the next electrode
-FEWEST_ROWS, ROWS_PER_WAVE, COLUMNS_PER_FIELD_WAVE = 4.0, 0.22, 0.17  # per thickness, besides the edges' own
+FEWEST_ROWS, ROWS_PER_WAVE, COLUMNS_PER_FIELD_WAVE = 4.0, 0.22, 0.1  # per thickness, besides the edges' own
+WALL_WEIGHT, WALL_REACH = 1.2, 2.0  # round a wall between domains, which is about 1 / k wide
+WALLS_FROM = 4.0  # the wavenumber up to which there are none to speak of
 NEAREST_GAP = 0.6  # thicknesses: nearer electrodes strengthen the field only at the edges
 ROWS_WITH_RELIEF = 0.5  # of the density that a plain rectangle would have
 SPREAD_WEIGHT = 1.0  # each element of a dielectric is about e times as deep as the last
@@ -71,7 +74,7 @@ def grade_rectangle(
         return replace(grading, columns=(Band(0.0, aspect, 1.0, (), count),)) if columns else grading
     near_strips = field / float(np.clip(gap, NEAREST_GAP, 1))
     along = max(1.0, COLUMNS_PER_FIELD_WAVE * near_strips, twist / 2, columns / aspect)
-    grading = _between_edges(grading, values, aspect, along, reach)
+    grading = _between_edges(grading, values, aspect, along, reach, near_strips)
     for is_sheared in (False, True):
         grading = replace(grading, is_sheared=is_sheared)
         if all(edge_moves(grading, sample, aspect) for sample in samples):
@@ -115,7 +118,7 @@ def _rows(samples: list[CellValues], liquid: Band, foci: tuple[Focus, ...]) -> t
 
 
 def _between_edges(
-    grading: Grading, values: CellValues, aspect: float, density: float, reach: float
+    grading: Grading, values: CellValues, aspect: float, density: float, reach: float, field: float
 ) -> Grading:
     """With a band of columns from each edge to the next, graded towards both."""
     edges = np.array([edge for strip in grading.strips for edge in strip.span or ()])
@@ -123,9 +126,12 @@ def _between_edges(
     marks = np.sort([0.0, aspect, *(edges - origin)])
     stops = [0.0, *marks[1:][np.diff(marks) > SAME_EDGE][:-1].tolist(), aspect]
     walls = () if values.geometry.periodic else (0.0, aspect)
+    middles = (np.multiply(domain_walls(values), aspect / values.geometry.width) - origin) % aspect
     bands = []
     for ends in pairwise(stops):
         foci = tuple(Focus("edge", end, EDGE_WEIGHT, reach) for end in ends if end not in walls)
+        inside = [at for at in middles.tolist() if ends[0] < at < ends[1] and field > WALLS_FROM]
+        foci += tuple(Focus("layer", at, WALL_WEIGHT, WALL_REACH / field) for at in inside)
         bands.append(Band(*ends, density, foci).counted())
     return replace(grading, columns=tuple(bands), origin=origin)
 

@@ -1,13 +1,15 @@
-"""How far apart a cell's electrodes are, which sets the strength of the field between them."""
+"""What the layout of a cell's electrodes says of its field: how strong it is, and where it turns."""
 
 from collections.abc import Iterator
+from itertools import pairwise
 
 import numpy as np
 
 from bifurc_lc._types import Array
-from bifurc_lc.physics.values import CellValues, Pattern
+from bifurc_lc.physics.values import PLATES, CellValues, Pattern
 
 SAMPLES = 17  # along each electrode: the estimate only chooses a mesh
+TOUCHING = 1e-9  # of the width: rounding
 
 
 def field_per_volt(values: CellValues) -> float:
@@ -51,3 +53,32 @@ def _electrodes(values: CellValues) -> Iterator[tuple[Array, Pattern]]:
                 "right": [(w, 0), (w, d)],
             }
             yield np.linspace(*ends[name], SAMPLES), share
+
+
+def domain_walls(values: CellValues) -> list[float]:
+    """Each x where the field along the plates changes sign, so that the director's domains meet.
+
+    That is over the middle of a strip, and of a slit between strips of one share.
+    """
+    width, places = values.geometry.width, []
+    for side in PLATES:
+        strips = sorted(
+            (e.span, i, e.share) for i, e in enumerate(values.electrodes) if e.span and e.side == side
+        )
+        joined: list[tuple[float, float, Pattern]] = []
+        for (start, stop), _, share in strips:
+            is_continued = joined and joined[-1][2] == share and start - joined[-1][1] < TOUCHING * width
+            joined.append((joined.pop()[0] if is_continued else start, stop, share))
+        if joined and values.geometry.periodic:
+            start, stop, share = joined[0]
+            joined.append((start + width, stop + width, share))
+            if (
+                len(joined) > 2
+                and joined[-2][2] == share
+                and start + width - joined[-2][1] < TOUCHING * width
+            ):
+                joined = [*joined[1:-2], (joined[-2][0], stop + width, share)]
+                joined.append((joined[0][0] + width, joined[0][1] + width, joined[0][2]))
+        places += [(start + stop) / 2 for start, stop, _ in joined]
+        places += [(a[1] + b[0]) / 2 for a, b in pairwise(joined) if a[2] == b[2]]
+    return sorted({round(place / width, 9) % 1 * width for place in places})
