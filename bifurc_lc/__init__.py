@@ -12,9 +12,9 @@ from bifurc_lc.errors import InputError, RunError
 if TYPE_CHECKING:
     from bifurc_lc.api.fits import Fit, fit, open_fit
     from bifurc_lc.api.run import Run
+    from bifurc_lc.api.state import State
     from bifurc_lc.api.verbs import open_run, solve, sweep
     from bifurc_lc.cellfile.cell import Cell, load_cell
-    from bifurc_lc.runs.states import State
 
 __all__ = ["Cell", "Fit", "InputError", "Run", "RunError", "State", "__version__"]
 __all__ += ["fit", "load_cell", "open_fit", "open_run", "solve", "sweep"]
@@ -25,7 +25,7 @@ _HOMES = {
     **dict.fromkeys(("Cell", "load_cell"), "cellfile.cell"),
     **dict.fromkeys(("Fit", "fit", "open_fit"), "api.fits"),
     "Run": "api.run",
-    "State": "runs.states",
+    "State": "api.state",
 }
 
 

@@ -11,16 +11,20 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 
 import pandas as pd
 
+from bifurc_lc.api.progress import shown_progress
+from bifurc_lc.api.run import page_path
 from bifurc_lc.api.studies import plan
-from bifurc_lc.cellfile.cell import Cell
+from bifurc_lc.cellfile.cell import Cell, Source
 from bifurc_lc.fitting.request import FitRequest, plan_fit
 from bifurc_lc.fitting.results import FitResults
 from bifurc_lc.report.fit_summary import fit_cautions, fit_summary, reading_lines
+from bifurc_lc.report.notebook import as_html
 from bifurc_lc.report.wording import in_words
 from bifurc_lc.runs.folder import holds_fit
 from bifurc_lc.runs.workers import Progress
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 Data: TypeAlias = str | os.PathLike[str] | pd.DataFrame
@@ -34,6 +38,9 @@ class Fit:
 
     def __repr__(self) -> str:
         return fit_summary(self._results, with_folder=not self._is_temporary)
+
+    def _repr_html_(self) -> str:
+        return as_html(repr(self), self.plot())
 
     @property
     def parameters(self) -> pd.DataFrame:
@@ -60,15 +67,21 @@ class Fit:
         """Why the values are no measurement. Empty if the fit converged."""
         return self._results.notes("failure")
 
-    def plot(self) -> "Figure":
-        """The data, the fitted curve and the residuals."""
-        from bifurc_lc.report.fit_picture import fit_picture
+    def plot(self, ax: "Axes | None" = None) -> "Figure":
+        """The data, the fitted curve and the residuals; or, in the axes `ax`, the data and the curve."""
+        from bifurc_lc.report.fit_picture import fit_in, fit_picture
 
-        return fit_picture(self._results)
+        return fit_picture(self._results) if ax is None else fit_in(ax, self._results)
+
+    def report(self, out: str | os.PathLike[str] | None = None) -> Path:
+        """Write the page of the fit: by default report.html, in its folder or else the working one."""
+        from bifurc_lc.report.page import fit_page
+
+        return fit_page(self._results, page_path(self._results.folder, self._is_temporary, out))
 
 
 def fit(
-    cell: str | os.PathLike[str] | Cell,
+    cell: Source,
     data: Data | list[Data],
     free: Iterable[str],
     map: Mapping[str | int, str] | None = None,
@@ -77,6 +90,7 @@ def fit(
     mesh: int | None = None,
     out: str | os.PathLike[str] | None = None,
     overwrite: bool = False,
+    quiet: bool = False,
 ) -> Fit:
     """The values of the numbers `free` with which a ramp of the cell best matches the measured `data`.
 
@@ -84,7 +98,8 @@ def fit(
     {"volt": "V:V", 3: "capacitance:pF"}. The other arguments are those of `sweep`.
     """
     request = request_fit(cell, set, mesh, data, free, map)
-    fitted = run_fit(request, None if out is None else Path(out), overwrite)
+    with shown_progress(quiet) as progress:
+        fitted = run_fit(request, None if out is None else Path(out), overwrite, progress)
     for text in fit_warnings(fitted):
         warnings.warn(text, stacklevel=2)
     return fitted

@@ -3,17 +3,18 @@
 import os
 import warnings
 from pathlib import Path
-from typing import TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 import pandas as pd
 
+from bifurc_lc.api.state import State
 from bifurc_lc.cellfile.cell import Cell
-from bifurc_lc.report import summary
+from bifurc_lc.report import notebook, summary
 from bifurc_lc.runs.results import Results
-from bifurc_lc.runs.states import State
 from bifurc_lc.runs.tables import connections_table, loci_table, ramp_table
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 
@@ -25,6 +26,9 @@ class Run:
 
     def __repr__(self) -> str:
         return summary.summary(self._results, with_folder=not self._is_temporary)
+
+    def _repr_html_(self) -> str:
+        return notebook.as_html(repr(self), self.plot())
 
     @property
     def branches(self) -> pd.DataFrame:
@@ -74,15 +78,32 @@ class Run:
 
     def state(self, state: int) -> State:
         """The state with this id in `branches`."""
-        return self._results.state(state)
+        return State(self._results, state)
 
     def plot(
-        self, y: str | None = None, state: int | None = None, *, ramp: bool = False, landscape: bool = False
+        self,
+        y: str | None = None,
+        state: int | None = None,
+        *,
+        ramp: bool = False,
+        landscape: bool = False,
+        stable: bool = False,
+        branch: int | None = None,
+        ax: "Axes | None" = None,
     ) -> "Figure":
-        """The run's own picture, its `ramp` or `landscape`; or one column `y`; or one `state`'s director."""
+        """The run's own picture, its `ramp` or `landscape`; or one column `y`; or one `state`'s director.
+
+        `stable` and `branch` leave the rest out. With `ax`, the main panel is drawn into those axes.
+        """
         from bifurc_lc.report.figures import draw
 
-        return draw(self._results, y, state, ramp, landscape)
+        return draw(self._results, y, state, ramp, landscape, stable, branch, ax=ax)
+
+    def report(self, out: str | os.PathLike[str] | None = None) -> Path:
+        """Write the page of the run: by default report.html, in its folder or else the working one."""
+        from bifurc_lc.report.page import run_page
+
+        return run_page(self._results, page_path(self._results.folder, self._is_temporary, out))
 
     def export(
         self,
@@ -105,7 +126,16 @@ def warnings_of(run: Run) -> list[str]:
     return [*summary.cautions(run._results), *run.failures]
 
 
-def save_picture(run: Run, out: Path | None, y: str | None, state: int | None, **which: bool) -> Path:
+def outcome_of(run: Run) -> str:
+    """The summary, for one who has seen the cell's warnings already."""
+    return summary.summary(run._results, with_cell_warnings=False)
+
+
+def save_picture(run: Run, out: Path | None, **view: Any) -> Path:
     from bifurc_lc.report.figures import save
 
-    return save(run._results, out, y, state, **which)
+    return save(run._results, out, **view)
+
+
+def page_path(folder: Path, is_temporary: bool, out: str | os.PathLike[str] | None) -> Path:
+    return Path(out) if out is not None else (Path() if is_temporary else folder) / "report.html"

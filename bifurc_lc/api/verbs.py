@@ -5,13 +5,13 @@ import warnings
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 
+from bifurc_lc.api.progress import shown_progress
 from bifurc_lc.api.run import Run, stored_run, warnings_of
 from bifurc_lc.api.studies import plan, run_study
-from bifurc_lc.cellfile.cell import Cell
-from bifurc_lc.report.summary import MOST_LINES
+from bifurc_lc.cellfile.cell import Source
+from bifurc_lc.report.listing import MOST_LINES
 from bifurc_lc.runs.study import Study, Value
 
-Source = str | os.PathLike[str] | Cell
 Folder = str | os.PathLike[str]
 
 
@@ -28,16 +28,19 @@ def sweep(
     scheduler: str | None = None,
     out: Folder | None = None,
     overwrite: bool = False,
+    quiet: bool = False,
 ) -> Run:
     """Every branch of equilibria as `param` takes these `values`; both default to the cell's [sweep].
 
-    `cell` is a gallery name, a TOML file or a `Cell`, and `set` overrides its keys. Bare numbers take the
-    file's unit. `over` repeats the sweep for a second parameter, as "NAME=A:B:N" or (name, values).
+    `cell` is a gallery name, a TOML file, a dictionary like one or a `Cell`, and `set` overrides its keys.
+    Bare numbers take the file's unit.
+    `over` repeats the sweep for a second parameter, as "NAME=A:B:N" or (name, values).
     `ramp` computes only what a slow ramp up and down passes through, with no search.
     With `out` the run is kept in that folder, and carries on from whatever is stored there.
+    Long work shows its progress in a notebook or on a terminal, unless `quiet`.
     """
     study = plan(cell, set, mesh, param, values, None, None, None, over, ramp)
-    return _run(study, out, jobs=jobs, scheduler=scheduler, overwrite=overwrite)
+    return _run(study, out, quiet, jobs=jobs, scheduler=scheduler, overwrite=overwrite)
 
 
 def solve(
@@ -49,9 +52,10 @@ def solve(
     scheduler: str | None = None,
     out: Folder | None = None,
     overwrite: bool = False,
+    quiet: bool = False,
 ) -> Run:
     """Every equilibrium that can be found at one parameter point. The arguments are those of `sweep`."""
-    return _run(plan(cell, set, mesh), out, jobs=jobs, scheduler=scheduler, overwrite=overwrite)
+    return _run(plan(cell, set, mesh), out, quiet, jobs=jobs, scheduler=scheduler, overwrite=overwrite)
 
 
 def open_run(folder: Folder) -> Run:
@@ -62,10 +66,11 @@ def open_run(folder: Folder) -> Run:
     return run
 
 
-def _run(study: Study, out: Folder | None, **how: object) -> Run:
+def _run(study: Study, out: Folder | None, quiet: bool, **how: object) -> Run:
     for text in study.cell.warnings:
         warnings.warn(text, stacklevel=3)
-    run = run_study(study, None if out is None else Path(out), **how)
+    with shown_progress(quiet) as progress:
+        run = run_study(study, None if out is None else Path(out), progress=progress, **how)
     for text in warnings_of(run)[:MOST_LINES]:
         warnings.warn(text, stacklevel=3)
     return run

@@ -139,6 +139,8 @@ def plot(
     state: Annotated[int | None, Option(metavar="ID", help="Draw the director of this state.")] = None,
     ramp: Annotated[bool, Option("--ramp", help="Draw the ramp up and down, with its jumps.")] = False,
     landscape: Annotated[bool, Option("--landscape", help="Draw the states with their connections.")] = False,
+    stable: Annotated[bool, Option("--stable", help="Draw only the stable states.")] = False,
+    branch: Annotated[int | None, Option(metavar="ID", help="Draw only this branch.")] = None,
     out: Annotated[
         Path | None, Option(metavar="FILE", help="A .png, .pdf or .svg file; in DIR by default.")
     ] = None,
@@ -148,10 +150,32 @@ def plot(
         from bifurc_lc.api.fits import save_fit_picture, stored_fit
         from bifurc_lc.api.run import save_picture
 
-        if (y, state, ramp or landscape) == (None, None, False) and (fitted := stored_fit(folder)):
+        view = {
+            "y": y,
+            "state": state,
+            "branch": branch,
+            "ramp": ramp,
+            "landscape": landscape,
+            "stable": stable,
+        }
+        if all(flag is None or flag is False for flag in view.values()) and (fitted := stored_fit(folder)):
             say(f"Wrote {save_fit_picture(fitted, out)}")
         else:
-            say(f"Wrote {save_picture(_open(folder), out, y, state, ramp=ramp, landscape=landscape)}")
+            say(f"Wrote {save_picture(_open(folder), out, **view)}")
+
+
+@app.command()
+def report(
+    folder: RunFolder,
+    out: Annotated[
+        Path | None, Option(metavar="FILE", help="An .html file; DIR/report.html by default.")
+    ] = None,
+) -> None:
+    """Write one page on which to explore a stored run or fit, offline."""
+    with reporting_errors():
+        from bifurc_lc.api.fits import stored_fit
+
+        say(f"Wrote {(stored_fit(folder) or _open(folder)).report(out)}")
 
 
 @app.command()
@@ -230,11 +254,11 @@ def _run(
         warn(*study.cell.warnings)  # before the work, which a slip of units would waste
         with progress_bar(quiet) as progress:
             run = run_study(study, out, progress=progress, **how)
-        from bifurc_lc.api.run import warnings_of
+        from bifurc_lc.api.run import outcome_of, warnings_of
 
         if quiet:
             warn(*warnings_of(run))
         else:
-            say(repr(run))
+            say(outcome_of(run))
     if run.failures:
         raise typer.Exit(FAILED)

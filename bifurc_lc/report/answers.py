@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import groupby, pairwise
+from itertools import pairwise
 
 import numpy as np
 
@@ -20,10 +20,15 @@ class Step:
     stretch: Stretch | None
     start: float
     end: float
+    branch: int | None = None  # if it is on one of the mirror images
 
     @property
     def label(self) -> str:
-        return labelled(self.stretch.words, self.stretch.states) if self.stretch else "no stable state listed"
+        if self.stretch is None:
+            return "not among the states listed"
+        return labelled(
+            self.stretch.words(self.branch), self.stretch.states if self.branch is None else [self.branch]
+        )
 
 
 def sweep_answers(results: Results, groups: list[Group]) -> Iterator[str]:
@@ -40,8 +45,13 @@ def sweep_answers(results: Results, groups: list[Group]) -> Iterator[str]:
     if results.manifest["study"].get("ramp"):
         return
     ground = _ground_states(results, stretches)
-    if up and is_retraced and [(s.stretch, values.text(s.end)) for s in ground] == [(s.stretch, values.text(s.end)) for s in up]:
-        yield "That is the ground state throughout."
+    if (
+        up
+        and is_retraced
+        and [(s.stretch, values.text(s.end)) for s in ground] == [(s.stretch, values.text(s.end)) for s in up]
+    ):
+        has_images = any(step.stretch and len(step.stretch.states) > 1 for step in ground)
+        yield f"That is the ground state throughout{', as are its mirror images' * has_images}."
     else:
         yield from _listed("The ground state is:", ground, values)
     yield from _coexisting(results, stretches, values)
@@ -114,11 +124,11 @@ def _ramp(results: Results, stretches: list[Stretch], direction: str) -> list[St
     ramp, known, way = results.tables["ramp"], _stretch_of(stretches), 1 if direction == "up" else -1
     rows = ramp[ramp.iloc[:, 0] == direction]
     steps: list[Step] = []
-    for stretch, run in groupby(zip(rows["state"], rows[results.parameter.name], strict=True), lambda row: known.get(row[0])):
-        if stretch:
+    for state, branch, value in rows[["state", "branch", results.parameter.name]].itertuples(index=False):
+        if (stretch := known.get(state)) and not (steps and steps[-1].stretch is stretch):
             start, end = (stretch.low, stretch.high)[::way]
-            start = max(way * start, way * steps[-1].end) * way if steps else next(run)[1]
-            steps.append(Step(stretch, start, end))
+            start = max(way * start, way * steps[-1].end) * way if steps else value
+            steps.append(Step(stretch, start, end, branch))
     return steps
 
 
@@ -127,7 +137,9 @@ def _breaks(results: Results, stretches: list[Stretch]) -> list[float]:
     assert results.parameter is not None
     axis, events = results.parameter, results.tables["events"]
     crossings = events[axis.name][events["kind"] == "crossing"].clip(axis.values[0], axis.values[-1])
-    places = sorted({axis.values[0], axis.values[-1], *crossings, *(e for s in stretches for e in (s.low, s.high))})
+    places = sorted(
+        {axis.values[0], axis.values[-1], *crossings, *(e for s in stretches for e in (s.low, s.high))}
+    )
     slack = SAME_VALUE * (places[-1] - places[0])
     inner = [b for a, b in pairwise(places[:-1]) if b - a > slack and places[-1] - b > slack]
     return [places[0], *inner, places[-1]]
@@ -146,7 +158,12 @@ def _ground_states(results: Results, stretches: list[Stretch]) -> list[Step]:
         inside = [value for value in lowest if low + slack < value < high - slack or low == high]
         there = [s for s in stretches if s.low <= middle <= s.high]
         ends = [lowest[end] for end in (low, high) if end in lowest and {*lowest[end]} & {*there}]
-        there.sort(key=lambda s: (-sum(s in own for own in ends), np.interp(middle, s.curve[name], s.curve["energy"])))
+        there.sort(
+            key=lambda s: (
+                -sum(s in own for own in ends),
+                np.interp(middle, s.curve[name], s.curve["energy"]),
+            )
+        )
         probes = [(value, lowest[value]) for value in inside] or [(middle, there[:1])]
         for i, (value, ties) in enumerate(probes):
             if not steps or steps[-1].stretch not in (ties or [None]):
@@ -164,11 +181,10 @@ def _coexisting(results: Results, stretches: list[Stretch], values: Values) -> l
             low = ranges.pop()[0]
         ranges.append((low, high, there))
     rows = [
-        (values.span(low, high), _some([s.words or numbered("branch", s.states) for s in there]))
+        (values.span(low, high), _some([s.words() or numbered("branch", s.states) for s in there]))
         for low, high, there in ranges
         if len(there) > 1
     ]
     if not rows and stretches:
-        has_images = any(len(stretch.states) > 1 for stretch in stretches)
-        return [f"No stable states that are listed coexist{', apart from mirror images' * has_images}."]
+        return ["No other stable state is listed."]
     return _table("Stable states that coexist:", rows)

@@ -4,115 +4,147 @@ from dataclasses import replace
 
 import numpy as np
 import pandas as pd
-from matplotlib import colormaps
 from matplotlib.axes import Axes
-from matplotlib.cm import ScalarMappable
-from matplotlib.colors import ListedColormap, Normalize
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
 
 from bifurc_lc._types import Array
 from bifurc_lc.report import panel, style
+from bifurc_lc.report.amounts import Values
+from bifurc_lc.report.colours import PALE, branch_colours
+from bifurc_lc.report.groups import Group, groups_of
+from bifurc_lc.report.insets import add_insets
 from bifurc_lc.report.relative import relative_energy
 from bifurc_lc.report.scales import Scale, column_scale, parameter_scale, power_of_ten
-from bifurc_lc.report.series import Series, series_of, tilt_column
+from bifurc_lc.report.series import ERRORS, Series, part_of, series_of, stability_of, tilt_column
 from bifurc_lc.runs.results import AxisLabel, Results
 from bifurc_lc.runs.rows import FLAGS, WHOLE_NUMBERS
 
-ERRORS = ("theta_m_error", "energy_error", "mesh_error", "residual")
+SIDE_MARKERS = 0.65  # their size in the small panels
 FLAT = 1e-7  # a column that varies by less than this share of its size is drawn as constant
 
 
-def sweep_diagram(results: Results) -> Figure:
+def sweep_diagram(results: Results, stable: bool = False, branch: int | None = None) -> Figure:
     """The tilt beside the energy and, if any state differs from the reference, the relative energy."""
     assert results.parameter is not None
     column, x = tilt_column(results), parameter_scale(results.parameter)
-    tilt, energy = series_of(results, column), series_of(results, "energy")
+    energy = series_of(results, "energy")
     split, reference = relative_energy(results, energy)
-    key = panel.full_key(tilt, tilt.lines["is_exact"].any() or energy.lines["is_exact"].any())
-    foot = style.key_height(len(key), 7) + 0.5
-    figure = style.new_picture(results, 9.2, foot + 4.7, _slice_name(results))
+    tilt, energy, split = (part_of(s, stable, branch) for s in (series_of(results, column), energy, split))
+    groups, colours = _coloured(results, branch)
+    marks = panel.marks_key(tilt, tilt.lines["is_exact"].any() or energy.lines["is_exact"].any())
+    names, below = panel.names_key(tilt, groups, colours), style.key_height(len(marks), 8)
+    foot = below + style.key_height(len(names), 3) + 0.42
+    figure = style.new_picture(results, 9.2, foot + 4.7, _detail(results, stable))
     panels = [
         (tilt, _scale(results, column, tilt)),
         (replace(energy, jumps=[]), _scale(results, "energy", energy)),
     ]
     places = [(6.05, foot, 2.95, 4.2)]
     if _heights(split).any():
-        panels.append((split, _scale(results, "energy", split, f"E − E of {reference}")))
+        panels.append((split, _scale(results, "energy", split, f"relative to {reference}")))
         places = [(6.05, foot + 2.17, 2.95, 2.03), (6.05, foot, 2.95, 2.03)]
     main, *side = (style.add_axes(figure, *place) for place in ((0.8, foot, 4.3, 4.2), *places))
     for axes, (series, y) in zip((main, *side), panels, strict=True):
         is_at_foot = axes in (main, side[-1])
-        panel.draw_series(axes, series, x, y, most_markers=panel.MOST_MARKERS // (1 if axes is main else 2))
+        smaller = () if axes is main else (panel.MOST_MARKERS // 2, SIDE_MARKERS)
+        panel.draw_series(axes, series, x, y, colours, *smaller)
         style.label_axes(axes, x.label if is_at_foot else "", y.label)
         axes.tick_params(labelbottom=is_at_foot)
         _frame(axes, series, results.parameter, y)
     figure.align_ylabels(side)
-    panel.label_events(main, tilt, x, panels[0][1])
-    style.add_key(figure, key, 7)
+    _annotate(main, results, tilt, (x, panels[0][1]), groups, colours)
+    style.add_key(figure, marks, 8)
+    style.add_key(figure, names, 3, below - 0.05)
     return figure
 
 
-def column_diagram(results: Results, column: str) -> Figure:
+def column_diagram(
+    results: Results, column: str, stable: bool = False, branch: int | None = None, ax: Axes | None = None
+) -> Figure:
     """One column against the parameter."""
     assert results.parameter is not None
-    series, x = _loggable(series_of(results, column), column), parameter_scale(results.parameter)
-    y = _scale(results, column, series)
-    key = panel.full_key(series, series.lines["is_exact"].any())
-    figure, axes = _single_panel(results, len(key), _slice_name(results))
-    panel.draw_series(axes, series, x, y)
+    series = _loggable(part_of(series_of(results, column), stable, branch), column)
+    x, y = parameter_scale(results.parameter), _scale(results, column, series)
+    groups, colours = _coloured(results, branch)
+    keys = panel.marks_key(series, series.lines["is_exact"].any()), panel.names_key(series, groups, colours)
+    axes = style.one_panel(results, ax, *keys, _detail(results, stable))
+    panel.draw_series(axes, series, x, y, colours)
     style.label_axes(axes, x.label, y.label)
     _choose_ticks(axes, series, column)
     _frame(axes, series, results.parameter, y)
-    panel.label_events(axes, series, x, y)
-    style.add_key(figure, key, 4)
-    return figure
+    # The user's axes hold the legend, and may be of any size.
+    _annotate(axes, results, series, (x, y), groups if ax is None else None, colours)
+    return style.figure_of(axes)
 
 
-def slices_diagram(results: Results, column: str) -> Figure:
+def slices_diagram(results: Results, column: str, ax: Axes | None = None) -> Figure:
     """One column for the stable states of a map, coloured by the second parameter."""
     assert results.parameter is not None
     assert results.over is not None
-    series = _stable_part(_loggable(series_of(results, column), column))
+    series = _loggable(part_of(series_of(results, column), True, None), column)
+    series = replace(series, events=series.events[:0], jumps=[])
     x, y, over = parameter_scale(results.parameter), _scale(results, column, series), results.over
-    shades = ScalarMappable(
-        Normalize(min(over.values) / over.factor, max(over.values) / over.factor),
-        ListedColormap(colormaps["viridis"](np.linspace(0, 0.88, 256))),
-    )
     members = pd.concat([results.tables[name][["branch", over.name]] for name in ("branches", "curves")])
-    slice_of = members.groupby("branch")[over.name].first() / over.factor
-    figure, axes = _single_panel(results, 0, "stable states", width=4.6)
-    panel.draw_series(axes, series, x, y, lambda branch: shades.to_rgba(slice_of[branch]))
+    axes = style.one_panel(results, ax, [], [], "stable states", side=0.9)
+    shades = style.add_shades(axes, over, ax is None)
+    colours = {b: shades(at) for b, at in members.groupby("branch")[over.name].first().items()}
+    panel.draw_series(axes, series, x, y, colours, size=SIDE_MARKERS)
     style.label_axes(axes, x.label, y.label)
     _choose_ticks(axes, series, column)
     _frame(axes, series, results.parameter, y)
-    bar = figure.colorbar(shades, cax=style.add_axes(figure, 5.65, 0.6, 0.14, 3.7))
-    bar.set_label(parameter_scale(over).label, size=style.NORMAL, parse_math=False)
-    return figure
+    return style.figure_of(axes)
 
 
-def states_diagram(results: Results, column: str) -> Figure:
+def states_diagram(results: Results, column: str, ax: Axes | None = None) -> Figure:
     """One column of a solve, against the state's id."""
     rows = results.tables["branches"]
     points = pd.DataFrame({"x": rows["state"], "y": rows[column].astype(float), "branch": 0})
-    points["stability"] = style.stability_of(rows)
-    series = _loggable(Series(points.assign(is_cut=True)[:0], points, points.assign(kind="")[:0]), column)
-    y, key = _scale(results, column, series), panel.stability_key(series, has_lines=False)
-    figure, axes = _single_panel(results, len(key))
-    panel.draw_series(axes, series, Scale("state"), y, most_markers=len(rows))
+    points["stability"] = stability_of(rows)
+    events = points.assign(kind="", matters=True)[:0]
+    series = _loggable(Series(points.assign(is_cut=True)[:0], points, events), column)
+    y, axes = (
+        _scale(results, column, series),
+        style.one_panel(results, ax, panel.stability_key(series, False), []),
+    )
+    panel.draw_series(axes, series, Scale("state"), y, {0: style.INK}, len(rows), 1.3)
     style.label_axes(axes, "state", y.label)
     _choose_ticks(axes, series, column)
     axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
-    style.add_key(figure, key, 4)
-    return figure
+    return style.figure_of(axes)
 
 
-def _single_panel(
-    results: Results, entries: int, detail: str = "", width: float = 5.5
-) -> tuple[Figure, Axes]:
-    foot = style.key_height(entries, 4) + 0.5
-    figure = style.new_picture(results, 6.6, foot + 4.2, detail)
-    return figure, style.add_axes(figure, 0.9, foot, width, 3.7)
+def _coloured(results: Results, branch: int | None) -> tuple[list[Group], dict[int, str]]:
+    """A branch keeps its colour when it is drawn alone, unless that is the pale one."""
+    groups = groups_of(results)
+    colours = branch_colours(groups)
+    return groups, colours if branch is None else {
+        b: style.INK if c == PALE else c for b, c in colours.items()
+    }
+
+
+def _annotate(
+    axes: Axes,
+    results: Results,
+    series: Series,
+    scales: tuple[Scale, Scale],
+    groups: list[Group] | None,
+    colours: dict[int, str],
+) -> None:
+    room, (x, y), markers = panel.room_in(axes, series, *scales), scales, series.markers
+    panel.label_events(room, series, x, y, Values(results))
+    if groups:
+        add_insets(
+            room,
+            results,
+            markers.assign(x=markers["x"] / x.factor, y=markers["y"] / y.factor),
+            groups,
+            colours,
+        )
+
+
+def _detail(results: Results, stable: bool) -> str:
+    return ", ".join(filter(None, [_slice_name(results), "stable states" * stable]))
 
 
 def _slice_name(results: Results) -> str:
@@ -139,12 +171,6 @@ def _loggable(series: Series, column: str) -> Series:
         return series
     lines, markers = (t.assign(y=t["y"].where(t["y"] > 0)) for t in (series.lines, series.markers))
     return replace(series, lines=lines, markers=markers)
-
-
-def _stable_part(series: Series) -> Series:
-    lines, markers = series.lines, series.markers
-    lines = lines.assign(y=lines["y"].where(lines["stability"] == "stable"))
-    return Series(lines, markers[markers["stability"] == "stable"], series.events[:0])
 
 
 def _choose_ticks(axes: Axes, series: Series, column: str) -> None:

@@ -1,6 +1,7 @@
 """Pictures of the director: rods over a colour map, or a layer's profiles."""
 
 from math import ceil, pi, sqrt
+from textwrap import shorten
 from typing import Any
 
 import numpy as np
@@ -15,14 +16,15 @@ from matplotlib.tri import Triangulation
 from bifurc_lc._types import Array
 from bifurc_lc.fem.observables import bounds
 from bifurc_lc.mesh.outline import unit
-from bifurc_lc.physics.values import azimuth_of
 from bifurc_lc.report import stack, style
+from bifurc_lc.report.groups import state_words
+from bifurc_lc.report.nodes import profile_angles
 from bifurc_lc.report.scales import Scale, angle_scale, column_scale, length_scale, place_of
 from bifurc_lc.runs.results import Results
 from bifurc_lc.runs.states import State, discretised
 
 MOST_STATES = 20
-VERTICAL = 2e-3  # a director with less than this in the plane of the plates has no azimuth
+LETTERS_PER_INCH = 16  # of a title
 LIGHT_HEIGHT, LIGHT_GAP = 0.6, 0.12  # inches, of the transmission above a section
 FINE_MESH = 3000  # cells, above which their corners alone give a smooth picture
 # Light at both ends, so that the dark rods show everywhere; an odd N gives zero a shade of its own.
@@ -55,6 +57,20 @@ def state_picture(results: Results, state: int) -> Figure:
     return _picture(results, rows, place_of(results, rows[0]), 4.0)
 
 
+def state_in(axes: Axes, results: Results, number: int) -> Figure:
+    """One state in the user's own axes."""
+    state, table = results.state(number), results.tables["branches"]
+    (row,) = table[table["state"] == number].to_dict("records")
+    low, high = bounds(discretised(state)[0])
+    _draw_state(axes, results, state, length_scale(results, "", high[1] - low[1]), 16)
+    axes.set_title(_title(results, row, column_scale(results, "energy", row["energy"])), size=style.SMALL)
+    if results.manifest["shape"] == "layer":
+        axes.legend(
+            handles=[style.key_entry(name, **look) for name, look in PROFILES.items()], **style.KEY_LOOK
+        )
+    return style.figure_of(axes)
+
+
 def _chosen(table: pd.DataFrame) -> tuple[list[TableRow], str]:
     """With too many states, images under a symmetry go first, and then the highest in energy."""
     keys = table["energy"].map("{:.7e}".format).astype(float)
@@ -76,7 +92,7 @@ def _picture(results: Results, rows: list[TableRow], detail: str, size: float) -
     aspect = 1.25 if is_layer else (high[0] - low[0]) / (high[1] - low[1])
     width = min(size * sqrt(aspect), 9.0, 7.0 * aspect)
     height, gap = width / aspect, 0.5 if is_layer else 0.4
-    pitch = np.array([max(width, 1.9) + gap, height + light + 0.6])
+    pitch = np.array([max(width, 1.9) + gap, height + light + 0.75])
     columns = _columns(len(rows), pitch)
     lines, right = ceil(len(rows) / columns), 0.8 + columns * pitch[0] - gap
     key_columns = max(2, int(right / 2))
@@ -96,7 +112,7 @@ def _picture(results: Results, rows: list[TableRow], detail: str, size: float) -
             top = style.add_axes(figure, left, bottom + height + LIGHT_GAP, width, LIGHT_HEIGHT)
             stack.draw_transmission(top, state, length.factor)
             top.set_ylabel("transmission", size=style.SMALL)
-        top.set_title(_title(row, energy), size=style.SMALL + (len(rows) == 1), pad=4, y=1)
+        top.set_title(_title(results, row, energy, pitch[0]), size=style.SMALL + (len(rows) == 1), pad=4, y=1)
         for each in (axes, top) if column else ():
             each.set_ylabel("")
             each.tick_params(labelleft=is_layer)
@@ -116,10 +132,11 @@ def _columns(count: int, pitch: Array) -> int:
     return ceil(count / ceil(count / most))
 
 
-def _title(row: TableRow, energy: Scale) -> str:
+def _title(results: Results, row: TableRow, energy: Scale, inches: float = 4.0) -> str:
     words = [f"index {row['morse_index']}", *(word for word in ("stable", "defect") if row[word])]
     words += ["unstable to stripes"] if not row["stable"] and not row["morse_index"] else []
-    return f"state {row['state']}: E = {energy.amount(row['energy'])}\n{', '.join(words)}"
+    texture = shorten(state_words(results, row["state"]), int(LETTERS_PER_INCH * inches), placeholder="…")
+    return f"state {row['state']}: energy {energy.amount(row['energy'])}\n{texture}\n{', '.join(words)}"
 
 
 def _add_colour_bar(figure: Figure, axes: Axes) -> None:
@@ -137,19 +154,6 @@ def _draw_state(axes: Axes, results: Results, state: State, length: Scale, rods:
     else:
         _draw_section(axes, state, length.factor, max(rods, 5))
         style.label_axes(axes, x, y)
-
-
-def profile_angles(director: Array) -> tuple[Array, Array]:
-    """Tilt and azimuth along a line, both continuous: through the vertical, the tilt carries on past π/2."""
-    places = np.arange(len(director))
-    leans = np.hypot(director[:, 0], director[:, 2]) > VERTICAL
-    azimuth = np.zeros(len(director))
-    if leans.any():
-        known = np.unwrap(azimuth_of(director[leans]), period=pi)
-        known += 2 * pi * (known[0] < 1e-6 - pi)  # −π and π differ only by rounding
-        azimuth = np.interp(places, places[leans], known)
-    level = director[:, 0] * np.cos(azimuth) - director[:, 2] * np.sin(azimuth)
-    return np.unwrap(np.arctan2(director[:, 1], level)), np.where(leans, azimuth, np.nan)
 
 
 def _draw_profiles(axes: Axes, state: State, length: float, angle: float) -> None:

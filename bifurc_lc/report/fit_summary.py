@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator, Sequence
 from itertools import groupby
+from pathlib import PurePath
 from typing import Any
 
 import numpy as np
@@ -11,11 +12,12 @@ import pandas as pd
 from bifurc_lc.continuation.status import Status
 from bifurc_lc.fitting.measured import Reading
 from bifurc_lc.fitting.results import CurveRecord, FitResults, Shown
-from bifurc_lc.report.scales import Scale, prefixed
+from bifurc_lc.report.scales import Scale, prefixed, printable
 
 FILES = ("fit.csv", "correlations.csv", "residuals.csv", "model.csv", "fitted.toml", "fit.png")
 MOST_RANGES = 10
 _REMARKS = {Status.ON_BOUND: "on its bound", Status.NOT_CONVERGED: "where the fit stopped; no measurement"}
+Curve = tuple[CurveRecord, pd.DataFrame, pd.DataFrame]
 
 
 def fit_summary(results: FitResults, with_folder: bool = True, with_readings: bool = True) -> str:
@@ -47,6 +49,22 @@ def measured_scale(record: CurveRecord, rows: pd.DataFrame) -> Scale:
     return (
         prefixed(scale.name, scale.unit, rows["measured"].abs().min()) if scale.unit in ("F", "m") else scale
     )
+
+
+def panels_of(results: FitResults) -> list[list[Curve]]:
+    """Curves of one quantity against one parameter belong together."""
+    panels: dict[tuple[str, str], list[Curve]] = {}
+    for curve in results.curves():
+        panels.setdefault((curve[0]["x"]["name"], curve[0]["y"]["name"]), []).append(curve)
+    return list(panels.values())
+
+
+def curve_label(record: CurveRecord, curves: list[Curve]) -> str:
+    parts = [PurePath(record["file"]).name[-40:].lstrip("_")]
+    if len({other["column"] for other, _, _ in curves if other["file"] == record["file"]}) > 1:
+        parts.append(record["column"])
+    parts += [f"{key.rpartition('.')[2]} = {value:g}" for key, value in record["fixed"].items()]
+    return printable(", ".join(parts))
 
 
 def fit_cautions(results: FitResults) -> list[str]:

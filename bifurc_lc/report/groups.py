@@ -3,10 +3,9 @@
 All of it is worked out from the tables and the state files, so a folder of any format will do.
 """
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Container, Iterable, Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
-from weakref import WeakKeyDictionary
 
 import numpy as np
 import pandas as pd
@@ -20,7 +19,6 @@ from bifurc_lc.runs.results import Results
 EQUAL_ENERGY, LARGEST_SLACK = 1e-8, 1e-5  # relative: the solver's error; the most that a mesh may excuse
 EQUAL_EIGENVALUE = 0.02  # relative: it comes from a coarser mesh, and keeps apart states that tie by chance
 SAME_VALUE = 1e-6  # of the range
-_TEXTURES: WeakKeyDictionary[Results, dict[int, Texture | None]] = WeakKeyDictionary()
 
 
 @dataclass(eq=False)
@@ -37,15 +35,14 @@ class Stretch:
     def plain_words(self) -> str:
         return self.group.describe(self.states) or self.group.describe(self.group.states)
 
-    @property
-    def words(self) -> str:
-        """The two levels of a hysteresis loop look alike, so they are told apart by their tilt."""
-        alike = [s for s in self.group.stretches if s.plain_words == self.plain_words]
+    def words(self, branch: int | None = None) -> str:
+        """Of one branch, or all. Only their tilt tells the two levels of a hysteresis loop apart."""
+        words = self.plain_words if branch is None else self.group.describe({branch: self.states[branch]})
+        alike = [s for s in self.group.neighbours if s.plain_words == self.plain_words]
         tilts = [s.curve["theta_mid"].abs().mean() for s in alike]
-        if len(alike) != 2 or np.isclose(*tilts):
-            return self.plain_words
-        level = "low tilt" if self is alike[int(np.argmin(tilts))] else "high tilt"
-        return ", ".join(filter(None, [self.plain_words.removesuffix(", tilted up"), level]))
+        if len(alike) != 2 or np.isclose(*tilts) or "tilted" not in words.rpartition(",")[2]:
+            return words
+        return f"{words} {'less' if self is alike[int(np.argmin(tilts))] else 'more'} steeply"
 
 
 @dataclass(eq=False)
@@ -56,6 +53,7 @@ class Group:
     states: dict[int, list[int]]
     is_stable: bool
     stretches: list[Stretch] = field(default_factory=list)
+    neighbours: list[Stretch] = field(default_factory=list)  # the stretches of every group
 
     @property
     def branches(self) -> list[int]:
@@ -65,11 +63,14 @@ class Group:
     def words(self) -> str:
         """Of its stable states, if it has any. Empty if no state of it is stored."""
         own = dict.fromkeys(stretch.plain_words for stretch in self.stretches)
-        return "; ".join(filter(None, own)) or self.describe(self.states)
+        return " or ".join(filter(None, own)) or self.describe(self.states)
 
-    @property
-    def label(self) -> str:
-        return labelled(self.words, self.branches)
+    def label(self, among: Container[int] | None = None) -> str:
+        """Its words and its ids, or those of its branches that are `among` these."""
+        own = [branch for branch in self.branches if among is None or branch in among]
+        if len(own) == len(self.branches):
+            return labelled(self.words, own)
+        return labelled(self.describe({branch: self.states[branch] for branch in own}), own)
 
     def describe(self, states: dict[int, list[int]]) -> str:
         """By the most distorted of the first branch's middle and end states."""
@@ -84,10 +85,16 @@ class Group:
 
 
 def texture_at(results: Results, state: int) -> Texture | None:
-    known = _TEXTURES.setdefault(results, {})
+    """Kept with the results, since the picture and the summary both ask."""
+    known = vars(results).setdefault("textures", {})
     if state not in known:
         known[state] = _read_texture(results, state)
     return known[state]
+
+
+def state_words(results: Results, state: int) -> str:
+    texture = texture_at(results, state)
+    return in_words([texture]) if texture else ""
 
 
 def _read_texture(results: Results, state: int) -> Texture | None:
@@ -124,9 +131,14 @@ def slice_of(results: Results, over: float) -> Results:
     for key in ("hysteresis", "ramp_jumps"):
         manifest[key] = [entry for entry in manifest.get(key, []) if entry["over"] == over]
     tables = {key: t[t[name] == over] if name in t else t for key, t in results.tables.items()}
-    part = Results(results.folder, manifest, tables)
-    if "cell" in vars(results):
-        part.cell = results.cell
+    return with_tables(results, tables, manifest)
+
+
+def with_tables(results: Results, tables: dict[str, pd.DataFrame], manifest: dict | None = None) -> Results:
+    """A part of the run. It shares the cell and the textures, which are slow to read."""
+    part = Results(results.folder, manifest or results.manifest, tables)
+    vars(results).setdefault("textures", {})
+    vars(part).update({name: kept for name, kept in vars(results).items() if name in ("cell", "textures")})
     return part
 
 
@@ -149,6 +161,8 @@ def groups_of(results: Results) -> list[Group]:
         if results.parameter:
             _add_stretches(group, branch, own, curve if curve["stable"].any() else own)
         group.is_stable |= bool(group.stretches or own["stable"].any())
+    for group, _ in groups:
+        group.neighbours = [stretch for other, _ in groups for stretch in other.stretches]
     return [group for group, _ in groups]
 
 
@@ -196,7 +210,9 @@ def _add_stretches(group: Group, branch: int, rows: pd.DataFrame, traced: pd.Dat
     # Rows and stretches are both in order along the branch, so the k-th row at a value is on the k-th there.
     stable, slack = rows[rows["stable"]], SAME_VALUE * np.ptp(axis.values)
     ranks = stable.groupby(axis.name).cumcount()
-    for value, rank, state in sorted(zip(stable[axis.name], ranks, stable["state"], strict=True)) if own else ():
+    for value, rank, state in (
+        sorted(zip(stable[axis.name], ranks, stable["state"], strict=True)) if own else ()
+    ):
         gaps = [max(s.low - value, value - s.high, slack) for s in own]
         there = [s for s, gap in zip(own, gaps, strict=True) if gap == min(gaps)]
         there[min(rank, len(there) - 1)].states[branch].append(int(state))

@@ -1,4 +1,4 @@
-"""Placing labels clear of the curves and of each other."""
+"""Placing labels and insets clear of the curves and of each other."""
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -9,21 +9,37 @@ from bifurc_lc.report.style import GREY, SMALL
 # All lengths are in points.
 LETTER_WIDTH, LINE_HEIGHT, MARGIN = 0.6 * SMALL, 1.2 * SMALL, 4.0
 GAPS = (3.0, 12.0, 24.0, 40.0, 60.0)
+SQUARE, FARTHEST = 4.0, 110.0  # the grid on which insets are placed, and their longest leader
 DIRECTIONS = np.array([(-1, 1), (1, 1), (0, 1), (-1, -1), (1, -1), (0, -1), (-1, 0), (1, 0)])
 
 
-def place_labels(axes: Axes, labels: list[tuple[str, Array]], paths: list[Array]) -> None:
-    """Put each text by one of its points (rows of x, y), clear of `paths`. The limits must be final."""
-    per_pixel = 72 / axes.figure.dpi
-    frame = axes.bbox.get_points() * per_pixel
-    taken = np.vstack([np.empty((0, 2)), *(_dotted(axes.transData.transform(p) * per_pixel) for p in paths)])
-    boxes: list[tuple[Array, Array]] = []
-    for text, points in labels:
-        lines = text.split("\n")
+class Room:
+    """What is still free in these axes, whose limits must be final. `paths` are rows of x, y."""
+
+    def __init__(self, axes: Axes, paths: list[Array]) -> None:
+        self.axes, self._per_pixel = axes, 72 / axes.figure.dpi
+        self._frame = axes.bbox.get_points() * self._per_pixel
+        self._taken = np.vstack([np.empty((0, 2)), *(_dotted(self._in_points(path)) for path in paths)])
+        self._boxes: list[tuple[Array, Array]] = []
+
+    def _in_points(self, places: Array) -> Array:
+        return self.axes.transData.transform(places) * self._per_pixel
+
+    def _take(self, anchor: Array, centre: Array, half: Array) -> None:
+        self._boxes.append((centre, half))
+        self._taken = np.vstack([self._taken, _dotted(np.array([anchor, centre]))])
+
+    def label(self, text: str, points: Array) -> None:
+        """Put the text by one of its points, if it fits anywhere."""
+        lines, anchors = text.split("\n"), self._in_points(points)
         half = np.array([LETTER_WIDTH * max(map(len, lines)), LINE_HEIGHT * len(lines)]) / 2 + MARGIN
-        anchors = axes.transData.transform(points) * per_pixel
         options = [
-            (_cost(anchor, way * (half + gap), half, frame, taken, boxes) + gap, i, gap, way)
+            (
+                _cost(anchor, way * (half + gap), half, self._frame, self._taken, self._boxes) + gap,
+                i,
+                gap,
+                way,
+            )
             for i, anchor in enumerate(anchors[:2])
             for gap in GAPS
             for way in DIRECTIONS
@@ -31,9 +47,31 @@ def place_labels(axes: Axes, labels: list[tuple[str, Array]], paths: list[Array]
         cost, i, gap, way = min(options, key=lambda option: option[0])
         if np.isfinite(cost):
             offset = way * (half + gap)
-            boxes.append((anchors[i] + offset, half))
-            taken = np.vstack([taken, _dotted(np.array([anchors[i], anchors[i] + offset]))])
-            _write(axes, text, points[i], offset, way * (gap + MARGIN / 2))
+            self._take(anchors[i], anchors[i] + offset, half)
+            _write(self.axes, text, points[i], offset, way * (gap + MARGIN / 2))
+
+    def reserve(self, size: Array, points: Array) -> tuple[int, Array] | None:
+        """The nearest clear place for a box to any of these points: that point's number, and the centre."""
+        half, anchors = size / 2 + MARGIN, self._in_points(points)
+        counts = np.maximum((self._frame[1] - self._frame[0]) // SQUARE, 1).astype(int)
+        covered, *edges = np.histogram2d(*self._taken.T, bins=counts.tolist(), range=self._frame.T.tolist())
+        window = np.ceil(2 * half / SQUARE).astype(int)
+        if (window > counts).any():
+            return None
+        for axis, width in enumerate(window):
+            covered = np.lib.stride_tricks.sliding_window_view(covered, width, axis).sum(axis=-1)
+        corners = np.argwhere(covered == 0)
+        centres = np.column_stack(
+            [(e[c] + e[c + w]) / 2 for e, c, w in zip(edges, corners.T, window, strict=True)]
+        )
+        for other, reach in self._boxes:
+            centres = centres[~(np.abs(centres - other) < half + reach).all(axis=1)]
+        distances = np.linalg.norm(centres[:, None] - anchors, axis=-1)
+        if not distances.size or distances.min() > FARTHEST:
+            return None
+        best, i = np.unravel_index(distances.argmin(), distances.shape)
+        self._take(anchors[i], centres[best], half)
+        return int(i), self.axes.transData.inverted().transform(centres[best] / self._per_pixel)
 
 
 def _write(axes: Axes, text: str, point: Array, offset: Array, corner: Array) -> None:

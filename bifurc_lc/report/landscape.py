@@ -1,21 +1,32 @@
 """The states at one parameter point by their energy, with the connections through their saddles."""
 
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from bifurc_lc.errors import InputError
 from bifurc_lc.report import style
-from bifurc_lc.report.scales import column_scale, place_of
+from bifurc_lc.report.amounts import counted
+from bifurc_lc.report.colours import PALE, branch_colours
+from bifurc_lc.report.groups import Group, groups_of, labelled, with_tables
+from bifurc_lc.report.insets import add_sketch, sketch_size
+from bifurc_lc.report.nodes import Nodes
+from bifurc_lc.report.panel import MOST_NAMES
+from bifurc_lc.report.scales import Scale, column_scale, place_of
 from bifurc_lc.runs.results import Results
 
 MOST_LABELS = 16  # of states, beyond which their ids would bury the picture
+MOST_SKETCHES = 14  # wells, beyond which there is no room for a sketch under each
+MOST_BARRIERS = 4
 HEADROOM = 1.5  # times the height of the highest connection: saddles above that are only counted
+WIDTH, HEIGHT = 396.0, 266.0  # points, of the picture's own axes
 
 
-def landscape_picture(results: Results) -> Figure:
+def landscape_picture(results: Results, ax: Axes | None = None) -> Figure:
     """Of a solve; or of a sweep at the middle one of the values that have the most connections."""
     if "connections" not in results.tables:
         raise InputError(
@@ -23,47 +34,105 @@ def landscape_picture(results: Results) -> Figure:
         )
     rows, links = _richest_point(results)
     place = place_of(results, rows.iloc[0].to_dict()) if len(rows) else ""
-    figure = style.new_picture(results, 6.6, 5.0, f"landscape at {place}" if place else "landscape")
-    axes = style.add_axes(figure, 0.9, 0.55, 5.5, 3.9)
+    rises = rows["energy"] - rows["energy"].min()
+    x = _positions(rows[rises <= (HEADROOM * rises[rows["morse_index"] <= 1].max() or np.inf)], links)
+    shown = rows.loc[list(x)]
+    tables = {
+        "branches": shown.assign(branch=shown.index).reset_index(),
+        "curves": results.tables["curves"][:0],
+    }
+    wells = [g for g in groups_of(with_tables(results, results.tables | tables)) if g.is_stable]
+    wells.sort(key=lambda group: rises[group.branches[0]])
+    colours = branch_colours(wells)
+    names: list[Artist] = [
+        style.key_entry(labelled(g.words, g.branches, "state"), **_look(rows.loc[g.branches[0]], colours)[1])
+        for g in wells[:MOST_NAMES]
+    ]
+    looks = dict(_look(row, colours) for _, row in shown[~shown["stable"]].iterrows())
+    marks: list[Artist] = [style.key_entry(name, **look) for name, look in looks.items()]
+    marks += [style.key_entry("descent", color=style.GREY, linewidth=1)] * bool(len(links))
+    axes = style.one_panel(results, ax, marks, names, f"landscape at {place}" if place else "landscape")
     axes.set_xticks([])
     if rows.empty:
         style.say_empty(axes)
-        return figure
-    rises = rows["energy"] - rows["energy"].min()
-    reach = HEADROOM * rises[rows["morse_index"] <= 1].max() or np.inf
-    x = _positions(rows[rises <= reach], links)
+        return style.figure_of(axes)
     scale = column_scale(results, "energy", rises[list(x)], "energy above the lowest state")
-    y = rises / scale.factor
+    points = pd.DataFrame({"x": pd.Series(x), "y": rises / scale.factor}).dropna()
+    _draw_states(axes, shown, links, points, colours)
+    _mark_barriers(axes, shown, links, points, wells, scale)
+    if len(x) < len(rows):
+        text = f"{counted(len(rows) - len(x), 'higher saddle')} not shown"
+        axes.set_xlabel(text, size=style.SMALL, color=style.GREY)
+    axes.set_ylabel(scale.label, size=style.NORMAL)
+    top, floor = points["y"].max() or 1.0, 0.1
+    axes.set_xlim(points["x"].min() - 0.6, points["x"].max() + 0.6)
+    if ax is None and 0 < len(colours) <= MOST_SKETCHES:
+        floor += _add_sketches(axes, results, points, colours)
+    axes.set_ylim(-floor * top, 1.1 * top)
+    axes.set_yticks([tick for tick in axes.get_yticks() if 0 <= tick <= 1.1 * top])
+    return style.figure_of(axes)
+
+
+def _draw_states(
+    axes: Axes, rows: pd.DataFrame, links: pd.DataFrame, points: pd.DataFrame, colours: dict[int, str]
+) -> None:
+    s = np.linspace(0, 1, 30)[:, None]
     for saddle, *ends in links.itertuples(index=False):
-        for end in filter(pd.notna, ends):
-            s = np.linspace(0, 1, 30)
-            heights = y[saddle] + (y[end] - y[saddle]) * s**2 * (3 - 2 * s)
-            axes.plot(
-                x[saddle] + (x[end] - x[saddle]) * s, heights, color=style.GREY, linewidth=1, gid="connection"
-            )
-    key = {}
-    for state, row in rows.loc[list(x)].iterrows():
-        name, look = _look(row)
-        axes.plot(x[state], y[state], linestyle="", zorder=3, gid=name, **look)
-        key[name] = style.key_entry(name, linestyle="", **look)
-        if len(x) <= MOST_LABELS or row["stable"]:
-            offset = (0, -13 if row["stable"] else 6)
+        for end in (end for end in ends if pd.notna(end) and end in points.index):
+            start, stop = points.loc[[saddle, end]].to_numpy()
+            path = start + (stop - start) * np.hstack([s, s**2 * (3 - 2 * s)])
+            axes.plot(*path.T, color=style.GREY, linewidth=1, gid="connection")
+    for state, row in rows.iterrows():
+        (name, look), place = _look(row, colours), tuple(points.loc[[state]].to_numpy()[0])
+        axes.plot(*place, zorder=3, gid=name, **look)
+        if len(rows) <= MOST_LABELS or row["stable"]:
+            offset = (0, -12 if row["stable"] else 6)
             axes.annotate(
-                str(state),
-                (x[state], y[state]),
+                str(state), place, offset, textcoords="offset points", ha="center", size=style.SMALL
+            )
+
+
+def _mark_barriers(
+    axes: Axes,
+    rows: pd.DataFrame,
+    links: pd.DataFrame,
+    points: pd.DataFrame,
+    wells: list[Group],
+    scale: Scale,
+) -> None:
+    """An arrow from one well of each kind up to the level of its lowest saddle."""
+    ways = links.dropna().query("state_a != state_b")
+    for well in [group.branches[0] for group in wells][:MOST_BARRIERS]:
+        saddles = ways["saddle"][(ways["state_a"] == well) | (ways["state_b"] == well)]
+        if len(saddles):
+            saddle = rows["energy"][saddles].idxmin()
+            (x, low), (across, high) = points.loc[[well, saddle]].to_numpy()
+            line: dict[str, Any] = {"color": style.GREY, "linewidth": 0.7, "linestyle": ":"}
+            axes.plot([x, x, across], [low, high, high], gid="barrier", **line)
+            text, is_left = f"barrier\n{scale.amount((high - low) * scale.factor, 3)}", x < across
+            offset, side = ((-3, 0), "right") if is_left else ((3, 0), "left")
+            axes.annotate(
+                text,
+                (x, high),
                 offset,
                 textcoords="offset points",
-                ha="center",
-                size=style.SMALL,
+                ha=side,
+                va="bottom",
+                size=style.SMALL - 1,
             )
-    if len(x) < len(rows):
-        axes.set_xlabel(
-            f"{len(rows) - len(x)} higher saddles are not shown", size=style.SMALL, color=style.GREY
-        )
-    axes.set_ylabel(scale.label, size=style.NORMAL)
-    axes.margins(0.08, 0.1)
-    style.add_key(figure, list(key.values()), 4)
-    return figure
+
+
+def _add_sketches(axes: Axes, results: Results, points: pd.DataFrame, colours: dict[int, str]) -> float:
+    """One under each well; gives their height, as a share of the picture's above them."""
+    height = 0.0
+    for well, colour in colours.items():
+        if nodes := Nodes.of(results, well):
+            size = sketch_size(results, nodes)
+            size *= min(1.2, (WIDTH / np.ptp(axes.get_xlim()) - 5) / size[0])
+            below = {"xybox": (0, -size[1] / 2 - 18), "boxcoords": "offset points"}
+            add_sketch(axes, results, nodes, points.loc[[well]].to_numpy()[0], size, colour, **below)
+            height = size[1] + 8
+    return 1.2 * height / (HEIGHT - height)
 
 
 def _richest_point(results: Results) -> tuple[pd.DataFrame, pd.DataFrame]:
@@ -105,10 +174,12 @@ def _positions(rows: pd.DataFrame, links: pd.DataFrame) -> dict[Any, float]:
     return x | dict(zip(rest, len(order) - 0.4 + np.linspace(0, width, len(rest)), strict=True))
 
 
-def _look(row: pd.Series) -> tuple[str, dict[str, Any]]:
+def _look(row: pd.Series, colours: dict[int, str]) -> tuple[str, dict[str, Any]]:
     if row["morse_index"] > 1:
-        return "index 2 or more", style.marker_style("unstable", style.GREY)
-    if row["morse_index"]:
-        return "saddle of index 1", style.marker_style("unstable", style.COLOURS[2]) | {"markersize": 6}
-    name = "stable" if row["stable"] else "unstable to stripes"
-    return name, style.marker_style(name, style.COLOURS[1]) | {"markersize": 7}
+        name, look = "index 2 or more", style.marker_style("unstable", PALE)
+    elif row["morse_index"]:
+        name, look = "saddle of index 1", style.marker_style("unstable", style.INK) | {"markersize": 5.5}
+    else:
+        name = "stable" if row["stable"] else "unstable to stripes"
+        look = style.marker_style(name, colours.get(cast(int, row.name), style.GREY)) | {"markersize": 7}
+    return name, look | {"linestyle": ""}

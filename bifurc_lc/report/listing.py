@@ -27,10 +27,12 @@ def state_lines(results: Results, groups: list[Group]) -> list[str]:
     for group in groups[: MOST_STATES - 1 if len(groups) > MOST_STATES else None]:
         own = rows.loc[group.branches]
         row, tilts = own.iloc[0], own["theta_m"].round(4)
-        digits = MOST_DIGITS if row["defect"] else right_digits(row["energy"], row["mesh_error"], ENERGY_DIGITS)
-        status = ["ground state"] if own["ground_state"].any() else ["stable"] if row["stable"] else []
+        digits = (
+            MOST_DIGITS if row["defect"] else right_digits(row["energy"], row["mesh_error"], ENERGY_DIGITS)
+        )
+        status = ["ground state" if own["ground_state"].any() else "stable"] if row["stable"] else []
         status += ["unstable to stripes"] if not row["stable"] and not row["morse_index"] else []
-        status += ["singular"] if row["defect"] and "defect" not in group.words else []
+        status += ["defect"] if row["defect"] and "defect" not in group.words else []
         tilt = f"±{abs(tilts.iloc[0]):.4f}" if tilts.min() == -tilts.max() < 0 else f"{tilts.iloc[0] + 0:.4f}"
         words = "; ".join(filter(None, [group.words, ", ".join(status)]))
         ids = numbered("state", own["state"]).partition(" ")[2]
@@ -51,7 +53,9 @@ def branch_lines(results: Results, groups: list[Group]) -> list[str]:
         facts = [group.words, *_stability(results, group, values), *(f"it {end}" for end in odd)]
         images = ", mirror images" * (len(group.branches) > 1)
         lines.append(f"  {numbered('branch', group.branches)}{images}: {'; '.join(filter(None, facts))}")
-    lines += [f"  .. and {sum(len(g.branches) for g in ordered[MOST_LINES:])} more"] * (len(groups) > MOST_LINES)
+    lines += [f"  .. and {sum(len(g.branches) for g in ordered[MOST_LINES:])} more"] * (
+        len(groups) > MOST_LINES
+    )
     count = counted(sum(len(group.branches) for group in groups), "branch", "branches")
     return [f"{count}:", *lines] if groups else []
 
@@ -109,7 +113,9 @@ def event_lines(results: Results, groups: list[Group]) -> list[str]:
 def kinds_of(events: pd.DataFrame) -> str:
     names = {"transcritical": "transcritical point", "stripes": "onset", "branch_point": "branch point"}
     counts = Counter(events["kind"]).items()
-    return ", ".join(counted(n, names.get(k, k)) + " of stripes" * (k == "stripes") for k, n in counts) or "none"
+    return (
+        ", ".join(counted(n, names.get(k, k)) + " of stripes" * (k == "stripes") for k, n in counts) or "none"
+    )
 
 
 def _events(results: Results, groups: list[Group], values: Values, events: pd.DataFrame) -> Iterator[str]:

@@ -1,6 +1,6 @@
 """Drawing one panel of a sweep: lines, markers, events and jumps, and their key."""
 
-from collections.abc import Callable
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -10,14 +10,24 @@ from matplotlib.axes import Axes
 
 from bifurc_lc._types import Array
 from bifurc_lc.report import style
-from bifurc_lc.report.labels import place_labels
+from bifurc_lc.report.amounts import Values
+from bifurc_lc.report.colours import PALE
+from bifurc_lc.report.groups import Group, numbered
+from bifurc_lc.report.labels import Room
 from bifurc_lc.report.scales import Scale
-from bifurc_lc.report.series import Series, strokes
+from bifurc_lc.report.series import Series, leaps, strokes
 
-MOST_LARGE_EVENTS = 10  # with more, those among unstable states are drawn small, with no label
+MOST_MINOR_EVENTS = 10  # with more among unstable states, none of those is marked
 MOST_MARKERS = 64  # values of the parameter that get markers, in a full-size panel
-MOST_LABELS = 6
-SAME_VALUE = 1e-6  # of the range
+MOST_LABELS, LABEL_DIGITS = 6, 5
+MOST_NAMES = 9  # groups of branches in the key
+FADED = 0.6  # the opacity of what is unstable
+_MINOR_LOOK = {
+    "markersize": 3.5,
+    "markeredgewidth": 0.6,
+    "markerfacecolor": "white",
+    "markeredgecolor": style.GREY,
+}
 
 
 def draw_series(
@@ -25,40 +35,44 @@ def draw_series(
     series: Series,
     x: Scale,
     y: Scale,
-    colour_of: Callable[[int], Any] = style.branch_colour,
+    colours: Mapping[int, Any],
     most_markers: int = MOST_MARKERS,
+    size: float = 1.0,
 ) -> None:
-    """Each artist's gid says what it is, which also names its group in an SVG file."""
+    """Stable parts lie on top. Each artist's gid says what it is, and names its group in an SVG file."""
     factors = np.array([x.factor, y.factor])
     for (branch, stability), points in strokes(series.lines).items():
-        (line,) = axes.plot(*(points / factors).T, color=colour_of(branch), gid=f"line {branch} {stability}")
-        line.set(linestyle=style.STABILITY[stability][0], linewidth=1.0 if stability == "unstable" else 1.4)
-        line.set_zorder(2.1 if stability == "stable" else 2)
-    for (branch, stability), rows in _thinned(series.markers, most_markers).groupby(["branch", "stability"]):
-        look = style.marker_style(stability, colour_of(branch))
-        order = 3.1 if stability == "stable" else 3
-        axes.plot(
-            *_xy(rows, factors).T, linestyle="", zorder=order, gid=f"states {branch} {stability}", **look
+        is_stable, look = (
+            stability == "stable",
+            {"color": colours[branch], "gid": f"line {branch} {stability}"},
         )
-    events = series.events.dropna()
-    for (kind, small), rows in events.groupby(["kind", _is_minor(events, series.lines)]):
-        look = style.event_style(kind) | ({"markersize": 3, "markeredgewidth": 0.5} if small else {})
-        axes.plot(*_xy(rows, factors).T, linestyle="", zorder=4.5 if small else 5, gid=kind, **look)
+        look |= (
+            {"linewidth": 1.9 * size**0.5, "zorder": 3} if is_stable else {"linewidth": 0.9, "alpha": FADED}
+        )
+        axes.plot(*(points / factors).T, linestyle=style.STABILITY[stability][0], **look)
+    if len(gaps := leaps(series.lines)):
+        axes.plot(*(gaps / factors).T, color=PALE, linewidth=0.7, linestyle=":", gid="change of sign")
+    for (branch, stability), rows in _thinned(series.markers, most_markers).groupby(["branch", "stability"]):
+        look = style.marker_style(stability, colours[branch]) | {"gid": f"states {branch} {stability}"}
+        look["markersize"] *= size
+        if stability == "unstable" and len(series.lines):
+            look |= {"markersize": 0.65 * look["markersize"], "markeredgewidth": 0.5, "alpha": FADED}
+        axes.plot(*_xy(rows, factors).T, linestyle="", zorder=3.1 if stability == "stable" else 2.1, **look)
+    events = _marked(series.events)
+    for (kind, matters), rows in events.groupby(["kind", "matters"]):
+        look = style.event_style(kind) | ({"gid": kind, "zorder": 5} if matters else _MINOR_LOOK)
+        look["markersize"] *= size**1.5
+        if matters or size == 1:
+            axes.plot(*_xy(rows, factors).T, linestyle="", **{"gid": f"minor {kind}", "zorder": 2.5} | look)
     for value in events.loc[events["kind"] == "crossing", "x"]:
-        axes.axvline(value / x.factor, color="#bbbbbb", linewidth=0.6, zorder=1)
+        axes.axvline(value / x.factor, color="#cccccc", linewidth=0.6, zorder=1)
     for start, end in series.jumps:
         _draw_jump(axes, start / factors, end / factors)
 
 
-def _is_minor(events: pd.DataFrame, lines: pd.DataFrame) -> pd.Series:
-    return ~_touches_stable(events, lines) & (len(events) > MOST_LARGE_EVENTS)
-
-
-def _touches_stable(events: pd.DataFrame, lines: pd.DataFrame) -> pd.Series:
-    stable = lines.loc[lines["stability"] == "stable", "x"].to_numpy()
-    tolerance = SAME_VALUE * np.ptp(lines["x"]) if len(lines) else 0.0
-    touches = [bool((np.abs(stable - x) <= tolerance).any()) for x in events["x"]]
-    return (events["kind"] == "crossing") | np.array(touches, dtype=bool)
+def _marked(events: pd.DataFrame) -> pd.DataFrame:
+    events = events.dropna()
+    return events if (~events["matters"]).sum() <= MOST_MINOR_EVENTS else events[events["matters"]]
 
 
 def _xy(table: pd.DataFrame, factors: Array) -> Array:
@@ -77,50 +91,62 @@ def _draw_jump(axes: Axes, start: Array, end: Array) -> None:
     axes.annotate("", tuple(end), tuple(start), arrowprops=arrow, size=11, zorder=4, gid="jump")
 
 
-def label_events(axes: Axes, series: Series, x: Scale, y: Scale) -> None:
-    """Label the first few events, those of stable states before the rest. Mirror images share a label."""
-    factors, lines = np.array([x.factor, y.factor]), series.lines
-    groups: dict[tuple[bool, str], list[Array]] = {}
-    events = series.events.dropna().sort_values("x", kind="stable")
-    events, digits = events[~_is_minor(events, lines)], _digits(axes)
-    for kind, point, matters in zip(
-        events["kind"], events[["x", "y"]].to_numpy(), _touches_stable(events, lines), strict=True
-    ):
-        text = f"{kind.replace('_', ' ')}\n{x.amount(point[0], digits)}"
-        groups.setdefault((not matters, text), []).append(point / factors)
-    chosen = sorted(groups, key=lambda key: key[0])[:MOST_LABELS]
-    paths = [points / factors for points in (*strokes(lines).values(), *map(np.array, series.jumps))]
-    place_labels(axes, [(key[1], np.array(groups[key])) for key in chosen], paths)
+def room_in(axes: Axes, series: Series, x: Scale, y: Scale) -> Room:
+    paths = *strokes(series.lines).values(), *map(np.array, series.jumps)
+    dots = np.insert(series.markers[["x", "y"]].to_numpy(), range(len(series.markers)), np.nan, axis=0)
+    return Room(axes, [points / [x.factor, y.factor] for points in (*paths, dots) if len(points)])
 
 
-def _digits(axes: Axes) -> int:
-    """Enough to tell events apart in a narrow range."""
-    limits = np.array(axes.get_xlim())
-    return max(5, 3 + int(np.log10(np.abs(limits).max() / np.ptp(limits))))
+def label_events(room: Room, series: Series, x: Scale, y: Scale, values: Values) -> None:
+    """Label the first few events of stable states. Mirror images share a label."""
+    places: dict[str, list[Array]] = {}
+    events = series.events[series.events["matters"]].dropna().sort_values("x", kind="stable")
+    for kind, point in zip(events["kind"], events[["x", "y"]].to_numpy(), strict=True):
+        text = f"{kind.replace('_', ' ')}\n{x.amount(point[0], values.digits(point[0], LABEL_DIGITS))}"
+        places.setdefault(text, []).append(point / [x.factor, y.factor])
+    for text, points in list(places.items())[:MOST_LABELS]:
+        room.label(text, np.array(points))
 
 
 def stability_key(series: Series, has_lines: bool = True) -> list[Artist]:
     present = {*series.lines["stability"], *series.markers["stability"]}
     return [
-        style.key_entry(name, linestyle=line if has_lines else "", **style.marker_style(name, style.INK))
+        style.key_entry(
+            name,
+            linestyle=line if has_lines else "",
+            linewidth=1.9 if name == "stable" else 0.9,
+            **style.marker_style(name, style.INK if name == "stable" else style.GREY),
+        )
         for name, (line, _) in style.STABILITY.items()
         if name in present
     ]
 
 
-def full_key(series: Series, has_exact: bool) -> list[Artist]:
-    handles = stability_key(series)
+def marks_key(series: Series, has_exact: bool) -> list[Artist]:
+    handles, events = stability_key(series), _marked(series.events)
     if has_exact:
         partly = "" if series.lines["is_exact"].all() else ", if known"
         handles.append(style.key_entry(f"analytic{partly}", color=style.GREY))
         handles.append(style.key_entry("computed", linestyle="", **style.marker_style("stable", style.GREY)))
-    kinds = series.events.dropna()["kind"].unique()
-    handles += [style.key_entry(kind, linestyle="", **style.event_style(kind)) for kind in kinds]
+    for kind, matters in events.groupby("kind", sort=False)["matters"].any().items():
+        look = style.event_style(str(kind)) | ({} if matters else _MINOR_LOOK)
+        handles.append(style.key_entry(str(kind), linestyle="", **look))
     if series.jumps:
         handles.append(style.key_entry("jump", color=style.GREY, marker=">", markersize=5))
-    branches = sorted({*series.lines["branch"], *series.markers["branch"]})
-    period = len(style.COLOURS) - 1
-    for branch in branches[: period + 1]:
-        again = f", {branch + period}, …" if branch and branch + period <= branches[-1] else ""
-        handles.append(style.key_entry(f"branch {branch}{again}", color=style.branch_colour(branch), lw=3))
     return handles
+
+
+def names_key(series: Series, groups: list[Group], colours: Mapping[int, Any]) -> list[Artist]:
+    """One entry for each group of mirror images that is drawn, and one for all that are nowhere stable."""
+    drawn = {*series.lines["branch"], *series.markers["branch"]}
+    shown = [group for group in groups if drawn & {*group.branches}]
+    pale = [group for group in shown if colours[group.branches[0]] == PALE]
+    named = [group for group in shown if group not in pale]
+    entries = [(group.label(drawn), colours[group.branches[0]]) for group in named[:MOST_NAMES]]
+    entries += [(f"and {len(named) - MOST_NAMES} more in other colours", "white")] * (len(named) > MOST_NAMES)
+    if len(pale) == 1:
+        entries.append((pale[0].label(drawn), PALE))
+    elif branches := [branch for group in pale for branch in group.branches]:
+        ids = numbered("branch", branches)
+        entries.append((f"never stable ({ids if ids.count(',') < 3 else f'{len(branches)} branches'})", PALE))
+    return [style.key_entry(text, color=colour, linewidth=3) for text, colour in entries]

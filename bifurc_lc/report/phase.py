@@ -13,30 +13,34 @@ from matplotlib.patches import Patch
 
 from bifurc_lc._types import Array
 from bifurc_lc.report import style
+from bifurc_lc.report.colours import EVENT_COLOURS
 from bifurc_lc.report.regions import stable_counts
 from bifurc_lc.report.scales import Scale, parameter_scale
 from bifurc_lc.runs.results import Results
 
-_COLOURS = ("#882255", "#117733", "#332288", style.INK, "#d55e00", "#007a59")
 POINT_MARKERS = {"cusp": "o", "tricritical": "s", "triple": "h"}
-EVENT_COLOURS = dict(zip(style.EVENT_KINDS, _COLOURS, strict=True))
 
 
-def phase_diagram(results: Results) -> Figure:
+def phase_diagram(results: Results, ax: Axes | None = None) -> Figure:
     assert results.parameter is not None
     assert results.over is not None
     x, y, overs = parameter_scale(results.parameter), parameter_scale(results.over), results.over.values
     factors = np.array([x.factor, y.factor])
     box = np.array([[end(results.parameter.values), end(overs)] for end in (min, max)])
-    figure = style.new_picture(results, 7.8, 5.2)
-    axes = style.add_axes(figure, 0.85, 0.6, 4.9, 4.1)
+    axes = ax or style.add_axes(style.new_picture(results, 7.8, 5.2), 0.85, 0.6, 4.9, 4.1)
     key = [*_shade(axes, stable_counts(results), box / factors), *_draw_loci(axes, results, x, y)]
     ticks: dict[str, Any] = {"linestyle": "", "marker": "_", "color": style.GREY}
     axes.plot(np.full(len(overs), box[1, 0] / x.factor), np.array(overs) / y.factor, clip_on=False, **ticks)
     key.append(style.key_entry("computed slice", **ticks))
     axes.set(xlim=box[:, 0] / x.factor, ylim=box[:, 1] / y.factor)
     style.label_axes(axes, x.label, y.label)
-    figure.legend(handles=key, loc="upper left", bbox_to_anchor=(5.8 / 7.8, 4.75 / 5.2), **style.KEY_LOOK)
+    figure = style.figure_of(axes)
+    if ax is None:
+        figure.legend(
+            handles=key, loc="upper left", bbox_to_anchor=(5.85 / 7.8, 4.75 / 5.2), **style.KEY_LOOK
+        )
+    else:
+        style.one_panel(results, ax, key, [])
     return figure
 
 

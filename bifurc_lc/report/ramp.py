@@ -5,11 +5,8 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from matplotlib import colormaps
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
-from matplotlib.cm import ScalarMappable
-from matplotlib.colors import ListedColormap, Normalize
 from matplotlib.figure import Figure
 
 from bifurc_lc._types import Array
@@ -28,7 +25,7 @@ _LOOKS: dict[str, dict[str, Any]] = {
 }
 
 
-def ramp_picture(results: Results, column: str | None = None) -> Figure:
+def ramp_picture(results: Results, column: str | None = None, ax: Axes | None = None) -> Figure:
     """One column; or the tilt beside what instruments measure. A map has a colour for each slice."""
     if results.parameter is None or "ramp" not in results.tables:
         cause = "A solve has no ramp" if results.parameter is None else "This run has no ramp.csv"
@@ -36,39 +33,35 @@ def ramp_picture(results: Results, column: str | None = None) -> Figure:
     ramp, x, over = results.tables["ramp"], parameter_scale(results.parameter), results.over
     optical = [name for name in ("transmission", "retardation") if name in ramp][:1]
     columns = [column] if column else [tilt_column(results), *({"capacitance"} & {*ramp.columns}), *optical]
-    width = PANEL if len(columns) > 1 else 5.4
-    foot = style.key_height(1, 1) + 0.5
-    figure = style.new_picture(
-        results, len(columns) * (width + GAP) + 0.2 + GAP * bool(over), foot + 4.0, "ramp"
-    )
-    shades = over and ScalarMappable(
-        Normalize(min(over.values) / over.factor, max(over.values) / over.factor),
-        ListedColormap(colormaps["viridis"](np.linspace(0, 0.88, 256))),
-    )
-    key: dict[str, Artist] = {}
-    for i, name in enumerate(columns):
-        axes = style.add_axes(figure, GAP + i * (width + GAP), foot, width, 3.5)
+    runs, plain = list(_runs(results)), {"color": style.GREY, "marker": ""} if over else {}
+    key: list[Artist] = [
+        style.key_entry(way, **_look(way) | plain) for way in dict.fromkeys(r[1] for r in runs)
+    ]
+    if results.manifest.get("ramp_jumps"):
+        key.append(style.key_entry("jump", color=style.GREY, marker=">", markersize=5, linewidth=0.9))
+    if ax is not None or len(columns) == 1:
+        columns, panels = columns[-1:], [style.one_panel(results, ax, key, [], "ramp", GAP * bool(over))]
+    else:
+        foot, width = style.key_height(1, 1) + 0.5, len(columns) * (PANEL + GAP) + 0.2 + GAP * bool(over)
+        figure = style.new_picture(results, width, foot + 4.0, "ramp")
+        panels = [
+            style.add_axes(figure, GAP + i * (PANEL + GAP), foot, PANEL, 3.5) for i in range(len(columns))
+        ]
+        style.add_key(figure, key, 4)
+    shades = over and style.add_shades(panels[-1], over, ax is None)
+    for axes, name in zip(panels, columns, strict=True):
         y = column_scale(results, name, ramp[name])
-        for at, label, rows, jumps in _runs(results):
-            look = _LOOKS[label] | {"markersize": 3, "linewidth": 1.3}
-            key[label] = style.key_entry(
-                label, **(look | ({"color": style.GREY, "marker": ""} if over else {}))
-            )
-            if over and shades:
-                look |= {"color": shades.to_rgba(np.array(at / over.factor)), "marker": ""}
+        for at, way, rows, jumps in runs:
+            look = _look(way) | ({"color": shades(at), "marker": ""} if shades else {})
             _draw_run(axes, rows[[results.parameter.name, name]], jumps, (x, y), look)
         if ramp.empty:
             style.say_empty(axes)
         style.label_axes(axes, x.label, y.label)
-    if over and shades:
-        bar = figure.colorbar(
-            shades, cax=style.add_axes(figure, len(columns) * (width + GAP) + 0.15, foot, 0.14, 3.5)
-        )
-        bar.set_label(parameter_scale(over).label, size=style.NORMAL, parse_math=False)
-    if results.manifest.get("ramp_jumps"):
-        key["jump"] = style.key_entry("jump", color=style.GREY, marker=">", markersize=5, linewidth=0.9)
-    style.add_key(figure, list(key.values()), 4)
-    return figure
+    return style.figure_of(panels[0])
+
+
+def _look(way: str) -> dict[str, Any]:
+    return _LOOKS[way] | {"markersize": 3, "linewidth": 1.3}
 
 
 def _runs(results: Results) -> Iterator[tuple[Any, str, pd.DataFrame, list[dict[str, Any]]]]:

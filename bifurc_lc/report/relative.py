@@ -49,7 +49,7 @@ def relative_energy(results: Results, energy: Series) -> tuple[Series, str]:
         events.assign(y=np.array([on_line(*at) for at in events[["x", "y"]].to_numpy()])),
         [((a[0], on_line(*a)), (b[0], on_line(*b))) for a, b in energy.jumps],
     )
-    return series, "branch 0" if has_base else "lowest state"
+    return series, "branch 0" if has_base else "the lowest"
 
 
 def _denoised(differences: Array, noise: float) -> Array:

@@ -16,11 +16,29 @@ _NAMES = {
     "psi_m": "largest twist ψₘ",
     "theta_m_exact": "exact θₘ",
     "theta_m_error": "error of θₘ",
-    "energy": "energy E",
+    "total_twist": "total twist",
+    "energy": "energy",
     "energy_exact": "exact energy",
     "energy_error": "error of the energy",
     "morse_index": "Morse index",
     "eigenvalue": "lowest eigenvalue",
+}
+
+
+_SYMBOLS = {
+    **{
+        name: name.translate(str.maketrans("01234", "₀₁₂₃₄"))
+        for name in ("K1", "K2", "K3", "K24", "t0", "e1", "e3")
+    },
+    **{
+        "eps0": "ε₀",
+        "eps_perp": "ε⊥",
+        "eps_par": "ε∥",
+        "eps_a": "εₐ",
+        "chi_a": "χₐ",
+        "n_o": "nₒ",
+        "n_e": "nₑ",
+    },
 }
 
 
@@ -45,12 +63,17 @@ def printable(text: str) -> str:
     return "".join(letter if letter.isprintable() else " " for letter in text)
 
 
+def symbol(name: str) -> str:
+    """A constant of the material as it is printed, such as K₂. Any other name is kept."""
+    return _SYMBOLS.get(name.removeprefix("material."), printable(name))
+
+
 def power_of_ten(exponent: int) -> str:
     return "10" + str(exponent).translate(_SUPERSCRIPTS)
 
 
 def parameter_scale(axis: AxisLabel) -> Scale:
-    return Scale(printable(axis.name), printable(axis.unit), axis.factor)
+    return Scale(symbol(axis.name), printable(axis.unit), axis.factor)
 
 
 def angle_scale(results: Results, name: str) -> Scale:

@@ -1,14 +1,15 @@
 """What one panel of a sweep shows, as plain tables."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
 
 from bifurc_lc._types import Array
-from bifurc_lc.report.style import stability_of
+from bifurc_lc.report.listing import of_stable_states
 from bifurc_lc.runs.results import Results
 
+ERRORS = ("theta_m_error", "energy_error", "mesh_error", "residual")  # drawn on a logarithmic axis
 STEADY_TILT = 1e-3
 MOSTLY_TWIST = 1.0  # times the range of the tilt: an upright director swings its azimuth about as far
 Point = tuple[float, float]
@@ -19,7 +20,7 @@ class Series:
     """Tables with the columns x, y and branch, in the units of the run's tables.
 
     `lines` and `markers` also have `stability`; `lines` has `is_exact`, and `is_cut` where a point is not
-    to be joined to the one before it; `events` has `kind`.
+    to be joined to the one before it; `events` has `kind`, and `matters` if it is an event of a stable state.
     """
 
     lines: pd.DataFrame
@@ -29,7 +30,10 @@ class Series:
 
 
 def tilt_column(results: Results) -> str:
-    """The angle that tells the states apart: θm, unless ψm moves much more or a wall holds θm at one size."""
+    """The angle that tells the states apart: θm, unless ψm moves much more.
+
+    The tilt at the centre takes its place if a wall holds θm at one size, or θm leaps on a stable branch.
+    """
     names = [c for c in ("theta_m", "theta_mid", "psi_m") if c in results.tables["branches"]]
     angles = pd.concat([results.tables[name][names] for name in ("branches", "curves")])
     largest, centre = angles["theta_m"].abs(), angles["theta_mid"]
@@ -37,8 +41,16 @@ def tilt_column(results: Results) -> str:
     has_twist = "psi_m" in angles and "psi_m" not in [a.name for a in (results.parameter, results.over) if a]
     if has_twist and angles["psi_m"].max() - angles["psi_m"].min() > max(STEADY_TILT, MOSTLY_TWIST * tilting):
         return "psi_m"
-    is_held = largest.max() - largest.min() < STEADY_TILT < centre.max() - centre.min()
-    return "theta_mid" if is_held else "theta_m"
+    curves = results.tables["curves"]
+    leaps = sign_jumps(curves["theta_m"].to_numpy(), np.diff(curves["branch"], prepend=-1) != 0)
+    is_poor = largest.max() - largest.min() < STEADY_TILT or (leaps & curves["stable"]).any()
+    return "theta_mid" if is_poor and centre.max() - centre.min() > STEADY_TILT else "theta_m"
+
+
+def stability_of(table: pd.DataFrame) -> Array:
+    return np.select(
+        [table["stable"], table["morse_index"] == 0], ["stable", "unstable to stripes"], "unstable"
+    )
 
 
 def series_of(results: Results, column: str) -> Series:
@@ -55,9 +67,34 @@ def series_of(results: Results, column: str) -> Series:
     ]
     return Series(
         _lines(curves if is_traced else rows, x, column, is_traced),
-        _points(rows, x, column, stability=stability_of(rows)),
-        _points(events, x, column, kind=events["kind"].to_numpy()),
+        _points(rows, x, column, stability=stability_of(rows), state=rows["state"].to_numpy()),
+        _points(
+            events, x, column, kind=events["kind"].to_numpy(), matters=of_stable_states(results).to_numpy()
+        ),
         list(dict.fromkeys(jumps)),
+    )
+
+
+def part_of(series: Series, stable: bool, branch: int | None) -> Series:
+    """Only what is stable, or on one branch, or both."""
+
+    def is_kept(table: pd.DataFrame) -> Array:
+        return (
+            ((table["stability"] == "stable") | (not stable)) & (branch is None or table["branch"] == branch)
+        ).to_numpy()
+
+    kept, events = is_kept(series.lines), series.events
+    lines = series.lines.assign(is_cut=series.lines["is_cut"] | ~np.roll(kept, 1))[kept]
+    events = events[events["matters"]] if stable else events
+    if branch is not None:  # the event at which an arm starts is listed on its parent
+        is_at_end = events["x"].isin([*lines["x"][:1], *lines["x"][-1:]])
+        events = events[
+            (events["branch"] == branch)
+            | (is_at_end & ~events["x"].isin(events["x"][events["branch"] == branch]))
+        ]
+    jumps = [jump for jump in series.jumps if jump[0][0] in events["x"].to_numpy()]
+    return replace(
+        series, lines=lines, markers=series.markers[is_kept(series.markers)], events=events, jumps=jumps
     )
 
 
@@ -89,6 +126,14 @@ def sign_jumps(tilt: Array, starts: Array) -> Array:
     usual = np.lib.stride_tricks.sliding_window_view(steps, 5).max(axis=1)
     is_far = np.minimum(size[1:], size[:-1]) > np.clip(usual, 1e-6, 0.2)
     return np.append(False, (tilt[1:] * tilt[:-1] < 0) & is_far)
+
+
+def leaps(lines: pd.DataFrame) -> Array:
+    """The gaps that `sign_jumps` leaves within a stable branch, as points with NaN between them."""
+    is_within = lines["is_cut"].to_numpy() & (np.diff(lines["branch"], prepend=-1) == 0)
+    at = np.flatnonzero(is_within & (np.diff(lines.index, prepend=0) == 1) & (lines["stability"] == "stable"))
+    points = lines[["x", "y"]].to_numpy()
+    return np.stack([points[at - 1], points[at], np.full((len(at), 2), np.nan)], axis=1).reshape(-1, 2)
 
 
 def strokes(lines: pd.DataFrame) -> dict[tuple[int, str], Array]:

@@ -1,32 +1,30 @@
 """The look that all pictures share. Layouts are fixed in inches, which spares matplotlib a trial drawing."""
 
+from collections.abc import Callable
 from io import BytesIO
 from math import ceil
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
-import pandas as pd
+from matplotlib import colormaps
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import ListedColormap, Normalize
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator, ScalarFormatter
 
-from bifurc_lc._types import Array
-from bifurc_lc.report.scales import printable
-from bifurc_lc.runs.results import Results
+from bifurc_lc.report.colours import COLOURS as COLOURS
+from bifurc_lc.report.colours import EVENT_KINDS, GREY, INK
+from bifurc_lc.report.scales import parameter_scale, printable
+from bifurc_lc.runs.results import AxisLabel, Results
 
 DPI = 170
 SMALL, NORMAL, LARGE = 8, 9.5, 11
-INK, GREY = "#1a1a1a", "#777777"
-# Okabe and Ito's colours without the yellow, then four of Tol's: safe for colour-blind readers.
-COLOURS = (
-    *(INK, "#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9"),
-    *("#882255", "#999933", "#332288", "#44aa99"),
-)
+ALARM = "#b2182b"
 # The line style, and how a marker is filled.
 STABILITY = {"stable": ("-", "full"), "unstable to stripes": (":", "left"), "unstable": ("--", "none")}
-EVENT_KINDS = ("pitchfork", "transcritical", "branch_point", "fold", "crossing", "stripes")
 EVENT_MARKERS = dict(zip(EVENT_KINDS, "Dsp^X*", strict=True))
 _EVENT_LOOK = {"markerfacecolor": "#f0e442", "markeredgecolor": INK, "markeredgewidth": 0.8}
 KEY_LOOK: dict[str, Any] = {"frameon": False, "fontsize": SMALL}
@@ -54,7 +52,7 @@ def titled_picture(name: str, width: float, height: float, detail: str, caveat: 
     size = min(LARGE, 115 * width / max(len(title), 1))
     figure.text(0.5, 1 - 0.21 / height, title, ha="center", size=size, parse_math=False)
     if caveat:
-        figure.text(0.5, 1 - 0.38 / height, caveat, ha="center", size=SMALL, color="#b2182b", weight="bold")
+        figure.text(0.5, 1 - 0.38 / height, caveat, ha="center", size=SMALL, color=ALARM, weight="bold")
     return figure
 
 
@@ -90,20 +88,57 @@ def key_height(entries: int, columns: int) -> float:
     return KEY_ROW * ceil(entries / columns) + 0.1
 
 
-def add_key(figure: Figure, handles: list[Artist], columns: int) -> None:
-    """A legend along the foot of the figure."""
+def add_key(figure: Figure, handles: list[Artist], columns: int, above: float = 0.0) -> None:
+    """A legend along the foot of the figure, or so many inches `above` it."""
     if handles:
         columns = ceil(len(handles) / ceil(len(handles) / columns))  # fill the rows evenly
-        figure.legend(handles=handles, loc="lower center", ncols=columns, handlelength=2.8, **KEY_LOOK)
+        place = {"loc": "lower center", "bbox_to_anchor": (0.5, above / figure.get_size_inches()[1])}
+        figure.legend(handles=handles, ncols=columns, handlelength=2.6, **place, **KEY_LOOK)
 
 
-def branch_colour(branch: int) -> str:
-    return COLOURS[0] if branch == 0 else COLOURS[1 + (branch - 1) % (len(COLOURS) - 1)]
+def one_panel(
+    results: Results,
+    ax: Axes | None,
+    marks: list[Artist],
+    names: list[Artist],
+    detail: str = "",
+    side: float = 0.0,
+) -> Axes:
+    """The user's axes with a legend, or those of a new picture over its keys, with `side` inches to spare."""
+    if ax is not None:
+        if marks or names:
+            ax.legend(handles=[*names, *marks], **KEY_LOOK)
+        if caveat := _caveat(results):
+            ax.set_title(caveat, size=SMALL, color=ALARM)
+        return ax
+    below = key_height(len(marks), 5)
+    foot = below + KEY_ROW * ceil(len(names) / 2) + 0.5
+    figure = new_picture(results, 6.6, foot + 4.2, detail)
+    add_key(figure, marks, 5)
+    add_key(figure, names, 2, below - 0.08)
+    return add_axes(figure, 0.9, foot, 5.5 - side, 3.7)
 
 
-def stability_of(table: pd.DataFrame) -> Array:
-    """A key of `STABILITY` for each row."""
-    return np.select([table["stable"], table["morse_index"] == 0], list(STABILITY)[:2], "unstable")
+def add_shades(axes: Axes, over: AxisLabel, has_room: bool) -> Callable[[float], Any]:
+    """A colour bar for the second parameter, beside the axes or taken from them; gives a slice's colour."""
+    shades = ScalarMappable(
+        Normalize(min(over.values) / over.factor, max(over.values) / over.factor),
+        ListedColormap(colormaps["viridis"](np.linspace(0, 0.88, 256))),
+    )
+    figure = figure_of(axes)
+    if has_room:
+        left, bottom, width, height = np.array(axes.get_position().bounds) * np.tile(
+            figure.get_size_inches(), 2
+        )
+        bar = figure.colorbar(shades, cax=add_axes(figure, left + width + 0.15, bottom, 0.14, height))
+    else:
+        bar = axes.figure.colorbar(shades, ax=axes)
+    bar.set_label(parameter_scale(over).label, size=NORMAL, parse_math=False)
+    return lambda at: shades.to_rgba(np.array(at / over.factor))
+
+
+def figure_of(axes: Axes) -> Figure:
+    return cast(Figure, axes.figure.figure)  # the axes may be in a subfigure
 
 
 def marker_style(stability: str, colour: Any) -> dict[str, Any]:

@@ -13,6 +13,7 @@ from bifurc_lc.report.wording import MESSAGES
 from bifurc_lc.runs.results import Results
 
 LARGE_MESH_ERROR = 1e-4  # of the energy: beyond it, the fourth digit is in doubt
+ROUNDING = 1e-12
 MOST_IDS, MOST_PLACES = 6, 3
 POINT_DIGITS = 5  # of a cusp or the like, which is located to about 1e-6 but has no error of its own
 _TABLES = ("branches", "ramp", "events", "connections", "loci", "levels")
@@ -34,8 +35,16 @@ def summary(results: Results, with_folder: bool = True, with_cell_warnings: bool
 def headline(results: Results) -> str:
     table, parts = results.tables["branches"], []
     for axis in filter(None, (results.parameter, results.over)):
-        first, last, points = amount(axis, axis.values[0], 6), amount(axis, axis.values[-1], 6), len(axis.values)
-        parts.append(f"{axis.name} from {first} to {last} in {points} points" if points > 1 else f"{axis.name} = {first}")
+        first, last, points = (
+            amount(axis, axis.values[0], 6),
+            amount(axis, axis.values[-1], 6),
+            len(axis.values),
+        )
+        parts.append(
+            f"{axis.name} from {first} to {last} in {points} points"
+            if points > 1
+            else f"{axis.name} = {first}"
+        )
     if len(table):
         low, high = table["mesh"].min(), table["mesh"].max()
         parts.append(f"mesh {low}" + (f" to {high}" if high > low else ""))
@@ -94,7 +103,7 @@ def remarks(results: Results) -> list[str]:
     texts += [*notes(results, "info"), *(MESSAGES[Status(kind)] for kind in search.get("set_aside", []))]
     if search.get("unswitched"):
         texts.append(
-            f"the unstable branches from {counted(search['unswitched'], 'branch point')} were not "
+            f"the unstable branches that leave {counted(search['unswitched'], 'branch point')} were not "
             f"followed; --set max_index={results.manifest['settings']['max_index'] + 1} follows more"
         )
     return texts
@@ -158,17 +167,19 @@ def _accuracy(results: Results) -> str:
     if table.empty:
         return "No closed form describes these states."
     scale = np.maximum(table["energy_exact"].abs(), results.manifest["energy_unit"])
-    # An untilted state has no error of tilt, which says nothing of the tilted ones.
-    is_tilted = table["theta_m_exact"].fillna(0).ne(0).any()
-    tilt = f"θm {table['theta_m_error'].max():.1e} rad, " if is_tilted else ""
+    # A tilt that is the walls' own has no error, which says nothing of the states that do tilt.
+    worst = table["theta_m_error"].max()
+    tilt = f"θm {worst:.1e} rad, " if worst > ROUNDING else ""
     errors = f"{tilt}energy {(table['energy_error'] / scale).max():.1e} (relative)"
     if results.parameter is None:
-        covered, others = _some(table["state"].tolist()), f"the other {counted(len(rest), 'state')}"
+        covered, others = _some(table["state"].tolist()), _some(rest["state"].tolist()) if len(rest) else ""
     else:
-        covered = f"{counted(len(table), 'state' if is_tilted else 'untilted state')}"
-        covered += f" of {numbered('branch', set(table['branch']))}"
-        others = f"{counted(len(rest), 'state')} of {numbered('branch', set(rest['branch']))}" if len(rest) else ""
-    unchecked = f" None describes {others}." if len(rest) else ""
+        covered = f"{counted(len(table), 'state')} of {numbered('branch', set(table['branch']))}"
+        covered += ", whose tilt is uniform" if worst <= ROUNDING else ""
+        others = (
+            f"{counted(len(rest), 'state')} of {numbered('branch', set(rest['branch']))}" if len(rest) else ""
+        )
+    unchecked = f" No closed form checks {others}." if len(rest) else ""
     return f"Largest error against the closed forms, over {covered}: {errors}.{unchecked}"
 
 

@@ -53,7 +53,9 @@ def texture_of(nodes: Nodes, cell: CellValues | None, has_defect: bool) -> Textu
         assert cell is not None
         traits = list(_confined(nodes, cell))
     # Where walls meet at a corner, every state has that singularity.
-    is_named = has_defect and cell is not None and (cell.geometry.shape == "ellipse" or cell.geometry.periodic)
+    is_named = (
+        has_defect and cell is not None and (cell.geometry.shape == "ellipse" or cell.geometry.periodic)
+    )
     return (*(traits or [Trait("distorted")]), *[Trait("with a defect")] * is_named)
 
 
@@ -81,7 +83,9 @@ def _orientation(director: Array, has_plates: bool) -> str:
     if not has_plates:
         return next((f" along {a}" for a, n in zip("xyz", director, strict=True) if abs(n) > 0.9999), "")
     tilt = np.degrees(np.arcsin(min(abs(director[1]), 1.0)))
-    return " planar" if tilt < SLIGHT else " homeotropic" if tilt > 90 - SLIGHT else f" at a tilt of {tilt:.0f}°"
+    return (
+        " planar" if tilt < SLIGHT else " homeotropic" if tilt > 90 - SLIGHT else f" at a tilt of {tilt:.0f}°"
+    )
 
 
 def _profiles(nodes: Nodes, most: int) -> tuple[Array, Array, Array]:
@@ -113,7 +117,9 @@ def _between_plates(nodes: Nodes, columns: int) -> Iterator[Trait]:
     is_homeotropic = abs(np.sin(np.radians(bottom))) > HOMEOTROPIC
     is_twisted = abs(twist) > LEAST_TWIST
     is_turned = not is_twisted and not is_homeotropic and turning > max(SLIGHT, MINOR * tilting)
-    is_tilted = tilting > max(SLIGHT, MINOR * turning * is_turned)
+    # A director that only lies flatter than at the plates is not called tilted.
+    is_steep = np.abs(tilts).max() > np.abs(tilts[:, [0, -1]]).max() + SLIGHT
+    is_tilted = is_steep and tilting > max(SLIGHT, MINOR * turning * is_turned)
     if is_twisted:
         yield Trait("twist", twist)
     if shape:

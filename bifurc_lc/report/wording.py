@@ -22,10 +22,11 @@ MESSAGES = {
     Status.MERGED: "merged with another state under refinement",
     Status.THIN_WALL: "it is a saddle with a thin wall, which the mesh does not resolve",
     Status.ERROR: "{message}",
-    Status.WOUND: "higher states with extra turns were met and left out; --set effort=2 includes them",
-    Status.OTHER_CLASS: "higher states exist with a wall's director reversed; either_sign = true on that "
-    "wall lists them",
-    Status.PINNED: "defects pinned at nodes of the mesh were met and left out",
+    Status.WOUND: "states of higher energy, with extra turns of the director, were left out; --set effort=2 "
+    "lists them",
+    Status.OTHER_CLASS: "states of higher energy exist with a wall's director reversed, half a turn from "
+    "these; either_sign = true on that wall lists them",
+    Status.PINNED: "states with a defect that only the mesh holds in place were left out",
     Status.UNCONFIRMED: "states whose stability a finer mesh did not bear out were met and left out",
     Status.OTHER_INDEX: "the finer mesh gives another Morse index than the branch has, so an event may be "
     "missing; raise coarse_mesh",
@@ -53,8 +54,8 @@ MESSAGES = {
     Status.LOCUS_UNMATCHED: "the locus of a {kind} crosses this slice, which has no such event though "
     "it was searched again, so a branch may be missing",
     Status.ROUGH_POINT: "the {kind} could not be located, so it is only estimated from the coarse mesh",
-    Status.CLASS_CROSSING: "the ground state changes sign class, which a real cell does only by a "
-    "disclination",
+    Status.CLASS_CROSSING: "the ground state gains or loses half a turn between the walls, which a real cell "
+    "does only by a disclination",
     Status.REFINED: "the coarse mesh was refined to {mesh}, since a coarser one lost states",
     Status.RAMP_LOST: "the ramp {way} lacks {count} of its rows from here on, since it reaches no stable "
     "state that the coarse mesh can follow; raise coarse_mesh",
@@ -71,8 +72,8 @@ MESSAGES = {
     Status.DROPPED: "dropped the states of coarse energy {energies}: {cause}",
     Status.VANISHED: "dropped a state of energy {energy:.6g}: vanished or merged on mesh {mesh}",
     Status.WASTED_STEPS: "deflation spent {steps} Newton steps on guesses that led to no state",
-    Status.ROUGH_MESH: "the coarse mesh is rough for this cell, so states may be missed; raise coarse_mesh "
-    "and mesh",
+    Status.ROUGH_MESH: "the coarse mesh is rough for this cell, and the search runs on it, so states may be "
+    "missed; raise --mesh and --set coarse_mesh",
     Status.RECOMPUTED: "computed again, since they were damaged: {files}",
     Status.FEWER_WORKERS: "the workers were lowered from {wanted} to {jobs} to fit in memory",
     Status.DETERMINED: "{names} is determined",

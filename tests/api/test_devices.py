@@ -105,7 +105,7 @@ def test_supertwist_hysteresis():
     assert list(run.events.V) == pytest.approx([3.056244, 3.148170, 3.314694], rel=1e-6)
     assert list(run.branches.V) == [2.5, 2.8, 3.1, 3.2, 3.2, 3.1, 3.1, 3.2, 3.35]
     assert list(run.branches.ground_state) == [True, True, True, False, False, False, False, True, True]
-    assert "Hysteresis from 3.056244 V to 3.314694 V" in repr(run)
+    assert "Hysteresis from 3.05624 V to 3.31469 V" in repr(run)
 
 
 def test_pi_cell_crossing():

@@ -111,7 +111,7 @@ def test_cholesteric_has_a_stable_state_that_the_paper_missed():
     stable = run.branches[run.branches.stable]
     assert list(stable.energy) == pytest.approx([0, 13.051], abs=3e-3)
     assert list(run.branches.morse_index[np.isclose(run.branches.energy, 59.21763)]) == [24]
-    assert "ran out of budget" in repr(run)
+    assert "stopped at its limit of work" in repr(run)
 
 
 def test_the_papers_algorithm_with_its_own_guesses():

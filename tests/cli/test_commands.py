@@ -24,9 +24,9 @@ def test_a_sweep_writes_its_folder_and_summary_and_the_other_commands_read_it(in
     assert result.exit_code == 0
     for expected in (
         "3 branches",
-        "pitchfork at V = 0.7752168",
+        "pitchfork at V = 0.775217",
         "Largest error",
-        "ran dry",
+        "every check passed",
         "uniform perturbations",
     ):
         assert expected in result.stdout

@@ -1,0 +1,51 @@
+"""A state, as users see it."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from bifurc_lc.report import notebook
+from bifurc_lc.report.one_state import OneState, profiles
+from bifurc_lc.runs import states
+from bifurc_lc.runs.results import Results
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+
+class State(states.State):
+    """One equilibrium, as a function of position. Lengths are in metres, or in a scaled cell's units."""
+
+    def __init__(self, results: Results, number: int) -> None:
+        self._run = OneState(results, number)
+        vars(self).update(vars(self._run.state(number)))
+
+    def __repr__(self) -> str:
+        return f"{super().__repr__()[:-1]}; {self._run.words}>"
+
+    def _repr_html_(self) -> str:
+        return notebook.state_html(self._run)
+
+    def __getstate__(self) -> dict:
+        return super().__getstate__() | {"_run": self._run}
+
+    @property
+    def row(self) -> pd.Series:
+        """Its row of `branches`."""
+        return self._run.tables["branches"].astype(object).iloc[0]
+
+    def profiles(self, x: float | None = None, y: ArrayLike | None = None) -> pd.DataFrame:
+        """The columns y, tilt and azimuth, in radians, up the line at `x`: by default, the cell's middle.
+
+        Both angles are continuous. Without `y`, the points crowd towards the walls.
+        """
+        return profiles(self, x, None if y is None else np.atleast_1d(np.asarray(y, dtype=float)))
+
+    def plot(self, ax: "Axes | None" = None) -> "Figure":
+        """Its director, in a new figure or in these axes."""
+        from bifurc_lc.report.figures import draw
+
+        return draw(self._run, state=self._run.number, ax=ax)

@@ -1,0 +1,84 @@
+// The picture of one state: a layer's profiles beside its rods, or a section's rods over a colour map.
+const OUT_OF_PLANE = [[0, "#3f8fc5"], [0.25, "#a7d0e4"], [0.5, "#fafafa"], [0.75, "#f7b799"], [1, "#dd6a45"]];
+const OUTSIDE = -128, RODS_ACROSS = 16, LAYER_RODS = 13;
+const fields = data.fields;
+const withUnit = (name, unit) => (unit ? `${name} (${unit})` : name);
+const unpacked = (text) => Uint8Array.from(atob(text), (letter) => letter.charCodeAt(0)).buffer;
+
+// Segments, and a dot at the middle of each, which is all that shows where the director points at the eye.
+function rodTraces(rods, more = {}) {
+  const ends = (centre, half) => rods.flatMap((rod) => [rod[centre] - rod[half], rod[centre] + rod[half], null]);
+  const shared = { hoverinfo: "skip", showlegend: false, ...more };
+  return [
+    { name: "rods", x: ends(0, 2), y: ends(1, 3), mode: "lines", line: { color: INK, width: 1.6 }, ...shared },
+    { x: rods.map((rod) => rod[0]), y: rods.map((rod) => rod[1]), mode: "markers", marker: { color: INK, size: 2.5 }, ...shared },
+  ];
+}
+
+function layerPicture(field) {
+  const y = fields.shares.map((share) => share * field.thickness);
+  const rods = upTo(LAYER_RODS).flatMap((k) => {
+    const share = (k + 0.5) / LAYER_RODS, i = fields.shares.findIndex((each) => each >= share);
+    const part = (fields.shares[i] - share) / (fields.shares[i] - fields.shares[i - 1]);
+    const [tilt, azimuth] = [field.tilt, field.azimuth].map((angles) => {
+      const [a, b] = [angles[i - 1] ?? angles[i] ?? 0, angles[i] ?? angles[i - 1] ?? 0];
+      return (b + part * (a - b)) / fields.radian;
+    });
+    const half = [0.42 * Math.cos(tilt) * Math.cos(azimuth), 0.42 * Math.sin(tilt)];
+    return [0.5, 1.5, 2.5, 3.5].map((x) => [x, k + 0.5, ...half]);
+  });
+  const plates = { x: [0, 4, null, 0, 4], y: [0, 0, null, LAYER_RODS, LAYER_RODS], mode: "lines", line: { color: GREY, width: 4 } };
+  const side = { xaxis: "x2", yaxis: "y2", showlegend: false, hoverinfo: "skip" };
+  const traces = [
+    { name: "tilt θ", x: field.tilt, y, mode: "lines", line: { color: "#0072b2" } },
+    { name: "azimuth ψ", x: field.azimuth, y, mode: "lines", line: { color: "#d55e00", dash: "dash" } },
+    { ...plates, ...side },
+    ...rodTraces(rods, side),
+  ];
+  const angles = [...field.tilt, ...field.azimuth].filter((angle) => angle !== null);
+  const [low, high] = [Math.min(...angles), Math.max(...angles)], margin = Math.max(0.06 * (high - low), 0.02 * fields.radian);
+  const hidden = { visible: false, fixedrange: true, constrain: "domain" };
+  return [traces, {
+    xaxis: axis(withUnit("angle", fields.angle), { domain: [0, 0.72], range: [low - margin, high + margin] }),
+    yaxis: axis(withUnit("y", fields.length), { range: [0, field.thickness] }),
+    xaxis2: { ...hidden, domain: [0.76, 1], range: [0, 4], anchor: "y2" },
+    yaxis2: { ...hidden, range: [0, LAYER_RODS], anchor: "x2", scaleanchor: "x2" },
+    showlegend: true,
+    legend: { orientation: "h", x: 0, y: 1, yanchor: "bottom" },
+  }];
+}
+
+function sectionPicture(field) {
+  const [columns, rows] = field.size, [[left, right], [bottom, top]] = field.box;
+  const n = new Int8Array(unpacked(field.director)), dx = (right - left) / columns, dy = (top - bottom) / rows;
+  const at = (i, j, k) => (n[3 * (j * columns + i) + k] === OUTSIDE ? null : n[3 * (j * columns + i) + k] / 127);
+  const z = upTo(rows).map((j) => upTo(columns).map((i) => at(i, j, 2)));
+  const stride = Math.ceil(Math.sqrt(columns * rows) / RODS_ACROSS), half = 0.4 * stride * Math.min(dx, dy);
+  const every = (count) => upTo(count).filter((i) => i % stride === Math.floor(((count - 1) % stride) / 2));
+  const rods = every(rows).flatMap((j) => every(columns).filter((i) => z[j][i] !== null)
+    .map((i) => [left + (i + 0.5) * dx, bottom + (j + 0.5) * dy, half * at(i, j, 0), half * at(i, j, 1)]));
+  const sides = new Uint16Array(unpacked(fields.outlines[field.outline] ?? ""));
+  const along = (k, low, high) => upTo(sides.length / 6)
+    .flatMap((side) => [...[0, 2, 4].map((end) => low + (sides[6 * side + end + k] / 65535) * (high - low)), null]);
+  const colorbar = { title: { text: "n · z, out of plane", side: "right" }, thickness: 10, tickvals: [-1, 0, 1], outlinewidth: 0 };
+  const line = (x, y, color, width) => ({ x, y, mode: "lines", line: { color, width }, hoverinfo: "skip" });
+  const traces = [
+    { type: "heatmap", z, x0: left + dx / 2, dx, y0: bottom + dy / 2, dy, zmin: -1, zmax: 1, zsmooth: "best",
+      colorscale: OUT_OF_PLANE, colorbar, hoverongaps: false, hovertemplate: "n · z = %{z:.2f}<extra></extra>" },
+    line(along(0, left, right), along(1, bottom, top), INK, 2),
+    ...field.strips.map(([from, to, height]) => line([from, to], [height, height], "#e69f00", 7)),
+    ...rodTraces(rods),
+  ];
+  const margin = 0.02 * (top - bottom), framed = (low, high) => ({ range: [low - margin, high + margin], constrain: "domain", showgrid: false });
+  return [traces, {
+    xaxis: axis(withUnit("x", fields.length), framed(left, right)),
+    yaxis: axis(withUnit("y", fields.length), { ...framed(bottom, top), scaleanchor: "x" }),
+  }];
+}
+
+function drawDirector(state) {
+  const field = fields.states[state], blank = { visible: false };
+  const missing = { xaxis: blank, yaxis: blank, annotations: [{ text: "No director is stored", showarrow: false }] };
+  const [traces, axes] = !field ? [[], missing] : field.tilt ? layerPicture(field) : sectionPicture(field);
+  return Plotly.react("director", traces, layout(axes), CONFIG);
+}

@@ -1,0 +1,103 @@
+"""The director of each state on the page, thinned to fit it."""
+
+from base64 import b64encode
+from math import sqrt
+from typing import Any
+
+import numpy as np
+
+from bifurc_lc._types import Array
+from bifurc_lc.errors import InputError
+from bifurc_lc.fem.observables import bounds
+from bifurc_lc.report.groups import state_words
+from bifurc_lc.report.nodes import Nodes, profile_angles
+from bifurc_lc.report.one_state import crowded
+from bifurc_lc.report.scales import Scale, angle_scale, length_scale
+from bifurc_lc.runs.results import Results
+from bifurc_lc.runs.states import State, discretised
+
+FIELD_BYTES, OUTLINE_BYTES = 5_000_000, 500_000  # of the page: plotly.js takes 5 MB and the tables up to 3
+MOST_SAMPLES, PROFILE_POINTS = 48 * 48, 81
+OUTSIDE = -128  # the components of a director are whole numbers from −127 to 127
+
+
+def fields_of(results: Results, states: list[int]) -> tuple[dict[str, Any], list[str]]:
+    """What the page needs to draw these states, and how that was thinned."""
+    pictures: dict[int, dict[str, Any]] = {}
+    outlines: dict[str, int] = {}
+    is_layer, length, angle = results.manifest["shape"] == "layer", None, angle_scale(results, "angle")
+    samples = min(MOST_SAMPLES, FIELD_BYTES // (4 * max(len(states), 1)))
+    for number in states:
+        source = Nodes.of(results, number) if is_layer else _state(results, number)
+        if source is None:
+            continue
+        length = length or length_scale(results, "", _height(source))
+        if isinstance(source, Nodes):
+            pictures[number] = _profiles(source, length, angle)
+        else:
+            pictures[number] = _section(source, length, samples, outlines)
+        pictures[number]["words"] = state_words(results, number)
+    said = f"Profiles are drawn through {PROFILE_POINTS} points."
+    if not is_layer and pictures:
+        columns, rows = pictures[min(pictures)]["size"]
+        said = f"Directors are thinned to about {columns} × {rows} points; the run folder has them whole."
+    lost = len(states) - len(pictures)
+    notes = [said] * bool(pictures) + [f"The files of {lost} of the states could not be read."] * bool(lost)
+    shared = {"shares": _rounded(crowded(0, 1, PROFILE_POINTS), 5), "outlines": list(outlines)}
+    units = {"length": length.unit if length else "", "angle": angle.unit, "radian": 1 / angle.factor}
+    return {"states": pictures, **shared, **units}, notes
+
+
+def _state(results: Results, number: int) -> State | None:
+    try:
+        state = results.state(number)
+        discretised(state)
+    except InputError:
+        return None
+    return state
+
+
+def _height(source: Nodes | State) -> float:
+    corners = source.points if isinstance(source, Nodes) else np.array(bounds(discretised(source)[0]))
+    return float(np.ptp(corners[:, 1]))
+
+
+def _rounded(numbers: Array, decimals: int) -> list[float | None]:
+    return [None if number != number else number for number in np.round(numbers, decimals).tolist()]
+
+
+def _packed(numbers: Array, kind: str) -> str:
+    return b64encode(np.round(numbers).astype(kind).tobytes()).decode()
+
+
+def _profiles(nodes: Nodes, length: Scale, angle: Scale) -> dict[str, Any]:
+    heights, (tilt, azimuth) = nodes.points[:, 1], profile_angles(nodes.director)
+    y, decimals = crowded(heights[0], heights[-1], PROFILE_POINTS), 2 if angle.unit == "deg" else 4
+    tilt, azimuth = (np.interp(y, heights, profile) / angle.factor for profile in (tilt, azimuth))
+    profiles = {"tilt": _rounded(tilt, decimals), "azimuth": _rounded(azimuth, decimals)}
+    return {"thickness": float(heights[-1] / length.factor), **profiles}
+
+
+def _section(state: State, length: Scale, samples: int, outlines: dict[str, int]) -> dict[str, Any]:
+    equations = discretised(state)[0]
+    low, high = bounds(equations)
+    aspect = (high[0] - low[0]) / (high[1] - low[1])
+    rows = int(np.clip(sqrt(samples / aspect), 4, samples // 4))
+    size = [samples // rows, rows]
+    x, y = np.meshgrid(
+        *(a + (b - a) * (np.arange(n) + 0.5) / n for a, b, n in zip(low, high, size, strict=True))
+    )
+    director = np.nan_to_num(127 * state.director(x, y), nan=OUTSIDE)
+    sides = equations.walls.outline.points[:, [0, 2, 1]] * [equations.stretch, 1] * equations.scales.length
+    outline = _packed(np.clip((sides - low) / (high - low), 0, 1) * 65535, "<u2")
+    if sum(map(len, outlines)) < OUTLINE_BYTES:
+        outlines.setdefault(outline, len(outlines))
+    cell = equations.values
+    strips = [[*each.span, cell.faces[cell.face_of(each.side, 0)]] for each in cell.electrodes if each.span]
+    return {
+        "size": size,
+        "box": (np.array([low, high]).T / length.factor).tolist(),
+        "director": _packed(director, "i1"),
+        "outline": outlines.get(outline),
+        "strips": (np.array(strips) / length.factor).tolist(),
+    }

@@ -1,0 +1,57 @@
+// The page of a fit: the data and the curve over the residuals, and the row of one point.
+const view = { panel: data.panels[0], curve: 0, point: 0, hidden: new Set() };
+
+function drawFit() {
+  const { x, y, curves } = view.panel, own = curves[view.curve], at = [own.x[view.point]];
+  const traces = curves.flatMap((curve, k) => {
+    const marker = { size: 7, color: curve.colour, symbol: curve.direction.map((way) => (way === "up" ? "circle-open" : "triangle-down-open")) };
+    const points = { x: curve.x, mode: "markers", marker, meta: k, hoverinfo: "x+y" };
+    const model = { x: curve.model[0], y: curve.model[1], mode: "lines", line: { color: INK, width: 1.3 }, hoverinfo: "skip" };
+    return view.hidden.has(curve) ? [] : [{ ...points, y: curve.measured }, { ...points, y: curve.residual, yaxis: "y2" }, model];
+  });
+  traces.push(ring(at, [own.measured[view.point]]), ring(at, [own.residual[view.point]], { yaxis: "y2" }));
+  return Plotly.react("diagram", traces, layout({
+    xaxis: axis(x.label, { anchor: "y2" }),
+    yaxis: axis(y.label, { domain: [0.32, 1] }),
+    yaxis2: axis(y.unit ? `residual (${y.unit})` : "residual", { domain: [0, 0.27], zeroline: true, zerolinecolor: GREY }),
+    uirevision: data.panels.indexOf(view.panel) + 1,
+  }), CONFIG);
+}
+
+function choose(curve, point) {
+  Object.assign(view, { curve, point });
+  const { x, y, curves } = view.panel, own = curves[curve];
+  fill(byId("path"), curves.map((each, k) => [k, each.label]), curve);
+  showPlace(point, own.x.length);
+  showRow([
+    ["line of its file", own.line[point]],
+    ["direction", own.direction[point]],
+    [x.name, amount(own.x[point], x.unit)],
+    ...["measured", "fitted"].map((name) => [name, amount(own[name][point] ?? NaN, y.unit, 6)]),
+    ...["residual", "scatter"].map((name) => [name, amount(own[name][point] ?? NaN, y.unit, 2)]),
+  ]);
+  return drawFit();
+}
+
+function showPanel(index) {
+  view.panel = data.panels[index];
+  byId("key").replaceChildren(...view.panel.curves.map((curve) => keyEntry(curve, view.hidden, drawFit)));
+  return choose(0, 0);
+}
+
+async function start() {
+  if (data.panels.length > 1) {
+    addChoice("axis", "Vertical axis", data.panels.map(({ x, y }, i) => [i, `${y.name} against ${x.name}`]), 0, showPanel);
+  }
+  byId("director").hidden = true;
+  byId("title").textContent = "Fitted values";
+  byId("status").textContent = "Errors are one standard deviation.";
+  const lines = data.values.map((pair) => make("tr", {}, ...pair.map((textContent) => make("td", { textContent }))));
+  byId("status").after(make("div", { className: "scrolls" }, make("table", { id: "values" }, ...lines)), make("h2", { id: "point", textContent: "The chosen point" }));
+  byId("path").onchange = (event) => choose(Number(event.target.value), 0);
+  onStep((place) => choose(view.curve, place));
+  (await showPanel(0)).on("plotly_click", ({ points: [point] }) => choose(point.data.meta, point.pointIndex));
+  document.body.dataset.ready = Math.round(performance.now());
+}
+
+start();

@@ -1,0 +1,73 @@
+"""The command that repeats a run, given its cell file."""
+
+import shlex
+
+import numpy as np
+
+from bifurc_lc.fitting.results import FitResults
+from bifurc_lc.runs.results import AxisLabel, Results
+from bifurc_lc.runs.study import MESH_COPY
+
+CELL_FILE = "cell.toml"
+MOST_LISTED = 2000  # values: more would not fit on a command line
+
+
+def run_command(results: Results) -> tuple[str, str]:
+    """What to do first, and the command. Only Python can ask for uneven slices."""
+    axis, over, is_ramp = results.parameter, results.over, bool(results.manifest["study"].get("ramp"))
+    advice, words = _advice(results.manifest["study"]), ["bifurc-lc", "sweep" if axis else "solve", CELL_FILE]
+    if axis and any(
+        each and not _is_even(each) and len(each.values) > most
+        for each, most in ((axis, MOST_LISTED), (over, 0))
+    ):
+        given = [f"{CELL_FILE!r}, {axis.name!r}, {_written(axis)}"]
+        given += [f"over=({over.name!r}, {_written(over)})"] if over else []
+        return (
+            f"{advice} Then, in Python:",
+            f"import bifurc_lc as lc\nrun = lc.sweep({', '.join(given)}{', ramp=True' * is_ramp})",
+        )
+    if axis:
+        values = _written(axis)
+        words += _flag("param", axis.name)
+        if _is_even(axis) and len(values) > 2:
+            words += [*_flag("from", values[0]), *_flag("to", values[-1]), "--points", str(len(values))]
+        else:
+            words += _flag("values", ",".join(values))
+    if over:
+        values = _written(over)
+        words += _flag("over", f"{over.name}={values[0]}:{values[-1]}:{len(values)}")
+    return f"{advice} Then:", shlex.join([*words, *["--ramp"] * is_ramp])
+
+
+def fit_command(results: FitResults) -> tuple[str, str]:
+    study, readings = results.manifest["study"], results.manifest["readings"]
+    names = [reading["file"] for reading in readings]
+    words = ["bifurc-lc", "fit", CELL_FILE, *names, "--free", study["free"]]
+    # A position means the same column in every file, so it serves only where they are laid out alike.
+    layouts = {tuple((t["column"].split()[1], t["meaning"], t["unit"]) for t in r["taken"]) for r in readings}
+    for position, meaning, unit in next(iter(layouts)) if len(layouts) == 1 else ():
+        words += ["--map", f"{position}={meaning}{':' * bool(unit)}{unit}"]
+    advice = _advice(study)
+    advice += " Save each DataFrame as a CSV file, and give its name." * any("DataFrame" in n for n in names)
+    advice += " Add --map for any column that the summary shows and its heading does not." * (
+        len(layouts) > 1
+    )
+    return f"{advice} Then:", shlex.join(words)
+
+
+def _advice(study: dict) -> str:
+    mesh = f", beside the run folder's {MESH_COPY}" * bool(study["mesh_sha256"])
+    return f"Save the cell file as {CELL_FILE}{mesh}."
+
+
+def _flag(name: str, value: str) -> list[str]:
+    return [f"--{name}={value}"] if value.startswith("-") else [f"--{name}", value]
+
+
+def _written(axis: AxisLabel) -> list[str]:
+    return [f"{value / axis.factor:.15g} {axis.unit}".strip() for value in axis.values]
+
+
+def _is_even(axis: AxisLabel) -> bool:
+    even = np.linspace(axis.values[0], axis.values[-1], len(axis.values))
+    return bool(np.abs(even - axis.values).max() <= 1e-12 * np.abs(even).max())
