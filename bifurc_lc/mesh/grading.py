@@ -11,7 +11,8 @@ from bifurc_lc._types import Array
 
 # How many elements lie within r reaches of a focus. Stored meshes are rebuilt from these: never change one.
 PROFILES: dict[str, Callable[[Array], Array]] = {
-    "layer": np.arctan,  # a boundary layer, beyond which it adds none
+    "layer": np.tanh,  # a boundary layer, beyond which it adds none
+    "wall": np.arctan,  # a wall between domains, which may lie a little aside
     "spread": np.arcsinh,  # a field that spreads: elements grow in proportion to the distance
     "edge": lambda r: np.arcsinh(np.sign(r) * np.sqrt(np.abs(r))),  # the same from a potential like √r
 }

@@ -15,7 +15,7 @@ from bifurc_lc.physics.values import PLATES, CellValues, Pattern
 
 # In a layer, with k the field's wavenumber. The field crowds into the boundary layers, which are under 1 / k.
 PLATE_WEIGHT, PLATE_REACH = 7.0, 0.8  # so about 10 k elements for each thickness at a plate
-UNIFORM_UP_TO = 64  # elements that the middle keeps, for the walls of saddles
+FEWEST_IN_MIDDLE = 32  # elements that the middle keeps, for the walls of saddles
 FILM = Focus("spread", 0.0, 2.0, 0.05)  # a layer's dielectrics need more than one element only for stripes
 # In a rectangle, on the coarse mesh. With strips, one half as fine again has energies to a few parts in 10⁴.
 EDGE_WEIGHT, EDGE_WEIGHT_OUTSIDE = 1.5, 2.6  # a dielectric's elements cost little, and carry half the energy
@@ -32,7 +32,7 @@ RELIEF_SAMPLES, RESOLVED_SLOPE = 512, 0.9  # the share of a relief's squared slo
 
 def grade_layer(samples: list[CellValues], field: float, twist: float, uniform: int) -> Grading | None:
     """`uniform` is the number of equal elements that these wavenumbers ask for; 0 keeps them equal."""
-    middle = max(field, min(4 * field, UNIFORM_UP_TO), 4 * twist, UNIFORM_UP_TO / 2)
+    middle = max(3 * field, 4 * twist, FEWEST_IN_MIDDLE)
     foci = tuple(Focus("layer", at, PLATE_WEIGHT, PLATE_REACH / max(field, 1.0)) for at in (0.0, 1.0))
     liquid = Band(0.0, 1.0, middle, foci).counted(2)
     if liquid.elements >= uniform:
@@ -131,7 +131,7 @@ def _between_edges(
     for ends in pairwise(stops):
         foci = tuple(Focus("edge", end, EDGE_WEIGHT, reach) for end in ends if end not in walls)
         inside = [at for at in middles.tolist() if ends[0] < at < ends[1] and field > WALLS_FROM]
-        foci += tuple(Focus("layer", at, WALL_WEIGHT, WALL_REACH / field) for at in inside)
+        foci += tuple(Focus("wall", at, WALL_WEIGHT, WALL_REACH / field) for at in inside)
         bands.append(Band(*ends, density, foci).counted())
     return replace(grading, columns=tuple(bands), origin=origin)
 
