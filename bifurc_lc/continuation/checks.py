@@ -97,11 +97,9 @@ class Checks:
                 return
 
     def _join(self, low: float, high: float) -> bool:
-        """Whether a branch was added. The less driven end is tried, where walls are not yet thin."""
+        """Whether a branch was added."""
         tracer, diagram, size = self._tracer, self._diagram, len(self._diagram.curves)
-        value = min(
-            np.linspace(low, high, 7)[[1, -2]].tolist(), key=lambda at: tracer.family.at(at).wavenumber
-        )
+        value = self._least_driven(np.linspace(low, high, 7)[[1, -2]])
         wells = {
             s.place: s.state_at(self._metric, value) for s in diagram.stretches(0) if s.low <= value <= s.high
         }
@@ -125,6 +123,10 @@ class Checks:
             if len(diagram.curves) > size:
                 return True
         return False
+
+    def _least_driven(self, values: Array) -> float:
+        """There walls are thickest. A thin one drifts so freely that descent cannot tell where it is bound."""
+        return min(values.tolist(), key=lambda value: self._tracer.family.at(value).wavenumber)
 
     def _handovers(self, low: float, high: float) -> Iterator[int]:
         for stretch in self._diagram.stretches(1):
@@ -163,7 +165,7 @@ class Checks:
     def _link(self, saddles: Stretch, low: float, high: float) -> None:
         """One descent speaks for as long as both of its ends last; the rest of the stretch gets its own."""
         inside = [point.value for point in saddles.curve.points if low < point.value < high]
-        value = float(np.mean(np.quantile([low, *inside, high], [0.4, 0.6])))
+        value = self._least_driven(np.quantile([low, *inside, high], [[0.4, 0.6], [0.1, 0.3], [0.7, 0.9]]).mean(axis=1))
         guess, branch = saddles.state_at(self._metric, value), saddles.place[0]
         ends, is_too_soft = self._tracer.run(descend_both_ways, self._tracer.options, value, guess)
         if any(u is None for u in ends) and not is_too_soft:

@@ -71,7 +71,8 @@ class CellProblem(Equations):
             return None
         geometry = self.values.geometry
         values = replace(self.values, geometry=replace(geometry, width=geometry.thickness))
-        layer = CellProblem(self.hierarchy.section, self.level, values, Symmetries())
+        spins = tuple(Spin(m.axis) for m in self._symmetries.motions if isinstance(m, Spin))
+        layer = CellProblem(self.hierarchy.section, self.level, values, Symmetries(motions=spins))
         return Extrusion(layer, columns_of(self.space, layer.space), geometry.width / geometry.thickness)
 
     def admit(self, u: Array) -> Array:

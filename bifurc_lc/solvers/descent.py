@@ -21,6 +21,9 @@ CAREFUL_STEP, BOLD_STEP = 0.15, 0.7  # short enough to stay in one valley; for w
 
 def flow_step(problem: Problem, u: Array, residual: Array, shift: float, work: Work) -> tuple[Array, float]:
     """One step, and the shift that it took: this one, or as much more as makes the Jacobian positive."""
+    if (reduction := problem.reduction) and (v := reduction.reduced(u)) is not None:  # which the flow never leaves
+        step, shift = flow_step(reduction.problem, v, reduction.problem.residual(v), shift, work)
+        return reduction.extended(step), shift
     linearisation, held = Linearisation(problem, u), phase_conditions(problem, u)
     work.newton_steps += 1
     while count_unstable(factorisation := linearisation.shifted(shift), held) > 0:

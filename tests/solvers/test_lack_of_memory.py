@@ -25,4 +25,4 @@ def test_a_failed_allocation_is_reported_as_a_lack_of_memory(monkeypatch, tmp_pa
 
     monkeypatch.setattr(direct, "splu", failing)
     with pytest.raises(bifurc_lc.RunError, match="memory ran out"):
-        bifurc_lc.sweep("planar-5cb", out=tmp_path / "run", jobs=1)
+        bifurc_lc.sweep("capillary", set={"mesh": 8}, out=tmp_path / "run", jobs=1)
