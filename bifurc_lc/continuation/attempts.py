@@ -106,6 +106,8 @@ def attempt(
     problem, work = family.at(value), Work()
     if (u := _converge(problem, options, limits, start, known, stable, work)) is None:
         return Attempt(work.newton_steps)
+    if problem.has_collapsed(u):
+        return Attempt(work.newton_steps, set_aside=Status.PINNED)
     if (same := find_same(problem, u, known)) is not None:
         return Attempt(work.newton_steps, known=same)
     is_singular = has_singularity(problem, u, known)
@@ -124,7 +126,7 @@ def attempt(
 def has_singularity(problem: Problem, u: Array, others: Array | list[Array]) -> bool:
     """Walls that clash make every state rough, so only what is rougher than the others counts."""
     smoothest = min(map(problem.roughness, others), default=0.0)
-    return problem.roughness(u) > min(max(UNRESOLVED, ROUGHER * smoothest), CORE)
+    return problem.has_collapsed(u) or problem.roughness(u) > min(max(UNRESOLVED, ROUGHER * smoothest), CORE)
 
 
 def _converge(
@@ -148,7 +150,9 @@ def _converge(
         return u
     else:
         near = descend(problem, start.u, work)
-    return None if near is None else newton(problem, near, options.accuracy, work)
+    return (
+        near if near is None or problem.has_collapsed(near) else newton(problem, near, options.accuracy, work)
+    )
 
 
 def _spectrum(problem: Problem, u: Array) -> Spectrum:

@@ -165,7 +165,9 @@ class Checks:
     def _link(self, saddles: Stretch, low: float, high: float) -> None:
         """One descent speaks for as long as both of its ends last; the rest of the stretch gets its own."""
         inside = [point.value for point in saddles.curve.points if low < point.value < high]
-        value = self._least_driven(np.quantile([low, *inside, high], [[0.4, 0.6], [0.1, 0.3], [0.7, 0.9]]).mean(axis=1))
+        value = self._least_driven(
+            np.quantile([low, *inside, high], [[0.4, 0.6], [0.1, 0.3], [0.7, 0.9]]).mean(axis=1)
+        )
         guess, branch = saddles.state_at(self._metric, value), saddles.place[0]
         ends, is_too_soft = self._tracer.run(descend_both_ways, self._tracer.options, value, guess)
         if any(u is None for u in ends) and not is_too_soft:

@@ -16,7 +16,7 @@ from math import ceil
 import numpy as np
 
 from bifurc_lc._types import Array
-from bifurc_lc.continuation.attempts import Attempt, Found, SearchLimits, Start, attempt
+from bifurc_lc.continuation.attempts import Attempt, Found, Method, SearchLimits, Start, attempt
 from bifurc_lc.continuation.connections import Connection, connect_states
 from bifurc_lc.continuation.nested import CORE
 from bifurc_lc.continuation.protocol import Family, Options, Runner
@@ -192,8 +192,9 @@ class Search:
             for rank, direction in enumerate(found.descents):
                 self._push(rank, [Start(found.u + NUDGE * direction, "descent")])
         if found.index <= 1 and found.pushes:
-            images = _distinct(self.problem, [found.u, *self.problem.near_images(found.u)])[1:]
-            self._push(0, (Start(image, "newton") for image in images))
+            images = _without_images(self.problem, [found.u, *self.problem.near_images(found.u)])[1:]
+            method: Method = "newton" if found.index or self._limits.is_whole else "minimum"
+            self._push(0, (Start(image, method) for image in images))
         for rank, direction in enumerate(found.pushes, 1):
             self._push(rank, (Start(found.u + size * direction, "deflation") for size in self._limits.pushes))
 
@@ -237,13 +238,6 @@ def add_with_images(problem: Problem, states: list[Found], found: Found) -> int:
         if find_same(problem, image, [state.u for state in states]) is None:
             states.append(Found(image, found.index, source=(source, symmetry)))
     return source
-
-
-def _distinct(problem: Problem, states: list[Array]) -> list[Array]:
-    kept: list[Array] = []
-    for u in states:
-        kept += [u] if find_same(problem, u, kept) is None else []
-    return kept
 
 
 def _without_images(problem: Problem, guesses: list[Array]) -> list[Array]:

@@ -25,7 +25,8 @@ LONGEST_MOVE, CORRECTION, NEGLIGIBLE = 0.5, 0.5, 0.01  # a step's correction is 
 def relaxed_seed(family: Family, accuracy: Accuracy, value: float) -> Array | None:
     """The stable state that the problem as written relaxes to."""
     problem = family.at(value)
-    return minimise(problem, problem.settle(family.seeds(value, 1)[0]), accuracy, Work(), CAREFUL_STEP)
+    u = minimise(problem, problem.settle(family.seeds(value, 1)[0]), accuracy, Work(), CAREFUL_STEP)
+    return None if u is None or problem.has_collapsed(u) else u
 
 
 @dataclass(frozen=True)
@@ -58,7 +59,7 @@ def step_through(family: Family, accuracy: Accuracy, values: Sequence[float]) ->
 
 def _descended(family: Family, accuracy: Accuracy, last: _Reached, value: float) -> _Reached:
     problem, before = family.at(value), last.linearisation.u
-    if (u := minimise(problem, before, accuracy, Work(), CAREFUL_STEP)) is None:
+    if (u := minimise(problem, before, accuracy, Work(), CAREFUL_STEP)) is None or problem.has_collapsed(u):
         raise LostState(Status.DIVERGED)
     has_jumped = norm(problem, u - before) > CAREFUL_STEP
     return _Reached(

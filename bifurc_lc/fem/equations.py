@@ -20,6 +20,7 @@ from bifurc_lc.physics import energy
 from bifurc_lc.physics.values import CellValues
 
 SHORT = 0.5  # a shorter director is in the core of a defect, where it has no direction to keep
+LONG = 1.5  # no defect makes a director longer; with K2 < K3 its twist would then lower the energy at will
 LENGTH_STIFFNESS = 6.5  # times the mean of K1 and K3: outweighs what the length can gain at a wall
 
 
@@ -155,6 +156,9 @@ class Equations:
     def is_sane(self, u: Array) -> bool:
         """The paper's failure criterion: the director's mean length stays below three."""
         return bool(self._lengths(u).mean() <= 3)
+
+    def has_collapsed(self, u: Array) -> bool:
+        return bool(self._lengths(u).max() > LONG)
 
     def full_metric(self, u: Array) -> Array:
         """The Gram matrix of the paper's U-norm, applied to `u`."""

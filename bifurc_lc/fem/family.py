@@ -21,7 +21,7 @@ from bifurc_lc.mesh.plan import FINEST_MESH, MeshPlan
 from bifurc_lc.physics.values import CellValues, Pattern
 
 RANDOM_STARTS, RANDOM_STARTS_IN_LAYER, PROBES_IN_LAYER = 3, 6, 4  # a layer's descents cost a tenth as much
-LARGEST_FACTORISED = 20_000  # unknowns of a mesh on which the Morse index is counted a second time
+LARGEST_FACTORISED = 24_000  # unknowns of a mesh on which the Morse index is counted a second time
 
 
 @dataclass(frozen=True, eq=False)

@@ -65,7 +65,7 @@ def decompose(jacobian: Array, readings: Array) -> Decomposition:
     return Decomposition(left[:, seen], sizes[seen], right[seen], lengths, right[~seen])
 
 
-class _Arrived(Exception):  # noqa: N818
+class _Arrived(Exception):
     """Leaves SciPy's loop, which would compute another curve only to find that it gains nothing."""
 
 

@@ -134,7 +134,10 @@ def plan_meshes(samples: list[CellValues], mesh: int | None, coarse: int | None,
         needed = grading.rows[grading.liquid].elements if grading and not (mesh or coarse) else needed
         wanted = min(needed, FINEST_COARSE_LAYER)
     else:
-        needed = 8 * max(1, ceil(max(ROWS_PER_FIELD_WAVE * field_number, ROWS_PER_TWIST * twist_number) / 8))
+        needed = max(
+            2 * ceil(ROWS_PER_FIELD_WAVE * field_number / 2),
+            8 * max(1, ceil(ROWS_PER_TWIST * twist_number / 8)),
+        )
         wanted = min(needed, FINEST_COARSE_ROWS)
         grading = None
         if geometry.shape == "rectangle":

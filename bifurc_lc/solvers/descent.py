@@ -21,7 +21,9 @@ CAREFUL_STEP, BOLD_STEP = 0.15, 0.7  # short enough to stay in one valley; for w
 
 def flow_step(problem: Problem, u: Array, residual: Array, shift: float, work: Work) -> tuple[Array, float]:
     """One step, and the shift that it took: this one, or as much more as makes the Jacobian positive."""
-    if (reduction := problem.reduction) and (v := reduction.reduced(u)) is not None:  # which the flow never leaves
+    if (reduction := problem.reduction) and (
+        v := reduction.reduced(u)
+    ) is not None:  # which the flow never leaves
         step, shift = flow_step(reduction.problem, v, reduction.problem.residual(v), shift, work)
         return reduction.extended(step), shift
     linearisation, held = Linearisation(problem, u), phase_conditions(problem, u)
@@ -42,16 +44,14 @@ def descend(
 ) -> Array | None:
     """A state near the equilibrium where the flow from `u` ends, to be polished by Newton, or None.
 
-    Once the flow is bound for one of these known minima, that is returned.
+    Once the flow is bound for one of these known minima, that is returned. So is a state that `has_collapsed`.
     """
     u, shift = problem.settle(u), first_shift(problem)
     try:
         for _ in range(round(TRAVEL / longest)):
             residual = problem.residual(u)
-            if unbalanced(residual, phase_conditions(problem, u)) < AT_REST:
+            if unbalanced(residual, phase_conditions(problem, u)) < AT_REST or problem.has_collapsed(u):
                 return u
-            if not problem.is_sane(u):
-                return None
             step, shift = flow_step(problem, u, residual, shift, work)
             step = capped(problem, step, longest)
             is_long = largest(problem, step) > min(LONG_STEP, 0.9 * longest)
@@ -76,14 +76,15 @@ def minimise(
     longest: float = LONGEST_STEP,
     wells: Sequence[Array] = (),
 ) -> Array | None:
-    """The stable state to which `start` relaxes, or None. A saddle that a symmetry holds it on is left."""
+    """The stable state to which `start` relaxes, or None. A saddle that a symmetry holds it on is left.
+
+    If the way leads through a singularity, the result may be a state that `has_collapsed`.
+    """
     u = start
     for kick in KICKS:
         near = descend(problem, u, work, longest, wells)
-        if any(near is well for well in wells):
+        if near is None or any(near is well for well in wells) or problem.has_collapsed(near):
             return near
-        if near is None:
-            return None
         # Just past a fold the flow all but stops, though there is no solution for Newton to find.
         solution = newton(problem, near, accuracy, work)
         rest = near if solution is None else solution

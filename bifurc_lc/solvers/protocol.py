@@ -120,6 +120,10 @@ class Problem(Protocol):
     def is_sane(self, u: Array) -> bool:
         return True
 
+    def has_collapsed(self, u: Array) -> bool:
+        """Whether `u` is where the discrete energy, unlike the true one, has no lower bound."""
+        return False
+
     def full_metric(self, u: Array) -> Array:
         """The Gram matrix of a norm on all the unknowns, applied to `u`."""
         return self.mass * u
