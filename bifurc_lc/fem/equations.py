@@ -22,6 +22,7 @@ from bifurc_lc.physics.values import CellValues
 SHORT = 0.5  # a shorter director is in the core of a defect, where it has no direction to keep
 LONG = 1.5  # no defect makes a director longer; with K2 < K3 its twist would then lower the energy at will
 LENGTH_STIFFNESS = 6.5  # times the mean of K1 and K3: outweighs what the length can gain at a wall
+STIFFNESS_AT_STRIPS = 0.3  # without it their field stretches the director in thin walls; more costs accuracy
 
 
 class Equations:
@@ -43,8 +44,10 @@ class Equations:
         # A cell that is held all round keeps the paper's form, which fixes the energy of a defect.
         gives_way = len(self.space.loose_nodes) and values.geometry.shape != "layer"
         splay_and_bend = (self.constants["K1"] + self.constants["K3"]) / 2
-        stiffness = LENGTH_STIFFNESS * max(splay_and_bend, self.constants["K2"] / 2)
-        self.constants["length_stiffness"] = stiffness if gives_way else 0.0
+        stiffness = (
+            LENGTH_STIFFNESS if gives_way else STIFFNESS_AT_STRIPS * (self.space.whole.tips is not None)
+        )
+        self.constants["length_stiffness"] = stiffness * max(splay_and_bend, self.constants["K2"] / 2)
         self.placement = hierarchy.plan.placement(values, level)
         self.warp = self.placement.warp if self.placement else None
         self.walls = walls_of(self.space, self.placement, values, self.scales, self.stretch)
