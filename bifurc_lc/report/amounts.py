@@ -50,11 +50,11 @@ class Values:
 
     def digits(self, value: float, most: int = MOST_DIGITS) -> int:
         assert self.axis is not None
-        if value in self.axis.values:
-            return 8
         span = self.axis.values[-1] - self.axis.values[0] or abs(value)
         if value:  # a narrow range needs more to tell its values apart
             most = max(most, most - 2 + floor(log10(abs(value) / span)))
+        if value in self.axis.values:
+            return most
         errors = self._errors[np.abs(self._events - value) <= SAME_VALUE * span]
         return right_digits(value / self.axis.factor, errors.max(initial=0) / self.axis.factor, most)
 

@@ -34,7 +34,8 @@ def sweep_diagram(results: Results, stable: bool = False, branch: int | None = N
     groups, colours = _coloured(results, branch)
     marks = panel.marks_key(tilt, tilt.lines["is_exact"].any() or energy.lines["is_exact"].any())
     names, below = panel.names_key(tilt, groups, colours), style.key_height(len(marks), 8)
-    foot = below + style.key_height(len(names), 3) + 0.42
+    columns = style.columns_for(names, 9.2)
+    foot = below + style.key_height(len(names), columns) + 0.42
     figure = style.new_picture(results, 9.2, foot + 4.7, _detail(results, stable))
     panels = [
         (tilt, _scale(results, column, tilt)),
@@ -55,7 +56,7 @@ def sweep_diagram(results: Results, stable: bool = False, branch: int | None = N
     figure.align_ylabels(side)
     _annotate(main, results, tilt, (x, panels[0][1]), groups, colours)
     style.add_key(figure, marks, 8)
-    style.add_key(figure, names, 3, below - 0.05)
+    style.add_key(figure, names, columns, below - 0.05)
     return figure
 
 

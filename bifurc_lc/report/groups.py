@@ -51,7 +51,6 @@ class Group:
 
     results: Results
     states: dict[int, list[int]]
-    is_stable: bool
     stretches: list[Stretch] = field(default_factory=list)
     neighbours: list[Stretch] = field(default_factory=list)  # the stretches of every group
 
@@ -59,9 +58,15 @@ class Group:
     def branches(self) -> list[int]:
         return list(self.states)
 
+    @property
+    def is_stable(self) -> bool:
+        return bool(self.stretches)
+
     @cached_property
     def words(self) -> str:
         """Of its stable states, if it has any. Empty if no state of it is stored."""
+        if len(self.stretches) == 1:
+            return self.stretches[0].words()
         own = dict.fromkeys(stretch.plain_words for stretch in self.stretches)
         return " or ".join(filter(None, own)) or self.describe(self.states)
 
@@ -156,11 +161,13 @@ def groups_of(results: Results) -> list[Group]:
         unit = results.manifest["energy_unit"]
         group = next((group for group, other in groups if _are_images(marks, other, unit)), None)
         if group is None:
-            groups.append((group := Group(results, {}, False), marks))
+            groups.append((group := Group(results, {}), marks))
         group.states[branch] = own["state"].to_numpy()[order].tolist()
         if results.parameter:
             _add_stretches(group, branch, own, curve if curve["stable"].any() else own)
-        group.is_stable |= bool(group.stretches or own["stable"].any())
+        elif own["stable"].any():  # a state of a solve is a stretch of no length
+            group.stretches = group.stretches or [Stretch(group, own, 0.0, 0.0)]
+            group.stretches[0].states[branch] = group.states[branch]
     for group, _ in groups:
         group.neighbours = [stretch for other, _ in groups for stretch in other.stretches]
     return [group for group, _ in groups]

@@ -22,7 +22,7 @@ from bifurc_lc.runs.results import Results
 MOST_LABELS = 16  # of states, beyond which their ids would bury the picture
 MOST_SKETCHES = 14  # wells, beyond which there is no room for a sketch under each
 MOST_BARRIERS = 4
-HEADROOM = 1.5  # times the height of the highest connection: saddles above that are only counted
+HEADROOM = 1.5  # times the height of the highest well or barrier: saddles above that are only counted
 WIDTH, HEIGHT = 396.0, 266.0  # points, of the picture's own axes
 
 
@@ -35,7 +35,12 @@ def landscape_picture(results: Results, ax: Axes | None = None) -> Figure:
     rows, links = _richest_point(results)
     place = place_of(results, rows.iloc[0].to_dict()) if len(rows) else ""
     rises = rows["energy"] - rows["energy"].min()
-    x = _positions(rows[rises <= (HEADROOM * rises[rows["morse_index"] <= 1].max() or np.inf)], links)
+    # As high as the wells, and the lowest way out of each.
+    ways = links.dropna().query("state_a != state_b").melt("saddle")
+    passes = rises[ways["saddle"]].groupby(ways["value"].to_numpy()).min()
+    reach = HEADROOM * max([0, *rises[rows["morse_index"] == 0], *passes]) or np.inf
+    links = links[(rises[links["saddle"]] <= reach).to_numpy()]
+    x = _positions(rows[rises <= reach], links)
     shown = rows.loc[list(x)]
     tables = {
         "branches": shown.assign(branch=shown.index).reset_index(),

@@ -109,7 +109,7 @@ def label_events(room: Room, series: Series, x: Scale, y: Scale, values: Values)
 
 
 def stability_key(series: Series, has_lines: bool = True) -> list[Artist]:
-    present = {*series.lines["stability"], *series.markers["stability"]}
+    present = {*series.lines.dropna()["stability"], *series.markers.dropna()["stability"]}
     return [
         style.key_entry(
             name,
@@ -138,7 +138,7 @@ def marks_key(series: Series, has_exact: bool) -> list[Artist]:
 
 def names_key(series: Series, groups: list[Group], colours: Mapping[int, Any]) -> list[Artist]:
     """One entry for each group of mirror images that is drawn, and one for all that are nowhere stable."""
-    drawn = {*series.lines["branch"], *series.markers["branch"]}
+    drawn = {*series.lines.dropna()["branch"], *series.markers.dropna()["branch"]}
     shown = [group for group in groups if drawn & {*group.branches}]
     pale = [group for group in shown if colours[group.branches[0]] == PALE]
     named = [group for group in shown if group not in pale]

@@ -12,6 +12,7 @@ from bifurc_lc.runs.results import Results
 ERRORS = ("theta_m_error", "energy_error", "mesh_error", "residual")  # drawn on a logarithmic axis
 STEADY_TILT = 1e-3
 MOSTLY_TWIST = 1.0  # times the range of the tilt: an upright director swings its azimuth about as far
+SWING, NEARLY_UPRIGHT = 1.0, 1.3  # radians: such a step of ψm at such a tilt is the director passing the normal
 Point = tuple[float, float]
 
 
@@ -39,10 +40,13 @@ def tilt_column(results: Results) -> str:
     largest, centre = angles["theta_m"].abs(), angles["theta_mid"]
     tilting = max(angles[column].max() - angles[column].min() for column in ("theta_m", "theta_mid"))
     has_twist = "psi_m" in angles and "psi_m" not in [a.name for a in (results.parameter, results.over) if a]
-    if has_twist and angles["psi_m"].max() - angles["psi_m"].min() > max(STEADY_TILT, MOSTLY_TWIST * tilting):
-        return "psi_m"
     curves = results.tables["curves"]
-    leaps = sign_jumps(curves["theta_m"].to_numpy(), np.diff(curves["branch"], prepend=-1) != 0)
+    starts = np.diff(curves["branch"], prepend=-1) != 0
+    if has_twist and angles["psi_m"].max() - angles["psi_m"].min() > max(STEADY_TILT, MOSTLY_TWIST * tilting):
+        swings = (curves["psi_m"].diff().abs() > SWING) & curves["stable"] & ~starts
+        if not (swings & (curves["theta_m"].abs() > NEARLY_UPRIGHT)).any():
+            return "psi_m"
+    leaps = sign_jumps(curves["theta_m"].to_numpy(), starts)
     is_poor = largest.max() - largest.min() < STEADY_TILT or (leaps & curves["stable"]).any()
     return "theta_mid" if is_poor and centre.max() - centre.min() > STEADY_TILT else "theta_m"
 

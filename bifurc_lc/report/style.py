@@ -28,7 +28,7 @@ STABILITY = {"stable": ("-", "full"), "unstable to stripes": (":", "left"), "uns
 EVENT_MARKERS = dict(zip(EVENT_KINDS, "Dsp^X*", strict=True))
 _EVENT_LOOK = {"markerfacecolor": "#f0e442", "markeredgecolor": INK, "markeredgewidth": 0.8}
 KEY_LOOK: dict[str, Any] = {"frameon": False, "fontsize": SMALL}
-KEY_ROW = 0.2  # inches
+KEY_ROW, KEY_HANDLE, KEY_LETTER = 0.2, 0.45, 0.06  # inches
 
 
 class Picture(Figure):
@@ -88,12 +88,23 @@ def key_height(entries: int, columns: int) -> float:
     return KEY_ROW * ceil(entries / columns) + 0.1
 
 
+def columns_for(handles: list[Artist], inches: float) -> int:
+    """The most columns in which a key fits that width."""
+    widths = [KEY_HANDLE + KEY_LETTER * len(str(handle.get_label())) for handle in handles]
+    fitting = (
+        columns
+        for columns in range(len(widths), 1, -1)
+        if sum(part.max() for part in np.array_split(widths, columns)) < inches
+    )
+    return next(fitting, 1)
+
+
 def add_key(figure: Figure, handles: list[Artist], columns: int, above: float = 0.0) -> None:
     """A legend along the foot of the figure, or so many inches `above` it."""
     if handles:
         columns = ceil(len(handles) / ceil(len(handles) / columns))  # fill the rows evenly
         place = {"loc": "lower center", "bbox_to_anchor": (0.5, above / figure.get_size_inches()[1])}
-        figure.legend(handles=handles, ncols=columns, handlelength=2.6, **place, **KEY_LOOK)
+        figure.legend(handles=handles, ncols=columns, handlelength=2.2, columnspacing=1.4, **place, **KEY_LOOK)
 
 
 def one_panel(
@@ -112,10 +123,11 @@ def one_panel(
             ax.set_title(caveat, size=SMALL, color=ALARM)
         return ax
     below = key_height(len(marks), 5)
-    foot = below + KEY_ROW * ceil(len(names) / 2) + 0.5
+    columns = columns_for(names, 6.6)
+    foot = below + KEY_ROW * ceil(len(names) / columns) + 0.5
     figure = new_picture(results, 6.6, foot + 4.2, detail)
     add_key(figure, marks, 5)
-    add_key(figure, names, 2, below - 0.08)
+    add_key(figure, names, columns, below - 0.08)
     return add_axes(figure, 0.9, foot, 5.5 - side, 3.7)
 
 

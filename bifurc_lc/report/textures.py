@@ -102,10 +102,10 @@ def _profiles(nodes: Nodes, most: int) -> tuple[Array, Array, Array]:
 
 
 def _departure(shares: Array, angles: Array) -> tuple[float, float]:
-    """From the straight line between the plates: the largest size, and the sign unless both are there."""
+    """From the straight line between the plates: the largest size, and its side from −1 to 1."""
     off = angles - angles[:, :1] - shares * (angles[:, -1:] - angles[:, :1])
     up, down = off.max(), -off.min()
-    return max(up, down), np.sign(up - down) * (abs(up - down) > max(SLIGHT, MINOR * max(up, down)))
+    return max(up, down), (up - down) / max(up, down) if abs(up - down) > SLIGHT else 0.0
 
 
 def _between_plates(nodes: Nodes, columns: int) -> Iterator[Trait]:
@@ -125,12 +125,12 @@ def _between_plates(nodes: Nodes, columns: int) -> Iterator[Trait]:
     if shape:
         yield Trait(shape)
     if is_turned:
-        yield Trait("turned", left) if left else Trait("twisted both ways")
+        yield Trait("turned", left) if abs(left) > 1 - MINOR else Trait("twisted both ways")
     if is_homeotropic and not shape:
         leaning = np.cos(np.radians(tilts))
         is_reverse = columns == 1 and abs(leaning[0, 0]) > UPRIGHT and leaning[0, 0] * leaning.mean() < 0
         yield Trait("tilted past the normal" if is_reverse else "tilted from the normal")
-    elif is_tilted and up and shape in ("", "splay"):
+    elif is_tilted and abs(up) > {"": 1 - MINOR, "splay": MINOR}.get(shape, 1):
         yield Trait("tilted", up)
     elif is_tilted and not shape:
         yield Trait("tilted up and down")

@@ -30,12 +30,12 @@ const amount = (value, unit, digits) => `${number(value, digits)} ${unit}`.trim(
 function axis(label, more = {}) {
   const frame = { showline: true, mirror: true, linecolor: "#bbbbbb", ticks: "outside", tickcolor: "#bbbbbb" };
   const title = { text: plain(label), standoff: 8 };
-  return { title, ...frame, gridcolor: "#f0f0f0", zeroline: false, automargin: true, exponentformat: "power", ...more };
+  return { title, ...frame, gridcolor: "#f0f0f0", zeroline: false, exponentformat: "power", ...more };
 }
 
 function layout(more) {
   const font = { family: "system-ui, sans-serif", size: 12, color: INK };
-  return { font, margin: { l: 56, r: 10, t: 26, b: 44 }, showlegend: false, hovermode: "closest", ...more };
+  return { font, margin: { l: 66, r: 14, t: 26, b: 46 }, showlegend: false, hovermode: "closest", ...more };
 }
 
 // The mark of the chosen point.

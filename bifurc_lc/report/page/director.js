@@ -5,13 +5,14 @@ const fields = data.fields;
 const withUnit = (name, unit) => (unit ? `${name} (${unit})` : name);
 const unpacked = (text) => Uint8Array.from(atob(text), (letter) => letter.charCodeAt(0)).buffer;
 
-// Segments, and a dot at the middle of each, which is all that shows where the director points at the eye.
-function rodTraces(rods, more = {}) {
-  const ends = (centre, half) => rods.flatMap((rod) => [rod[centre] - rod[half], rod[centre] + rod[half], null]);
+// A rod is [x, y, half its length along x, and along y]. Where the director points at the eye, it is a dot.
+function rodTraces(rods, half, more = {}) {
+  const dots = rods.filter((rod) => Math.hypot(rod[2], rod[3]) < 0.3 * half);
+  const ends = (centre, arm) => rods.flatMap((rod) => [rod[centre] - rod[arm], rod[centre] + rod[arm], null]);
   const shared = { hoverinfo: "skip", showlegend: false, ...more };
   return [
     { name: "rods", x: ends(0, 2), y: ends(1, 3), mode: "lines", line: { color: INK, width: 1.6 }, ...shared },
-    { x: rods.map((rod) => rod[0]), y: rods.map((rod) => rod[1]), mode: "markers", marker: { color: INK, size: 2.5 }, ...shared },
+    { x: dots.map((rod) => rod[0]), y: dots.map((rod) => rod[1]), mode: "markers", marker: { color: INK, size: 2.5 }, ...shared },
   ];
 }
 
@@ -33,7 +34,7 @@ function layerPicture(field) {
     { name: "tilt θ", x: field.tilt, y, mode: "lines", line: { color: "#0072b2" } },
     { name: "azimuth ψ", x: field.azimuth, y, mode: "lines", line: { color: "#d55e00", dash: "dash" } },
     { ...plates, ...side },
-    ...rodTraces(rods, side),
+    ...rodTraces(rods, 0.42, side),
   ];
   const angles = [...field.tilt, ...field.azimuth].filter((angle) => angle !== null);
   const [low, high] = [Math.min(...angles), Math.max(...angles)], margin = Math.max(0.06 * (high - low), 0.02 * fields.radian);
@@ -67,7 +68,7 @@ function sectionPicture(field) {
       colorscale: OUT_OF_PLANE, colorbar, hoverongaps: false, hovertemplate: "n · z = %{z:.2f}<extra></extra>" },
     line(along(0, left, right), along(1, bottom, top), INK, 2),
     ...field.strips.map(([from, to, height]) => line([from, to], [height, height], "#e69f00", 7)),
-    ...rodTraces(rods),
+    ...rodTraces(rods, half),
   ];
   const margin = 0.02 * (top - bottom), framed = (low, high) => ({ range: [low - margin, high + margin], constrain: "domain", showgrid: false });
   return [traces, {
@@ -80,5 +81,5 @@ function drawDirector(state) {
   const field = fields.states[state], blank = { visible: false };
   const missing = { xaxis: blank, yaxis: blank, annotations: [{ text: "No director is stored", showarrow: false }] };
   const [traces, axes] = !field ? [[], missing] : field.tilt ? layerPicture(field) : sectionPicture(field);
-  return Plotly.react("director", traces, layout(axes), CONFIG);
+  return Plotly.react("director", traces, layout(axes), { ...CONFIG, displayModeBar: false });
 }

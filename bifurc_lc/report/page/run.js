@@ -113,7 +113,7 @@ function drawMap() {
   byId("map").hidden = false;
   return Plotly.newPlot("map", traces, layout({
     xaxis: axis(labels[0], { range: [left, right], showgrid: false }), yaxis: axis(labels[1], { range: [bottom, top], showgrid: false }),
-    showlegend: true, legend: { orientation: "h", x: 0, y: 1.03, yanchor: "bottom", tracegroupgap: 0 },
+    modebar: { orientation: "v" }, margin: { l: 66, r: 34, t: 30, b: 46 }, showlegend: true, legend: { orientation: "h", x: 0, y: 1.03, yanchor: "bottom", tracegroupgap: 0 },
   }), { ...CONFIG, doubleClick: "reset" });
 }
 
@@ -135,9 +135,13 @@ function choose(row, path = row === undefined ? "" : String(rows.branch[row]), p
   byId("title").textContent = row === undefined ? "No state is shown" : nameOf(row);
   describe(row);
   drawDirector(row === undefined ? undefined : rows.state[row]);
-  const move = (id, [x, y]) => byId(id).data && Plotly.restyle(id, { x: [x], y: [y] }, byId(id).data.length - 1);
-  move("diagram", chosenPoint());
-  if (data.map) move("map", row === undefined ? [[], []] : [[xOf(rows, row)], [rows.over[row] / columnOf("over").factor]]);
+  moveRing("diagram", ...chosenPoint());
+  if (data.map) moveRing("map", chosenPoint()[0], row === undefined ? [] : [rows.over[row] / columnOf("over").factor]);
+}
+
+function moveRing(id, x, y) {
+  const traces = byId(id).data, last = traces.length - 1;
+  if (traces[last].x[0] !== x[0] || traces[last].y[0] !== y[0]) Plotly.restyle(id, { x: [x], y: [y] }, last);
 }
 
 function describe(row) {
