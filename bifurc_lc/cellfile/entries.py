@@ -27,7 +27,7 @@ def value_at(entries: Entries, *path: str, default: Any = None) -> Any:
 
 
 def quoted(value: object) -> str:
-    text = repr(value)
+    text = str(value) if isinstance(value, float) else repr(value)  # NumPy's repr names its type
     return text if len(text) <= 60 else text[:57] + "..."
 
 

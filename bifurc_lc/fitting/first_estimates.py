@@ -24,6 +24,8 @@ PULL, FIELD_PULL = 3e-3, 0.3  # of a curve's spread: the misfit that one unit of
 CLOSE, FAR_OFF = 1e-3, 0.03  # misfits, as shares of the spread, that end the search, and that prolong it
 ORDERS = 3  # whole numbers of wavelengths that are tried for an unwrapped curve
 HEEDED = (0.1, 0.02)  # of the spread, in turn: a residual beyond this counts less and less
+UNLIKE = 0.5  # of the spread: a misfit that neither scatter nor a misplaced jump explains
+SAME_MISFIT = 0.05  # two starts whose misfits differ by less have found one minimum
 RESTARTS = 6  # from scattered starts, each of which costs about as much as the whole fit
 
 
@@ -35,20 +37,22 @@ class Search:
     tick: Callable[[], None]
 
     def best_start(self) -> Array:
-        """Tries one kind of estimate after another, until one is near or only scatter is left."""
+        """Tries one kind of estimate after another, until one is near, or only scatter is left, or two agree."""
         start = np.zeros(len(self.unknowns))
         best, least = start, math.inf
         for estimates in self._estimates(start):
+            earlier, own = least, math.inf
             with suppress(*NO_CURVE):
                 for z in estimates:
                     model = Model(self.cell, self.unknowns, self.curves, z, is_rough=True)
                     residuals = model.y - model.readings(z)
                     misfit = float(np.linalg.norm(residuals * _weights(self.curves)))
                     best, least = (z, misfit) if misfit < least else (best, least)
+                    own = min(own, misfit)
                     pairs = zip(self.curves, model.parts, strict=True)
                     if misfit < CLOSE or all(_is_scatter(curve, residuals[part]) for curve, part in pairs):
                         return best
-            if least < FAR_OFF:
+            if least < FAR_OFF or abs(own - earlier) < SAME_MISFIT * least:
                 break
         return best
 
@@ -64,7 +68,7 @@ class Search:
         yield (z := self._matched(self.curves, start))
         few = self._few(self.curves)
         model = Model(self.cell, self.unknowns, few, z, is_rough=True)
-        if np.linalg.norm((model.y - model.readings(z)) * _weights(few)) > FAR_OFF:
+        if FAR_OFF < np.linalg.norm((model.y - model.readings(z)) * _weights(few)) < UNLIKE:
             for heeded in HEEDED:
                 z = self._rough_fit(self.curves, z, PULL / 10, heeded=heeded).z
             yield z
@@ -157,7 +161,8 @@ class Search:
 
 def _is_scatter(curve: Measured, residuals: Array) -> bool:
     """Missed fringes look like scatter too, but leave as much of it as the curve has spread."""
-    return not has_trend(curve, residuals) and residuals.std() < 0.5 * spread(curve)
+    has_missed = curve.quantity == "transmission" and residuals.std() > UNLIKE * spread(curve)
+    return not (has_missed or has_trend(curve, residuals))
 
 
 def _weights(curves: Sequence[Measured]) -> Array:

@@ -3,10 +3,12 @@
 from collections.abc import Mapping
 
 from bifurc_lc._types import Array
-from bifurc_lc.cellfile.cell import Cell
+from bifurc_lc.cellfile.cell import Cell, Span
 from bifurc_lc.errors import InputError
 from bifurc_lc.fem.equations import Equations
+from bifurc_lc.fem.family import CellFamily
 from bifurc_lc.fem.observables import capacitance, optical_response
+from bifurc_lc.fem.orbits import Spin
 from bifurc_lc.fitting.measured import Measured
 
 ELECTRICAL = ("capacitance", "permittivity")
@@ -30,6 +32,16 @@ def check_measurable(cell: Cell, curve: Measured) -> None:
     if needs:
         raise InputError(
             f"To fit the {curve.quantity} in {curve.column} of {curve.file}, the cell needs {needs}."
+        )
+
+
+def check_azimuth(span: Span, curve: Measured) -> None:
+    """A director that is free to turn about the cell's normal has no one transmission."""
+    motions = CellFamily.of(span).symmetries.motions if curve.quantity == "transmission" else ()
+    if any(isinstance(motion, Spin) and abs(motion.axis[1]) > 0.5 for motion in motions):
+        raise InputError(
+            f"Nothing in {span.cell.name} sets the direction in which it tilts, on which the transmission "
+            'depends. Give its plates their pretilt, such as tilt = "89 deg", or free it.'
         )
 
 

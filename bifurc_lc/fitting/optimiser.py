@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import least_squares
+from scipy.optimize import least_squares, lsq_linear
 
 from bifurc_lc._types import Array
 from bifurc_lc.continuation.status import LostState
@@ -69,12 +69,13 @@ class _Arrived(Exception):
     """Leaves SciPy's loop, which would compute another curve only to find that it gains nothing."""
 
 
-def _has_arrived(residuals: Array, jacobian: Array, stage: Stage, curves: int) -> bool:
-    """By the share of the sum of squares that a Gauss-Newton step promises to remove."""
-    promise = np.sum((jacobian @ np.linalg.lstsq(jacobian, residuals)[0]) ** 2)
+def _has_arrived(residuals: Array, jacobian: Array, room: tuple[Array, Array], stage: Stage, curves: int) -> bool:
+    """By the share of the sum of squares that a Gauss-Newton step within `room` promises to remove."""
+    size = np.linalg.norm(residuals) or 1.0
+    promise = 1 - 2 * lsq_linear(jacobian / size, -residuals / size, room, "bvls").cost
     errors = NEAR if curves < PATIENCE else NEAR_IN_VALLEY
     share = ROUGH_PROMISE if stage.is_rough else errors**2 / len(residuals)
-    return not stage.heeded and bool(promise < share * residuals @ residuals)
+    return not stage.heeded and bool(promise < share)
 
 
 def minimise(model: Model, z: Array, stage: Stage, tick: Callable[[], None]) -> Minimum:
@@ -111,7 +112,7 @@ def minimise(model: Model, z: Array, stage: Stage, tick: Callable[[], None]) -> 
         # What the data cannot see is damped, so that it stays where it started.
         left, sizes, right, lengths, _ = decompose(weighted(linearised(x)[1]), model.y * stage.weights)
         jacobian = np.vstack([left * sizes @ right * lengths, np.diag(np.maximum(pull, UNSEEN * lengths))])
-        if _has_arrived(residuals(x), jacobian, stage, len(computed)):
+        if _has_arrived(residuals(x), jacobian, (low - offset - x, high - offset - x), stage, len(computed)):
             raise _Arrived(x)
         return jacobian
 

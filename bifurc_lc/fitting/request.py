@@ -11,14 +11,16 @@ import numpy as np
 from bifurc_lc.cellfile.cell import Cell, Span
 from bifurc_lc.errors import InputError
 from bifurc_lc.fitting.files import MOST_ROWS, Sheet, frame_sheet, read_sheet, too_large
-from bifurc_lc.fitting.instrument import check_measurable
+from bifurc_lc.fitting.instrument import check_azimuth, check_measurable
 from bifurc_lc.fitting.measured import Measured, Reading, read_curves
 from bifurc_lc.fitting.table import find_table
 from bifurc_lc.fitting.unknowns import Unknown, free_numbers
+from bifurc_lc.physics.energy import wavenumbers
 from bifurc_lc.runs.memory import check_size
 from bifurc_lc.runs.study import Study
 
 SPARE_POINTS = 3  # beyond the number of unknowns: with fewer, the scatter cannot be told
+MOST_THRESHOLDS = 1000  # a field this far above the threshold would break a cell down: it is a slip of units
 
 
 @dataclass(frozen=True)
@@ -63,13 +65,29 @@ def plan_fit(
         cell.check_range(curve.parameter.key, low, high)
         cell.check({**curve.fixed, curve.parameter.key: high})
         check_measurable(cell, curve)
-        check_size(Span(cell, curve.parameter.key, low, high, curve.fixed).mesh_plan())
+        _check_drive(cell, curve)
+        starts = {unknown.parameter.key: unknown.start for unknown in unknowns}
+        span = Span(cell, curve.parameter.key, low, high, {**curve.fixed, **starts})
+        check_size(span.mesh_plan())
+        check_azimuth(span, curve)
     if (points := sum(len(curve.x) for curve in curves)) < len(unknowns) + SPARE_POINTS:
         raise InputError(
             f"{points} points are too few for {len(unknowns)} unknowns and their errors. "
             f"Give at least {len(unknowns) + SPARE_POINTS}, or free fewer numbers."
         )
     return FitRequest(cell, unknowns, curves, readings)
+
+
+def _check_drive(cell: Cell, curve: Measured) -> None:
+    largest = float(max(curve.x, key=abs))
+    thresholds = wavenumbers(cell.values({**curve.fixed, curve.parameter.key: largest}))[0] / np.pi
+    if thresholds > MOST_THRESHOLDS:
+        name, unit = curve.parameter.name, curve.parameter.unit
+        raise InputError(
+            f"{curve.file} goes to {name} = {largest / curve.parameter.factor:g} {unit}, where the field in "
+            f"{cell.name} is about {thresholds:,.0f} times its threshold. Check that column's unit, which "
+            "--map can set, as in --map 1=V:mV, and the cell's constants."
+        )
 
 
 def _sheets(data: Any) -> list[Sheet]:

@@ -19,15 +19,16 @@ def spread(curve: Measured) -> float:
 
 
 def neighbour_correlation(curve: Measured, residuals: Array) -> float:
-    """Of residuals at successive values of the parameter: about 0 for scatter (Durbin and Watson)."""
+    """Of residuals at successive values of the parameter: about 0 for scatter (Durbin and Watson).
+
+    A few large residuals can hide it, so that of their signs counts if it is larger.
+    """
     ordered = residuals[np.lexsort((curve.x, curve.is_falling))]
-    return float(ordered[1:] @ ordered[:-1] / (ordered @ ordered or 1.0))
+    return max(float(each[1:] @ each[:-1] / (each @ each or 1.0)) for each in (ordered, np.sign(ordered)))
 
 
 def has_trend(curve: Measured, residuals: Array) -> bool:
-    """By the neighbours' correlation or, since a few large residuals can hide that, by their signs'."""
-    alike = max(neighbour_correlation(curve, each) for each in (residuals, np.sign(residuals)))
-    return alike * math.sqrt(len(residuals)) > SIGNIFICANT
+    return neighbour_correlation(curve, residuals) * math.sqrt(len(residuals)) > SIGNIFICANT
 
 
 def widening(curve: Measured, residuals: Array) -> float:

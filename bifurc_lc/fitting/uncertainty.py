@@ -15,7 +15,7 @@ from bifurc_lc.fitting.optimiser import Minimum, decompose
 VAGUE = 0.5  # a standard deviation above this share of a constant, or of a typical size, is no measurement
 LOPSIDED = 0.1  # an error above this share of a constant reaches visibly further one way
 INVOLVED = 0.01  # an unknown with this much of a direction that the data cannot see is not determined
-ON_BOUND = 0.05  # standard deviations: the optimiser nears a bound without reaching it
+ON_BOUND = 0.1  # standard deviations: the optimiser nears a bound without reaching it
 RESOLUTION = 1e-6  # of a curve's size: the model is no better, so smaller residuals mean nothing
 UNFINISHED = 9.0  # a next step that would lower χ² by this much, three errors' worth, was not the last
 NO_LIKENESS = 0.25  # of a curve's spread: residuals with a trend this large belong to another curve

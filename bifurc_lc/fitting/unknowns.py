@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -71,13 +71,15 @@ def free_numbers(cell: Cell, names: Sequence[str], curves: Sequence[Measured]) -
 
 def _parameter(cell: Cell, name: str) -> Parameter:
     try:
-        return cell.parameter(name)
+        parameter = cell.parameter(name)
     except InputError as error:
         advice = ""
         if name.casefold() in ("tilt", "pretilt", "anchoring"):
             advice = " To give both plates one value, name it under [parameters] and use it as $NAME on each."
         cause = str(error).replace("sweeping", "freeing").replace("swept", "freed")
         raise InputError(f"--free {name}: {cause}{'' if cause[-1] in '.?' else '.'}{advice}") from None
+    is_small = parameter.key == "measurement.residual_retardation" and not parameter.takes_bare_numbers
+    return replace(parameter, unit="nm", factor=1e-9) if is_small else parameter
 
 
 def _default(cell: Cell, parameter: Parameter, curves: Sequence[Measured]) -> float:
