@@ -129,7 +129,8 @@ def _between_plates(nodes: Nodes, columns: int) -> Iterator[Trait]:
     if is_homeotropic and not shape:
         leaning = np.cos(np.radians(tilts))
         is_reverse = columns == 1 and abs(leaning[0, 0]) > UPRIGHT and leaning[0, 0] * leaning.mean() < 0
-        yield Trait("tilted past the normal" if is_reverse else "tilted from the normal")
+        is_fanned = columns > 1 and abs(up) < MINOR
+        yield Trait(f"{'fanned about' if is_fanned else 'tilted past' if is_reverse else 'tilted from'} the normal")
     elif is_tilted and abs(up) > {"": 1 - MINOR, "splay": MINOR}.get(shape, 1):
         yield Trait("tilted", up)
     elif is_tilted and not shape:

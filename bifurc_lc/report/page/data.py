@@ -22,7 +22,7 @@ from bifurc_lc.runs.results import Results
 from bifurc_lc.runs.rows import FLAGS, MEASURED
 from bifurc_lc.runs.tables import axis_names
 
-MOST_ROWS, MOST_SLICES, MOST_CURVE_POINTS = 2500, 40, 12_000  # with more, the page would not open in 2 s
+MOST_ROWS, MOST_SLICES, MOST_CURVE_POINTS = 1500, 40, 10_000  # with more, the page would not open in 2 s
 MAP_STRIDE = 3  # pixels of the phase diagram's shading
 
 
@@ -44,7 +44,7 @@ def run_data(results: Results) -> tuple[dict[str, Any], list[str]]:
     ]
     if results.parameter:
         tables["events"]["matters"] = of_stable_states(results)
-        if not is_map and len(tables["curves"]) and len(rows):
+        if not is_map and len(rows) and tables["curves"]["branch"].nunique() > 1:
             columns.append(_add_relative_energy(results, tables))
     curves = _marked_cuts(tables["curves"])
     if len(kept := _fewer_points(curves)) < len(curves):
@@ -61,6 +61,7 @@ def run_data(results: Results) -> tuple[dict[str, Any], list[str]]:
         "events": _listed(tables["events"], 8),
         "eventTexts": _event_texts(results),
         "ramp": ramp["state"][ramp["state"].isin(rows["state"])].tolist(),
+        "path": "ramp" * bool(results.manifest["study"].get("ramp")),
         "jumps": _jumps(results),
         "map": _map(whole) if is_map and whole.parameter and len(whole.parameter.values) > 1 else None,
         "fields": fields,

@@ -49,11 +49,35 @@ function layerPicture(field) {
   }];
 }
 
+// What the colour of a section can show. The azimuth is taken within a half turn of the `usual` one.
+const SHADINGS = {
+  z: { label: "n · z, out of plane", of: (x, y, z) => z, range: { zmin: -1, zmax: 1 } },
+  tilt: { label: `tilt θ (${fields.angle})`, of: (x, y, z) => Math.atan2(y, Math.hypot(x, z)) * fields.radian, range: { zmid: 0 } },
+  azimuth: {
+    label: `azimuth ψ (${fields.angle})`,
+    of: (x, y, z, usual) => (usual + Math.atan2(-z * Math.cos(usual) - x * Math.sin(usual), x * Math.cos(usual) - z * Math.sin(usual))) * fields.radian,
+  },
+};
+
+function meanAzimuth(n) {
+  const sum = (k) => n.reduce((total, each, i) => total + (i % 3 === k && each !== OUTSIDE ? each : 0), 0);
+  return Math.atan2(-sum(2), sum(0));
+}
+
+function offerShadings(changed) {
+  const first = Object.values(fields.states)[0];
+  if (!first?.size) return;
+  fill(byId("shading"), Object.entries(SHADINGS).map(([key, { label }]) => [key, label]), first.strips.length ? "azimuth" : "z");
+  byId("shading").onchange = changed;
+  byId("shading").parentElement.hidden = false;
+}
+
 function sectionPicture(field) {
   const [columns, rows] = field.size, [[left, right], [bottom, top]] = field.box;
   const n = new Int8Array(unpacked(field.director)), dx = (right - left) / columns, dy = (top - bottom) / rows;
   const at = (i, j, k) => (n[3 * (j * columns + i) + k] === OUTSIDE ? null : n[3 * (j * columns + i) + k] / 127);
-  const z = upTo(rows).map((j) => upTo(columns).map((i) => at(i, j, 2)));
+  const shading = SHADINGS[byId("shading").value], usual = meanAzimuth(n);
+  const z = upTo(rows).map((j) => upTo(columns).map((i) => (at(i, j, 0) === null ? null : shading.of(...upTo(3).map((k) => at(i, j, k)), usual))));
   const stride = Math.ceil(Math.sqrt(columns * rows) / RODS_ACROSS), half = 0.4 * stride * Math.min(dx, dy);
   const every = (count) => upTo(count).filter((i) => i % stride === Math.floor(((count - 1) % stride) / 2));
   const rods = every(rows).flatMap((j) => every(columns).filter((i) => z[j][i] !== null)
@@ -61,11 +85,11 @@ function sectionPicture(field) {
   const sides = new Uint16Array(unpacked(fields.outlines[field.outline] ?? ""));
   const along = (k, low, high) => upTo(sides.length / 6)
     .flatMap((side) => [...[0, 2, 4].map((end) => low + (sides[6 * side + end + k] / 65535) * (high - low)), null]);
-  const colorbar = { title: { text: "n · z, out of plane", side: "right" }, thickness: 10, tickvals: [-1, 0, 1], outlinewidth: 0 };
-  const line = (x, y, color, width) => ({ x, y, mode: "lines", line: { color, width }, hoverinfo: "skip" });
+  const colorbar = { title: { text: shading.label, side: "right" }, thickness: 10, nticks: 5, outlinewidth: 0 };
+  const line = (x, y, color, width) => ({ x, y, mode: "lines", line: { color, width, simplify: false }, hoverinfo: "skip" });
   const traces = [
-    { type: "heatmap", z, x0: left + dx / 2, dx, y0: bottom + dy / 2, dy, zmin: -1, zmax: 1, zsmooth: "best",
-      colorscale: OUT_OF_PLANE, colorbar, hoverongaps: false, hovertemplate: "n · z = %{z:.2f}<extra></extra>" },
+    { type: "heatmap", z, x0: left + dx / 2, dx, y0: bottom + dy / 2, dy, ...shading.range, zsmooth: "best",
+      colorscale: OUT_OF_PLANE, colorbar, hoverongaps: false, hovertemplate: "%{z:.3~r}<extra></extra>" },
     line(along(0, left, right), along(1, bottom, top), INK, 2),
     ...field.strips.map(([from, to, height]) => line([from, to], [height, height], "#e69f00", 7)),
     ...rodTraces(rods, half),

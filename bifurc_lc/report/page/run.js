@@ -5,7 +5,7 @@ const columnOf = (key) => data.columns.find((column) => column.key === key);
 const all = (table) => upTo((table.branch ?? []).length);
 const isSweep = data.range !== null, across = columnOf("value") ?? { label: "states, by energy", factor: 1 };
 const rowOf = new Map(all(rows).map((row) => [rows.state[row], row]));
-const view = { y: columnOf(data.y) ?? columnOf("energy"), slice: 0, unstable: true, hidden: new Set(), path: "", row: undefined };
+const view = { y: columnOf(data.y) ?? columnOf("energy"), slice: 0, unstable: true, hidden: new Set(), path: data.path, row: undefined };
 
 const slice = () => data.slices[view.slice];
 const inSlice = (table, i) => !table.over || table.over[i] === slice().over;
@@ -195,6 +195,7 @@ async function start() {
   byId("path").hidden = !isSweep;
   byId("path").onchange = ({ target: { value: path } }) => choose(nearest(pathRows(path), rows.value[view.row]), path);
   onStep((place) => choose(pathRows(view.path)[place], view.path, place));
+  offerShadings(() => drawDirector(rows.state?.[view.row]));
   drawKey();
   if (data.map) {
     (await drawMap()).on("plotly_click", ({ points: [{ customdata: row }] }) => {
