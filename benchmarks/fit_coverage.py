@@ -58,7 +58,7 @@ def trial(kind: str, seed: int, folder: Path) -> pd.DataFrame:
     k1, eps_perp = rng.uniform(4e-12, 16e-12), rng.uniform(3, 8)
     true = {"K1": k1, "K3": k1 * rng.uniform(0.8, 2.5), "eps_perp": eps_perp}
     true |= {"eps_a": eps_perp * rng.uniform(0.5, 2.5), "pretilt": np.radians(rng.uniform(0.5, 6))}
-    extra = {"anchoring": 10 ** rng.uniform(-4.3, -3.5), "polyimide.thickness": rng.uniform(50e-9, 150e-9)}
+    extra = {"anchoring": 10 ** rng.uniform(-4.7, -4.2), "polyimide.thickness": rng.uniform(50e-9, 150e-9)}
     true |= {name: value for name, value in extra.items() if name.split(".")[0] in more}
     threshold = np.pi * np.sqrt(k1 / (8.854e-12 * true["eps_a"]))
     volts = threshold * rng.uniform(4, 8) * np.linspace(0.15, 1, POINTS) ** 2

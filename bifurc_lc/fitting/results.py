@@ -52,9 +52,7 @@ class FitResults:
         tables = {}
         for name in FIT_TABLES:
             try:
-                table = pd.read_csv(
-                    folder / f"{name}.csv", float_precision="round_trip", keep_default_na=False, na_values=""
-                )
+                table = pd.read_csv(folder / f"{name}.csv", keep_default_na=False, na_values="")
             except (OSError, ValueError):
                 table = pd.DataFrame()
             if [len(table), *table.columns] != manifest["rows"].get(name):
