@@ -91,6 +91,23 @@ def post() -> None:
     pair(3, 1, [1, 0, 0, 0], [0, 1, 0, 1])
 
 
+def film() -> None:
+    """A periodic piece of a layer, on a dielectric with an electrode behind it."""
+    geo = gmsh.model.geo
+    left, right = ([geo.addPoint(x, y, 0) for y in (-0.25, 0, 1)] for x in (0, 0.5))
+    faces = [geo.addLine(a, b) for a, b in zip(left, right, strict=True)]
+    sides = [[geo.addLine(ends[k], ends[k + 1]) for ends in (left, right)] for k in (0, 1)]
+    for k, (near, far) in enumerate(sides):
+        geo.addPlaneSurface([geo.addCurveLoop([faces[k], far, -faces[k + 1], -near])])
+    geo.synchronize()
+    for curve, name in zip(faces, ("back", "bottom", "top"), strict=True):
+        gmsh.model.addPhysicalGroup(1, [curve], name=name)
+    for surface, name in enumerate(("film", "liquid crystal"), start=1):
+        gmsh.model.addPhysicalGroup(2, [surface], name=name)
+    for near, far in sides:
+        pair(far, near, [1, 0, 0, 0.5], [0, 1, 0, 0])
+
+
 def cube() -> None:
     gmsh.model.occ.addBox(0, 0, 0, 1, 1, 1)
     gmsh.model.occ.synchronize()
@@ -139,3 +156,4 @@ if __name__ == "__main__":
     save("periodic-fine", periodic_square, 0.08)
     save("periodic-turned", turned_square, 0.5)
     save("periodic-post", post, 0.2, ElementOrder=2)
+    save("film", film, 0.125)
