@@ -37,7 +37,7 @@ class Search:
     tick: Callable[[], None]
 
     def best_start(self) -> Array:
-        """Tries one kind of estimate after another, until one is near, or only scatter is left, or two agree."""
+        """Tries one estimate after another, until one is near, or only scatter is left, or two agree."""
         start = np.zeros(len(self.unknowns))
         best, least = start, math.inf
         for estimates in self._estimates(start):

@@ -18,7 +18,7 @@ ROUGH_GAIN, FINE_GAIN = 1e-2, 1e-4  # shares of the sum of squares; the second m
 SHORTEST_STEP = 1e-8  # in the coordinates; only a curve with no scatter gets this far
 MOST_ROUGH, MOST_FINE = 20, 60  # curves computed in one stage
 ROUGH_PROMISE = 0.1  # of the sum of squares: a rough step that promises less is not worth its curve
-# Nor is a fine step of less than this many errors. Along a curved valley, where steps crawl, the second holds.
+# Nor is a fine step of less than this many errors. The second holds in a valley, where steps crawl.
 NEAR, NEAR_IN_VALLEY, PATIENCE = 0.1, 0.5, 8
 
 
@@ -69,7 +69,9 @@ class _Arrived(Exception):
     """Leaves SciPy's loop, which would compute another curve only to find that it gains nothing."""
 
 
-def _has_arrived(residuals: Array, jacobian: Array, room: tuple[Array, Array], stage: Stage, curves: int) -> bool:
+def _has_arrived(
+    residuals: Array, jacobian: Array, room: tuple[Array, Array], stage: Stage, curves: int
+) -> bool:
     """By the share of the sum of squares that a Gauss-Newton step within `room` promises to remove."""
     size = np.linalg.norm(residuals) or 1.0
     promise = 1 - 2 * lsq_linear(jacobian / size, -residuals / size, room, "bvls").cost
