@@ -48,7 +48,7 @@ class CellProblem(Equations):
 
     @property
     def method(self) -> Literal["direct", "geometric", "algebraic"]:
-        if not self.level or self.values.geometry.shape == "layer" or self.space.surroundings or self.warp:
+        if self.hierarchy.plan.is_factorised(self.level):
             return "direct"
         return "algebraic" if self.hierarchy.plan.is_remeshed else "geometric"
 

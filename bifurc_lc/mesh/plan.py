@@ -19,6 +19,7 @@ FINEST_COARSE_ROWS, FINEST_COARSE_LAYER = 32, 2048  # finer ones cost too much t
 ROWS_PER_WAVE_IN_LAYER, ROWS_PER_FIELD_WAVE, ROWS_PER_TWIST = 4, 1.25, 2  # the fewest that keep every state
 FINEST_MESH = 16384  # rounding outweighs what a finer one gains
 SMALLEST_RATIO = 1.4  # between successive meshes; below it their difference says little about the error
+FEW_UNKNOWNS = 30_000  # of a graded mesh, on which multigrid takes up to three times its usual steps
 STRIPS_RATIO = 1.5  # with strips, to the mesh that is reported: energies to a few parts in 10⁴
 
 
@@ -99,6 +100,14 @@ class MeshPlan:
         """Whether the mesh can be moved to the edges that the strips have at these values."""
         grading = self.grading
         return not (grading and grading.is_singular) or bool(edge_moves(grading, values, self.aspect))
+
+    def is_factorised(self, level: int) -> bool:
+        """Or else solved by multigrid, whose relaxation stalls in the needles that strips grade a mesh into."""
+        if not level or self.shape == "layer":
+            return True
+        return self.grading is not None and (
+            self.grading.is_singular or self.unknowns_at(level) < FEW_UNKNOWNS
+        )
 
     def unknowns_at(self, level: int) -> int:
         """An estimate that builds no mesh. A node of a dielectric has one, but counts for its storage."""

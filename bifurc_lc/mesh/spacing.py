@@ -20,6 +20,7 @@ FILM = Focus("spread", 0.0, 2.0, 0.05)  # a layer's dielectrics need more than o
 # In a rectangle, on the coarse mesh. With strips, one half as fine again has energies to a few parts in 10⁴.
 EDGE_WEIGHT, EDGE_WEIGHT_OUTSIDE = 1.5, 2.6  # a dielectric's elements cost little, and carry half the energy
 EDGE_REACH, REACH_PER_GAP = 0.5, 1 / 3  # the potential is like √r only well short of the next electrode
+REACH_PER_FILM = 4.0  # so that the cells at an edge are about as wide as a film beside it is thick
 FEWEST_ROWS, ROWS_PER_WAVE, COLUMNS_PER_FIELD_WAVE = 4.0, 0.22, 0.1  # per thickness, besides the edges' own
 WALL_WEIGHT, WALL_REACH = 1.2, 2.0  # round a wall between domains, which is about 1 / k wide
 WALLS_FROM = 4.0  # the wavenumber up to which there are none to speak of
@@ -55,7 +56,8 @@ def grade_rectangle(
     faces = np.divide(values.faces, values.geometry.thickness).tolist()
     patterned = sorted({strip.face for strip in strips if strip.span})
     gap = min(map(_least_gap, samples))
-    reach = min(EDGE_REACH, REACH_PER_GAP * gap)
+    film = min(_thinnest_beside(sample, patterned) for sample in samples)
+    reach = min(EDGE_REACH, REACH_PER_GAP * gap, REACH_PER_FILM * film)
     edges = tuple(Focus("edge", faces[face], EDGE_WEIGHT, reach) for face in patterned)
     columns = _relief_columns(samples)
     wave = 2 * np.pi * columns / COLUMNS_PER_WAVE / aspect
@@ -102,6 +104,12 @@ def _least_gap(values: CellValues) -> float:
             heights = [faces[values.face_of(each.side, each.depth)] for each in (strip, other)]
             gaps.append(np.hypot(apart, heights[1] - heights[0]))
     return float(min(gaps)) / values.geometry.thickness
+
+
+def _thinnest_beside(values: CellValues, faces: list[int]) -> float:
+    """Of the layers that meet at these faces; in thicknesses."""
+    depths = np.diff([-np.inf, *values.faces, np.inf]) / values.geometry.thickness
+    return float(min((depths[face + side] for face in faces for side in (0, 1)), default=np.inf))
 
 
 def _rows(samples: list[CellValues], liquid: Band, foci: tuple[Focus, ...]) -> tuple[Band, ...]:

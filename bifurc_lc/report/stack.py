@@ -12,7 +12,7 @@ from bifurc_lc._types import Array
 from bifurc_lc.fem.equations import Equations
 from bifurc_lc.fem.observables import bounds, rays
 from bifurc_lc.physics import optics
-from bifurc_lc.physics.values import Dielectric
+from bifurc_lc.physics.values import PLATES, Dielectric
 from bifurc_lc.report import style
 from bifurc_lc.report.scales import Scale, printable
 from bifurc_lc.runs.states import State, discretised
@@ -66,9 +66,13 @@ def _face(equations: Equations, number: int, span: tuple[float, float] | None = 
     return np.column_stack([x, values.faces[number] + (relief(x, 0 * x) if relief else 0 * x)])
 
 
+def _sides(equations: Equations) -> Array:
+    return equations.walls.outline.points[:, [0, 2, 1]] * [equations.stretch, 1] * equations.scales.length
+
+
 def outline_of(equations: Equations) -> list[Array]:
     """Lines round the liquid crystal, in the cell's units."""
-    sides = equations.walls.outline.points[:, [0, 2, 1]] * [equations.stretch, 1] * equations.scales.length
+    sides = _sides(equations)
     if not equations.warp:
         return list(sides)
     below = equations.values.face_of("bottom")
@@ -77,12 +81,11 @@ def outline_of(equations: Equations) -> list[Array]:
 
 def _electrodes(equations: Equations) -> Iterator[Array]:
     values, space, mesh = equations.values, equations.space, equations.values.geometry.mesh
-    sides = equations.walls.outline.points[:, [0, 2, 1]] * [equations.stretch, 1] * equations.scales.length
     for name in sorted(set(space.wall_names[space.electrode_sides])):
-        if equations.warp and name in ("bottom", "top"):
+        if values.geometry.has_plates and name in PLATES:
             yield _face(equations, values.face_of(name))
         else:
-            yield from sides[space.wall_names == name]
+            yield from _sides(equations)[space.wall_names == name]
     for electrode in values.electrodes:
         if mesh and mesh.whole:
             scale = values.geometry.thickness / np.ptp(mesh.points[:, 1])

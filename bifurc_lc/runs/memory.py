@@ -19,12 +19,14 @@ CGROUP_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limi
 
 
 def task_bytes(plan: MeshPlan) -> float:
-    """The peak of one worker, on the finest mesh or in factorising the coarse one."""
-    finest, coarse = plan.unknowns_at(max(1, len(plan.rows) - 1)), plan.unknowns_at(0)
+    """The peak of one worker, on the finest mesh or in the largest factorisation."""
+    levels = range(max(2, len(plan.rows)))
+    finest = plan.unknowns_at(levels[-1])
+    factorised = max(plan.unknowns_at(level) for level in levels if plan.is_factorised(level))
     per_unknown = PER_UNKNOWN[3 + plan.roles.electric] + PER_CURVED_UNKNOWN * (
         plan.shape in ("ellipse", "mesh")
     )
-    factors = 0 if plan.shape == "layer" else 500 * coarse * log2(coarse)
+    factors = 0 if plan.shape == "layer" else 500 * factorised * log2(factorised)
     return PROCESS + finest * per_unknown + factors
 
 

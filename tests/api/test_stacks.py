@@ -8,6 +8,8 @@ from scipy.special import ellipk
 import bifurc_lc as lc
 from bifurc_lc.physics.energy import wavenumbers
 
+# The liquid crystal between the coplanar strips is isotropic on purpose.
+pytestmark = pytest.mark.filterwarnings("ignore:.*has no eps_a")
 EPS0 = 8.8541878128e-12
 QUICK = {"effort": 0}
 FILMS = """
@@ -34,7 +36,6 @@ K1 = "10 pN"
 K2 = "10 pN"
 K3 = "10 pN"
 eps_perp = 5.5
-eps_a = 1e-9
 [geometry]
 shape = "rectangle"
 thickness = "10 um"
@@ -62,14 +63,15 @@ share = 1
 """
 IMPORTED = """
 extends = "films.toml"
+[parameters]
+pretilt = "1.5 deg"
 [geometry]
 shape = "mesh"
 file = "{}"
 scale = "4 um"
 [boundary.bottom]
-tilt = "1.5 deg"
+tilt = "$pretilt"
 [boundary.top]
-tilt = "1.5 deg"
 electrode = 1
 [boundary.back]
 electrode = 0
@@ -157,8 +159,11 @@ def coplanar_capacitance(covered):
     return 2 * EPS0 * 5.5 * ellipk(modulus**2) / ellipk(1 - modulus**2)
 
 
-def test_coplanar_strips_and_their_error(cell_file):
-    row = lowest(cell_file(COPLANAR))
+@pytest.mark.parametrize("is_covered", [False, True])
+def test_coplanar_strips_and_their_error(cell_file, is_covered):
+    film = '[dielectric.film]\nside = "bottom"\nthickness = "50 nm"\neps = 5.5\n[dielectric.glass]'
+    covered = COPLANAR.replace("[dielectric.glass]", film).replace("share =", 'behind = "film"\nshare =')
+    row = lowest(cell_file(covered if is_covered else COPLANAR))
     assert row["capacitance"] == pytest.approx(84.2487e-12, rel=1e-3, abs=0)
     assert 0.5 < row["mesh_error"] / abs(row["energy"] + 84.2487e-12 / 2) < 3
     assert not row["defect"]
@@ -213,7 +218,9 @@ def test_the_director_follows_a_relief(word):
     surface = np.column_stack([np.ones(9), -0.3 * np.pi * np.sin(2 * np.pi * x), 0 * x])
     state = run.state(ground_states(run).iloc[0]["state"])
     along = (state.director(x, 0.15 * np.cos(2 * np.pi * x)) * surface).sum(axis=1)
-    assert along / np.linalg.norm(surface, axis=1) == pytest.approx(np.full(9, word == "tangent"), abs=1e-3)
+    assert along / np.linalg.norm(surface, axis=1) == pytest.approx(
+        np.full(9, float(word == "tangent")), abs=1e-3
+    )
     assert np.isnan(state.director(0, 0.1)).all()
 
 
@@ -259,3 +266,22 @@ def test_electrodes_on_the_sides_are_a_width_apart(cell_file):
     assert wavenumbers(wide) == pytest.approx(
         wavenumbers(lc.load_cell(cell_file(text.replace('electrode = "none"', "")), {"V": "2 V"}).values())
     )
+
+
+def test_multigrid_solves_a_fine_mesh_with_films_and_a_relief(cell_file):
+    groove = {"shape": "rectangle", "width": "2 um", "bottom.relief": "50 nm * cos(2*pi*x / 2 um)"}
+    changes = QUICK | groove | {"V": "0.5 V", "bottom.either_sign": False, "top.either_sign": False}
+    fine, usual = (lc.solve(cell_file(FILMS), set=changes, mesh=mesh, jobs=1) for mesh in (48, None))
+    assert 0 < fine.levels["krylov_iterations"].iloc[-1] < 30
+    assert ground_states(fine)["energy"].iloc[0] == pytest.approx(
+        ground_states(usual)["energy"].iloc[0], rel=1e-5, abs=0
+    )
+
+
+def test_each_domain_between_strips_can_twist_either_way():
+    run = lc.solve("in-plane-switching", set=QUICK | {"V": 5, "coarse_mesh": 4}, mesh=6, jobs=1)
+    twists = []
+    for state in checked(run).branches.query("stable")["state"]:
+        director = run.state(state).director(np.array([0, 10e-6]), 2e-6)
+        twists.append(tuple(np.sign(director[:, 0])))
+    assert sorted(twists) == [(-1, -1), (-1, 1), (1, -1), (1, 1)]
