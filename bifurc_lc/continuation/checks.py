@@ -125,7 +125,7 @@ class Checks:
         return False
 
     def _least_driven(self, values: Array) -> float:
-        """There walls are thickest. A thin one drifts so freely that descent cannot tell where it is bound."""
+        """There walls are thickest. A thin one drifts so freely that descent cannot tell its goal."""
         return min(values.tolist(), key=lambda value: self._tracer.family.at(value).wavenumber)
 
     def _handovers(self, low: float, high: float) -> Iterator[int]:

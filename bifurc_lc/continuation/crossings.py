@@ -95,6 +95,7 @@ def undercut(
         value += way * metric.span * float(np.clip(closing, 1 / SAMPLES, LONGEST_MARCH))
         if (value - until) * way >= 0:
             return None
-        if (carried := minimise(family.at(value), u, options.accuracy, Work())) is None:
+        carried = minimise(family.at(value), u, options.accuracy, Work())
+        if carried is None or problem.has_collapsed(carried):
             return None
         u = carried

@@ -44,7 +44,7 @@ def descend(
 ) -> Array | None:
     """A state near the equilibrium where the flow from `u` ends, to be polished by Newton, or None.
 
-    Once the flow is bound for one of these known minima, that is returned. So is a state that `has_collapsed`.
+    Once the flow is bound for one of these known minima, that is returned; as is one that `has_collapsed`.
     """
     u, shift = problem.settle(u), first_shift(problem)
     try:
