@@ -87,3 +87,14 @@ def capillary(make_run):
 @pytest.fixture(scope="session")
 def triangles(make_run):
     return make_run(lc.solve, TRIANGLES, mesh=8)
+
+
+@pytest.fixture(scope="session")
+def pi_cell(make_run):
+    return make_run(lc.sweep, "pi-cell", param="V", values=[0, 0.5, 0.9, 1.08, 1.3], mesh=64)
+
+
+@pytest.fixture(scope="session")
+def fitted(tmp_path_factory):
+    data, changes = Path(__file__).parents[2] / "docs" / "recipes" / "cv.csv", {"area": "1 cm^2"}
+    return lc.fit("pretilted", data, ["K1", "K3", "eps_a"], set=changes, out=tmp_path_factory.mktemp("fit"))

@@ -12,8 +12,10 @@ import bifurc_lc as lc
 from bifurc_lc.errors import InputError
 from bifurc_lc.physics.values import director_from_angles
 from bifurc_lc.report import directors
+from bifurc_lc.report.nodes import profile_angles
 from bifurc_lc.report.figures import draw, save, save_default
-from bifurc_lc.report.regions import Map
+from bifurc_lc.report.regions import PIXELS, stable_counts
+from bifurc_lc.report.scales import symbol
 from bifurc_lc.report.series import sign_jumps
 from bifurc_lc.runs.results import Results
 
@@ -24,7 +26,7 @@ def part(axes, gid):
 
 
 def key_of(figure):
-    return [text.get_text() for text in figure.legends[0].get_texts()]
+    return [text.get_text() for legend in figure.legends for text in legend.get_texts()]
 
 
 def labels_of(axes):
@@ -69,8 +71,8 @@ def test_axes_use_the_units_of_the_cell(planar, square):
     physical, scaled = (draw(results).axes for results in (planar, square))
     assert [axes.get_ylabel() for axes in physical] == [
         "largest tilt θₘ (deg)",
-        "energy E (µJ/m²)",
-        "E − E of branch 0 (µJ/m²)",
+        "energy (µJ/m²)",
+        "relative to branch 0 (µJ/m²)",
     ]
     assert physical[0].get_xlabel() == "V (V)"
     assert (scaled[0].get_xlabel(), scaled[0].get_ylabel()) == ("V", "largest tilt θₘ (rad)")
@@ -95,13 +97,15 @@ def test_hysteresis_has_arrows_and_another_reference(supertwist):
     assert down.xy[1] < down.xyann[1]
     assert up.xy[1] > up.xyann[1]
     np.testing.assert_allclose([down.xy[0], up.xy[0]], part(tilt, "fold").get_xdata())
-    assert "lowest state" in split.get_ylabel()
+    assert "the lowest" in split.get_ylabel()
     assert np.nanmin(part(split, "line 0 stable").get_ydata()) == pytest.approx(0, abs=1e-6)
 
 
 def test_many_events_get_a_few_labels_that_do_not_collide(planar, tmp_path):
-    events = pd.concat([planar.tables["events"]] * 40).assign(V=np.repeat(np.linspace(0.8, 0.9, 20), 2))
-    assert not labels_of(draw(altered(planar, tmp_path, events=events)).axes[0])  # none is at a stable state
+    events = pd.concat([planar.tables["events"]] * 40).assign(V=np.repeat(np.linspace(0.8, 0.9, 20), 2) + 1e-4)
+    axes = draw(altered(planar, tmp_path, events=events)).axes[0]
+    assert not labels_of(axes)  # none is at a stable state, so none is marked either
+    assert not [line for line in axes.lines if "pitchfork" in line.get_gid()]
     figure = draw(altered(planar, tmp_path, events=events.assign(kind="crossing")))
     FigureCanvasAgg(figure).draw()
     labels = labels_of(figure.axes[0])
@@ -141,17 +145,77 @@ def test_every_kind_of_column_has_all_its_markers(planar, column):
 
 
 def test_map_counts_stable_states_and_closes_the_cusp(twist_map):
-    chart, rows = Map(twist_map), twist_map.tables["branches"]
+    counts, rows = stable_counts(twist_map), twist_map.tables["branches"]
+
+    def count(voltage, twist):
+        shares = np.array([(twist - 200) / 40, (voltage - 2.7) / 0.45])
+        return counts[tuple(np.round(shares * (np.array(PIXELS) - 1)).astype(int))]
+
     for (voltage, twist), states in rows.groupby(["V", "twist"]):
-        assert chart.counts(np.array([voltage]), twist) == states["stable"].sum()
-    # Halfway between the slices at 220° and 240°, the window lies halfway between theirs.
-    assert chart.counts(np.array([2.98, 3.015, 3.05]), np.radians(230)).tolist() == [1, 2, 1]
+        assert count(voltage, np.degrees(twist)) == states["stable"].sum()
+    assert [count(voltage, 230) for voltage in (2.98, 3.015, 3.05)] == [1, 2, 1]  # between the slices
     figure = draw(twist_map)
-    tips = {tuple(line.get_xydata()[-1]) for line in figure.axes[0].lines if line.get_gid() == "cusp"}
-    assert len(tips) == 1
-    assert 200 < tips.pop()[1] < 220
+    np.testing.assert_allclose(part(figure.axes[0], "cusp").get_xydata(), [[2.882559, 207.0453]], rtol=1e-4)
     assert figure.axes[0].get_ylabel() == "twist (deg)"
     assert {"1 stable state", "2 stable states", "fold", "crossing"} <= set(key_of(figure))
+
+
+def test_mirror_images_share_a_colour_and_an_entry_and_no_arm_starts_in_mid_air(pi_cell):
+    figure = draw(pi_cell)
+    axes, names = figure.axes[0], [text for text in key_of(figure) if "(branch" in text]
+    assert names[:3] == ["splay (branch 0)", "splay, tilted up or down (branches 1 and 2)", "bend (branch 3)"]
+    assert len(names) == 6
+    assert part(axes, "line 1 stable").get_color() == part(axes, "line 2 stable").get_color()
+    assert part(axes, "line 0 stable").get_zorder() > part(axes, "line 0 unstable").get_zorder()
+    for arm in (1, 2):
+        points = part(axes, f"line {arm} stable").get_xydata()
+        assert np.isfinite(points).all()
+        np.testing.assert_allclose(points[points[:, 0].argmin()], [0.79251, 0], atol=1e-3)
+    assert part(draw(pi_cell, "theta_m").axes[0], "change of sign")
+    FigureCanvasAgg(figure).draw()
+    assert all(legend.get_window_extent().width < figure.bbox.width for legend in figure.legends)
+
+
+def test_insets_lie_clear_of_the_states_and_of_each_other(pi_cell):
+    figure = draw(pi_cell)
+    FigureCanvasAgg(figure).draw()
+    axes = figure.axes[0]
+    boxes = [artist.get_window_extent() for artist in axes.artists if artist.get_gid() == "inset"]
+    assert len(boxes) >= 4
+    assert not any(a.overlaps(b) for a, b in combinations(boxes, 2))
+    lines = [line for line in axes.lines if (line.get_gid() or "").startswith(("line", "states"))]
+    points = axes.transData.transform(np.vstack([line.get_xydata() for line in lines]))
+    assert not any(box.count_contains(points) for box in boxes)
+
+
+def test_only_the_stable_states_or_one_branch(pi_cell, twist_map, capillary):
+    def drawn(figure):
+        return {line.get_gid() for line in figure.axes[0].lines if (line.get_gid() or "").startswith("line")}
+
+    assert drawn(draw(pi_cell, stable=True)) == {f"line {branch} stable" for branch in range(9)}
+    figure = draw(pi_cell, branch=2)
+    assert drawn(figure) == {"line 2 stable"}
+    assert "splay, tilted down (branch 2)" in key_of(figure)
+    assert part(figure.axes[0], "pitchfork").get_xdata() == pytest.approx([0.79251], abs=1e-5)
+    last = twist_map.tables["branches"]["branch"].max()
+    assert "twist = 240 deg" in draw(twist_map, branch=last).texts[0].get_text()
+    assert sum(bool(axes.get_title()) for axes in draw(capillary, stable=True).axes) == 2
+    assert save(pi_cell, y="energy", stable=True, branch=3).name == "stable-branch-3-energy.png"
+    with pytest.raises(InputError, match="no branch 99. Choose from branches 0 to 8"):
+        draw(pi_cell, branch=99)
+    with pytest.raises(InputError, match="--ramp or --stable, not both"):
+        draw(pi_cell, ramp=True, stable=True)
+
+
+def test_the_landscape_joins_the_wells_and_gives_their_barriers(supertwist):
+    axes = draw(supertwist, landscape=True).axes[0]
+    assert [line.get_gid() for line in axes.lines].count("connection") == 2
+    barriers = {text.get_text() for text in axes.texts if "barrier" in text.get_text()}
+    assert barriers == {"barrier\n1.11 µJ/m²", "barrier\n0.281 µJ/m²"}
+
+
+def test_constants_are_set_as_symbols():
+    assert [symbol(name) for name in ("K2", "material.t0", "eps_a", "d2")] == ["K₂", "t₀", "εₐ", "d2"]
 
 
 def test_column_of_a_map_shows_stable_states_by_slice(twist_map):
@@ -187,7 +251,7 @@ def test_azimuth_is_unwrapped(supertwist):
 
 def test_tilt_carries_on_through_the_vertical():
     bend = np.linspace(0.1, np.pi - 0.1, 101)
-    tilt, azimuth = directors.profile_angles(director_from_angles(bend, 0.3))
+    tilt, azimuth = profile_angles(director_from_angles(bend, 0.3))
     np.testing.assert_allclose(tilt, bend)
     assert np.isnan(azimuth[50])
     np.testing.assert_allclose(np.delete(azimuth, 50), 0.3)

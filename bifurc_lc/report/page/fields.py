@@ -89,6 +89,8 @@ def _section(state: State, length: Scale, samples: int, outlines: dict[str, int]
     )
     director = np.nan_to_num(127 * state.director(x, y), nan=OUTSIDE)
     sides = equations.walls.outline.points[:, [0, 2, 1]] * [equations.stretch, 1] * equations.scales.length
+    if equations.warp:  # a periodic mesh starts at the edge of a strip
+        sides[sides[:, 1, 0] > high[0] * (1 + 1e-9), :, 0] -= high[0] - low[0]
     outline = _packed(np.clip((sides - low) / (high - low), 0, 1) * 65535, "<u2")
     if sum(map(len, outlines)) < OUTLINE_BYTES:
         outlines.setdefault(outline, len(outlines))
