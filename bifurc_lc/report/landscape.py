@@ -122,7 +122,7 @@ def _mark_barriers(
                 offset,
                 textcoords="offset points",
                 ha=side,
-                va="bottom",
+                va="center",
                 size=style.SMALL - 1,
             )
 

@@ -29,7 +29,13 @@ def phase_diagram(results: Results, ax: Axes | None = None) -> Figure:
     box = np.array([[end(results.parameter.values), end(overs)] for end in (min, max)])
     axes = ax or style.add_axes(style.new_picture(results, 7.8, 5.2), 0.85, 0.6, 4.9, 4.1)
     key = [*_shade(axes, stable_counts(results), box / factors), *_draw_loci(axes, results, x, y)]
-    ticks: dict[str, Any] = {"linestyle": "", "marker": "_", "markersize": 9, "markeredgewidth": 1.5, "color": style.GREY}
+    ticks: dict[str, Any] = {
+        "linestyle": "",
+        "marker": "_",
+        "markersize": 9,
+        "markeredgewidth": 1.5,
+        "color": style.GREY,
+    }
     axes.plot(np.full(len(overs), box[1, 0] / x.factor), np.array(overs) / y.factor, clip_on=False, **ticks)
     key.append(style.key_entry("computed slice", **ticks))
     axes.set(xlim=box[:, 0] / x.factor, ylim=box[:, 1] / y.factor)

@@ -104,7 +104,9 @@ def add_key(figure: Figure, handles: list[Artist], columns: int, above: float = 
     if handles:
         columns = ceil(len(handles) / ceil(len(handles) / columns))  # fill the rows evenly
         place = {"loc": "lower center", "bbox_to_anchor": (0.5, above / figure.get_size_inches()[1])}
-        figure.legend(handles=handles, ncols=columns, handlelength=2.2, columnspacing=1.4, **place, **KEY_LOOK)
+        figure.legend(
+            handles=handles, ncols=columns, handlelength=2.2, columnspacing=1.4, **place, **KEY_LOOK
+        )
 
 
 def one_panel(

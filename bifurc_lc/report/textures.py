@@ -17,6 +17,7 @@ LEAST_TWIST = 3.0  # degrees from plate to plate
 MINOR = 0.3  # of the largest distortion: a lesser one is not named beside it
 HOMEOTROPIC = 0.9  # n · y at a plate that counts as homeotropic; and n · z in an escaped core
 SWIRL = 0.2  # of the larger of the radial and circling components: with less, the pattern is pure
+WELL = 20.0  # degrees: smaller turns across a well do not count, which weak walls need
 MOST_COLUMNS = 16
 # The words for the signs +, −, and both.
 _SIGNED = {
@@ -39,10 +40,10 @@ Texture = tuple[Trait, ...]
 
 def texture_of(nodes: Nodes, cell: CellValues | None, has_defect: bool) -> Texture:
     """`cell` is None for a layer."""
-    director = nodes.director
+    director, is_layered = nodes.director, cell is None or _is_open(cell)
     if _is_uniform(director, director[0]):
-        return (Trait(f"uniform{_orientation(director[0], cell is None or cell.geometry.has_plates)}"),)
-    rows = nodes.in_rows()[1] if cell is None or cell.geometry.has_plates else None
+        return (Trait(f"uniform{_orientation(director[0], is_layered)}"),)
+    rows = nodes.in_rows()[1] if is_layered else None
     if rows is not None and _is_uniform(rows, rows[:, :1]):
         traits = list(_between_plates(nodes, 1))
     elif cell and rows is not None and cell.is_patterned:
@@ -73,6 +74,12 @@ def in_words(along: Sequence[Texture], images: Sequence[Texture] = ()) -> str:
         else:
             words.append(trait.word)
     return ", ".join(words)
+
+
+def _is_open(cell: CellValues) -> bool:
+    """Whether it has plates, and no side walls that anchor the director."""
+    sides = (cell.walls.get(side) for side in ("left", "right"))
+    return cell.geometry.has_plates and not any(wall and wall.director is not None for wall in sides)
 
 
 def _is_uniform(director: Array, reference: Array) -> bool:
@@ -130,7 +137,9 @@ def _between_plates(nodes: Nodes, columns: int) -> Iterator[Trait]:
         leaning = np.cos(np.radians(tilts))
         is_reverse = columns == 1 and abs(leaning[0, 0]) > UPRIGHT and leaning[0, 0] * leaning.mean() < 0
         is_fanned = columns > 1 and abs(up) < MINOR
-        yield Trait(f"{'fanned about' if is_fanned else 'tilted past' if is_reverse else 'tilted from'} the normal")
+        yield Trait(
+            f"{'fanned about' if is_fanned else 'tilted past' if is_reverse else 'tilted from'} the normal"
+        )
     elif is_tilted and abs(up) > {"": 1 - MINOR, "splay": MINOR}.get(shape, 1):
         yield Trait("tilted", up)
     elif is_tilted and not shape:
@@ -180,12 +189,13 @@ def _in_plane(nodes: Nodes, cell: CellValues) -> str:
     if cell.geometry.shape == "rectangle":
         director = nodes.in_rows()[1]
         lines = director[len(director) // 2], director[:, director.shape[1] // 2]
-        is_well = abs(lines[0][0] @ lines[1][0]) < MINOR  # neighbouring walls hold it at right angles
-        if not is_well or min(np.hypot(*line[:, :2].T).min() for line in lines) < MINOR:
+        if min(np.hypot(*line[:, :2].T).min() for line in lines) < MINOR:
             return ""
-        turns = [np.unwrap(np.arctan2(line[:, 1], line[:, 0])) for line in lines]
-        halves = sorted(abs(round((turn[-1] - turn[0]) / np.pi)) for turn in turns)
-        return {(0, 0): "diagonal", (0, 1): "rotated"}.get((halves[0], halves[1]), "")
+        across, up = (np.degrees(np.unwrap(np.arctan2(line[:, 1], line[:, 0]))) for line in lines)
+        if abs((across[0] - up[0] + 90) % 180 - 90) < WELL:  # neighbouring walls must pull it apart
+            return ""
+        least, most = sorted(abs(angles[-1] - angles[0]) for angles in (across, up))
+        return "" if least > WELL or most > 180 + WELL else "diagonal" if most < WELL else "rotated"
     low, high = nodes.points.min(axis=0), nodes.points.max(axis=0)
     place = (nodes.points - (low + high) / 2) @ [1, 1j]
     turned = (nodes.director[:, :2] @ [1, 1j]) * np.exp(-1j * np.angle(place))

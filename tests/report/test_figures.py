@@ -12,8 +12,8 @@ import bifurc_lc as lc
 from bifurc_lc.errors import InputError
 from bifurc_lc.physics.values import director_from_angles
 from bifurc_lc.report import directors
-from bifurc_lc.report.nodes import profile_angles
 from bifurc_lc.report.figures import draw, save, save_default
+from bifurc_lc.report.nodes import profile_angles
 from bifurc_lc.report.regions import PIXELS, stable_counts
 from bifurc_lc.report.scales import symbol
 from bifurc_lc.report.series import sign_jumps
@@ -102,7 +102,9 @@ def test_hysteresis_has_arrows_and_another_reference(supertwist):
 
 
 def test_many_events_get_a_few_labels_that_do_not_collide(planar, tmp_path):
-    events = pd.concat([planar.tables["events"]] * 40).assign(V=np.repeat(np.linspace(0.8, 0.9, 20), 2) + 1e-4)
+    events = pd.concat([planar.tables["events"]] * 40).assign(
+        V=np.repeat(np.linspace(0.8, 0.9, 20), 2) + 1e-4, exact=np.nan
+    )
     axes = draw(altered(planar, tmp_path, events=events)).axes[0]
     assert not labels_of(axes)  # none is at a stable state, so none is marked either
     assert not [line for line in axes.lines if "pitchfork" in line.get_gid()]

@@ -23,7 +23,9 @@ def test_the_notebook_runs_and_shows_its_results_and_progress(tmp_path):
     notebook.cells.insert(0, nbformat.v4.new_code_cell("import bifurc_lc.api.progress as p; p.PATIENCE = 0"))
     client, updates = NotebookClient(notebook, timeout=600, resources={"metadata": {"path": tmp_path}}), []
     process = client.process_message
-    client.process_message = lambda message, *cell: updates.append(message["content"]) or process(message, *cell)
+    client.process_message = lambda message, *cell: (
+        updates.append(message["content"]) or process(message, *cell)
+    )
     client.execute()
     outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
     pages = [output.data["text/html"] for output in outputs if "text/html" in output.get("data", {})]

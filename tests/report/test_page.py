@@ -116,7 +116,9 @@ def test_a_click_shows_that_state_and_the_controls_work(browse, planar):
     page["slider"].send_keys(Keys.HOME)
     assert page.number("state") == arm.state.iloc[0]
 
-    page.point_at("diagram", 0.6, 30).click_and_hold().move_by_offset(100, 50).move_by_offset(100, 50).release().perform()
+    page.point_at("diagram", 0.6, 30).click_and_hold().move_by_offset(100, 50).move_by_offset(
+        100, 50
+    ).release().perform()
     page.wait(lambda: page.run("return diagram._fullLayout.xaxis.range[0]") > 0.59)
     Select(page["axis"]).select_by_value("capacitance")
     assert "capacitance (µF/m²)" in page["diagram"].text
@@ -175,6 +177,7 @@ def test_a_fit_shows_its_values_and_each_point(browse, fitted):
 
 def test_a_folder_of_the_first_release(browse, tmp_path):
     page = browse(lc.open_run(FORMAT_1 / "sweep").report(tmp_path / "a.html"))
+    Select(page["path"]).select_by_value("0")
     page["slider"].send_keys(Keys.END)
     assert page["title"].text == "State 1: uniform planar"
     assert "coarse mesh is rough" in page["warnings"].text
@@ -229,26 +232,38 @@ def test_a_large_run_is_thinned_and_says_so(planar, square, tmp_path, monkeypatc
 def test_the_cell_file_and_the_command_ask_for_the_same_study(run, request, tmp_path, monkeypatch):
     results = request.getfixturevalue(run)
     text = run_page(results, tmp_path / "a.html").read_text(encoding="utf-8")
-    cell, command = (html.unescape(re.search(f'id="{part}">(.*?)</pre>', text, re.S)[1]) for part in ("cell", "command"))
+    cell, command = (
+        html.unescape(re.search(f'id="{part}">(.*?)</pre>', text, re.S)[1]) for part in ("cell", "command")
+    )
     (tmp_path / "cell.toml").write_text(cell, encoding="utf-8")
     asked = []
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr("bifurc_lc.cli.commands._run", lambda *request, **how: asked.append(request))
     CliRunner().invoke(app, shlex.split(command)[1:], catch_exceptions=False)
-    assert plan("cell.toml", None, None, *asked[0][3]).describe() == results.manifest["study"]
+    again, study = plan("cell.toml", None, None, *asked[0][3]).describe(), results.manifest["study"]
+    if again["over"]:  # "200 deg" and a bare 200 differ by rounding
+        again["over"]["values"] = pytest.approx(again["over"]["values"], rel=1e-13)
+    assert again == study
 
 
 def test_uneven_slices_are_repeated_from_python(twist_map):
     study = twist_map.manifest["study"]
     study = study | {"over": study["over"] | {"values": np.radians([200, 210, 240]).tolist()}}
-    command = run_command(Results(twist_map.folder, twist_map.manifest | {"study": study}, twist_map.tables))[1]
+    command = run_command(Results(twist_map.folder, twist_map.manifest | {"study": study}, twist_map.tables))[
+        1
+    ]
     assert "over=('twist', ['200 deg', '210 deg', '240 deg'])" in command
 
 
 @pytest.mark.parametrize("emptied", [("curves", "events"), ("curves", "events", "branches")])
 def test_an_unfinished_run_has_a_page(browse, planar, tmp_path, emptied):
-    tables = {name: planar.tables[name][: 0 if name in emptied else None] for name in ("branches", "curves", "events")}
-    page = browse(run_page(Results(planar.folder, planar.manifest | {"finished": False}, tables), tmp_path / "a.html"))
+    tables = {
+        name: planar.tables[name][: 0 if name in emptied else None]
+        for name in ("branches", "curves", "events")
+    }
+    page = browse(
+        run_page(Results(planar.folder, planar.manifest | {"finished": False}, tables), tmp_path / "a.html")
+    )
     assert page["warnings"].text.startswith("UNFINISHED")
     assert len(page.markers()) == len(tables["branches"])
 

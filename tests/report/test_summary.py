@@ -28,7 +28,9 @@ def test_the_pi_cell_is_told_in_the_words_of_the_field(pi_cell):
         "1.10246 V to 1.3 V bend (branch 3)",
     ]
     assert "0 V to 0.694679 V splay; twisted by ±180°, tilted up" in lines
-    assert "branches 1 and 2, mirror images: splay, tilted up or down; stable from 0.79251 V to 1.3 V" in lines
+    assert (
+        "branches 1 and 2, mirror images: splay, tilted up or down; stable from 0.79251 V to 1.3 V" in lines
+    )
     assert sum("fold at V = 1.05772 V on branches" in line for line in lines) == 1
     assert sum("disclination" in line for line in lines) == 1
 
@@ -39,23 +41,34 @@ def test_a_loop_has_its_two_levels_its_jumps_and_its_barriers(supertwist):
         "3 V to 3.31469 V twisted by 270°, tilted up less steeply (branch 0)",
         "3.31469 V to 3.35 V twisted by 270°, tilted up more steeply (branch 0)",
     ]
-    assert {"The ramp down jumps at V = 3.05624 V", "Hysteresis from 3.05624 V to 3.31469 V, on branch 0"} < {*lines}
+    assert {"The ramp down jumps at V = 3.05624 V", "Hysteresis from 3.05624 V to 3.31469 V, on branch 0"} < {
+        *lines
+    }
     assert "3.14817 V to 3.35 V twisted by 270°, tilted up more steeply (branch 0)" in lines
     assert re.search(r"Barriers .* J/m², for a change that is uniform along the plates", summary(supertwist))
 
 
 def test_a_rough_mesh_gives_fewer_digits_and_they_are_right(square):
-    printed, exact = re.search(r"pitchfork at V = (\S+) on branch 0 \(exact (\S+)\)", summary(square)).groups()
+    printed, exact = re.search(
+        r"pitchfork at V = (\S+) on branch 0 \(exact (\S+)\)", summary(square)
+    ).groups()
     assert len(printed) < len(exact)
     assert float(printed) == pytest.approx(float(exact), abs=10.0 ** (2 - len(printed)))
 
 
 def test_the_closed_forms_say_what_they_cover_and_stable_events_come_first(make_run):
-    results = make_run(lc.sweep, "twisted-nematic", param="V", values=[0.5, 1.6], set={"either_sign": False, "effort": 0})
+    results = make_run(
+        lc.sweep, "twisted-nematic", param="V", values=[0.5, 1.6], set={"top.either_sign": False, "effort": 0}
+    )
     text = summary(results)
     assert "over 2 states of branch 0, whose tilt is uniform: energy" in text
     assert "No closed form checks 2 states of branches 1 and 2." in text
-    assert text.index("Events of stable") < text.index("0.781442") < text.index("among unstable") < text.index("1.55")
+    assert (
+        text.index("Events of stable")
+        < text.index("0.781442")
+        < text.index("among unstable")
+        < text.index("1.55")
+    )
 
 
 def test_a_solve_has_one_line_for_mirror_images(capillary):

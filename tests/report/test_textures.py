@@ -70,12 +70,20 @@ def test_wells_are_diagonal_or_rotated():
         angle = np.arctan2(y * (1 - y), x * (0.5 - y) + 1e-9 * (0.5 - y))
         return np.column_stack([np.cos(angle), np.sin(angle), 0 * x])
 
-    assert [section(lc.load_cell("square-well"), each) for each in (diagonal, rotated)] == ["diagonal", "rotated"]
+    assert [section(lc.load_cell("square-well"), each) for each in (diagonal, rotated)] == [
+        "diagonal",
+        "rotated",
+    ]
 
 
 @pytest.mark.parametrize(
     ("value", "error", "text"),
-    [(0.7752168, 1e-12, "0.775217"), (0.7752168, 3e-4, "0.775"), (1234.5, 30, "1200"), (-4.7648, 0.02, "-4.8")],
+    [
+        (0.7752168, 1e-12, "0.775217"),
+        (0.7752168, 3e-4, "0.775"),
+        (1234.5, 30, "1200"),
+        (-4.7648, 0.02, "-4.8"),
+    ],
 )
 def test_only_right_digits_are_given(value, error, text):
     assert with_digits(value, right_digits(value, error)) == text
