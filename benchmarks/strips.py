@@ -62,7 +62,7 @@ UNEQUAL: dict[str, dict[str, Any]] = {
         "grounded_below": True,
     },
 }
-VOLTS = [2.0, 4.0]
+VOLTS = [1.5, 2.5]
 
 
 def cell_of(peer: dict[str, Any]) -> dict[str, Any]:
