@@ -166,7 +166,7 @@ def _ground_states(results: Results, stretches: list[Stretch]) -> list[Step]:
         )
         probes = [(value, lowest[value]) for value in inside] or [(middle, there[:1])]
         for i, (value, ties) in enumerate(probes):
-            if not steps or steps[-1].stretch not in (ties or [None]):
+            if not steps or (steps[-1].stretch not in ties if ties else steps[-1].stretch is not None):
                 steps.append(Step(ties[0] if ties else None, value if i else low, value))
             steps[-1].end = value
         steps[-1].end = high

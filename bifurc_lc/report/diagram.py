@@ -16,7 +16,7 @@ from bifurc_lc.report.groups import Group, groups_of
 from bifurc_lc.report.insets import add_insets
 from bifurc_lc.report.relative import relative_energy
 from bifurc_lc.report.scales import Scale, column_scale, parameter_scale, power_of_ten
-from bifurc_lc.report.series import ERRORS, Series, part_of, series_of, stability_of, tilt_column
+from bifurc_lc.report.series import ERRORS, Series, part_of, series_of, stability_of, tilt_column, without
 from bifurc_lc.runs.results import AxisLabel, Results
 from bifurc_lc.runs.rows import FLAGS, WHOLE_NUMBERS
 
@@ -32,6 +32,10 @@ def sweep_diagram(results: Results, stable: bool = False, branch: int | None = N
     split, reference = relative_energy(results, energy)
     tilt, energy, split = (part_of(s, stable, branch) for s in (series_of(results, column), energy, split))
     groups, colours = _coloured(results, branch)
+    if branch is None:  # mirror images have the same energy
+        energy, split = (
+            without(s, [b for group in groups for b in group.branches[1:]]) for s in (energy, split)
+        )
     marks = panel.marks_key(tilt, tilt.lines["is_exact"].any() or energy.lines["is_exact"].any())
     names, below = panel.names_key(tilt, groups, colours), style.key_height(len(marks), 8)
     columns = style.columns_for(names, 9.2)
@@ -112,6 +116,7 @@ def states_diagram(results: Results, column: str, ax: Axes | None = None) -> Fig
     style.label_axes(axes, "state", y.label)
     _choose_ticks(axes, series, column)
     axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+    axes.autoscale_view()
     return style.figure_of(axes)
 
 

@@ -112,7 +112,7 @@ def _read_texture(results: Results, state: int) -> Texture | None:
     except InputError:  # its mesh file is gone, which leaves the tables as good as ever
         return None
     nodes = Nodes.of(results, state)
-    return nodes and texture_of(nodes, cell, bool(row["defect"]))
+    return texture_of(nodes, cell, bool(row["defect"])) if nodes else None
 
 
 def numbered(noun: str, numbers: Iterable[int]) -> str:

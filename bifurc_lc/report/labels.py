@@ -54,7 +54,9 @@ class Room:
         """The nearest clear place for a box to any of these points: that point's number, and the centre."""
         half, anchors = size / 2 + 1.5 * MARGIN, self._in_points(points)
         counts = np.maximum((self._frame[1] - self._frame[0]) // SQUARE, 1).astype(int)
-        covered, *edges = np.histogram2d(*self._taken.T, bins=counts.tolist(), range=self._frame.T.tolist())
+        covered, *edges = np.histogram2d(
+            self._taken[:, 0], self._taken[:, 1], bins=counts.tolist(), range=self._frame.T.tolist()
+        )
         window = np.ceil(2 * half / SQUARE).astype(int)
         if (window > counts).any():
             return None

@@ -27,7 +27,7 @@ class Nodes:
     def of(cls, results: Results, state: int) -> "Nodes | None":
         """None if the state's file is missing or damaged."""
         data = read_state(state_path(results.folder, state))
-        return data and cls(data.arrays["points"], unit(data.arrays["director"]))
+        return cls(data.arrays["points"], unit(data.arrays["director"])) if data else None
 
     def in_rows(self) -> tuple[Array, Array]:
         """The points and the director of a layer or rectangle, by row and column."""

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
 
 from bifurc_lc._types import Array
 from bifurc_lc.report import style
@@ -40,7 +41,7 @@ def draw_series(
     size: float = 1.0,
 ) -> None:
     """Stable parts lie on top. Each artist's gid says what it is, and names its group in an SVG file."""
-    factors = np.array([x.factor, y.factor])
+    factors, look = np.array([x.factor, y.factor]), dict[str, Any]()
     for (branch, stability), points in strokes(series.lines).items():
         is_stable, look = (
             stability == "stable",
@@ -49,23 +50,23 @@ def draw_series(
         look |= (
             {"linewidth": 1.9 * size**0.5, "zorder": 3} if is_stable else {"linewidth": 0.9, "alpha": FADED}
         )
-        axes.plot(*(points / factors).T, linestyle=style.STABILITY[stability][0], **look)
+        _add_line(axes, points / factors, linestyle=style.STABILITY[stability][0], **look)
     if len(gaps := leaps(series.lines)):
         axes.plot(*(gaps / factors).T, color=PALE, linewidth=0.7, linestyle=":", gid="change of sign")
-    for (branch, stability), rows in _thinned(series.markers, most_markers).groupby(["branch", "stability"]):
+    markers = _thinned(series.markers, most_markers)
+    for (branch, stability), points in _sets(markers, "branch", "stability"):
         look = style.marker_style(stability, colours[branch]) | {"gid": f"states {branch} {stability}"}
         look["markersize"] *= size
         if stability == "unstable" and len(series.lines):
             look |= {"markersize": 0.65 * look["markersize"], "markeredgewidth": 0.5, "alpha": FADED}
-        axes.plot(*_xy(rows, factors).T, linestyle="", zorder=3.1 if stability == "stable" else 2.1, **look)
-    events = _marked(series.events)
-    for (kind, matters), rows in events.groupby(["kind", "matters"]):
+        _add_line(axes, points / factors, linestyle="", zorder=3.1 if stability == "stable" else 2.1, **look)
+    for (kind, matters), points in _sets(_marked(series.events), "kind", "matters"):
         look = style.event_style(kind) | ({"gid": kind, "zorder": 5} if matters else _MINOR_LOOK)
         look["markersize"] *= size**1.5
         if matters or size == 1:
-            axes.plot(*_xy(rows, factors).T, linestyle="", **{"gid": f"minor {kind}", "zorder": 2.5} | look)
-    for value in events.loc[events["kind"] == "crossing", "x"]:
-        axes.axvline(value / x.factor, color="#cccccc", linewidth=0.6, zorder=1)
+            _add_line(axes, points / factors, linestyle="", **{"gid": f"minor {kind}", "zorder": 2.5} | look)
+        for value in points[:, 0] if kind == "crossing" else ():
+            axes.axvline(value / x.factor, color="#cccccc", linewidth=0.6, zorder=1)
     for start, end in series.jumps:
         _draw_jump(axes, start / factors, end / factors)
 
@@ -75,13 +76,22 @@ def _marked(events: pd.DataFrame) -> pd.DataFrame:
     return events if (~events["matters"]).sum() <= MOST_MINOR_EVENTS else events[events["matters"]]
 
 
-def _xy(table: pd.DataFrame, factors: Array) -> Array:
-    return table[["x", "y"]].to_numpy() / factors
+def _sets(table: pd.DataFrame, *columns: str) -> list[tuple[Any, Array]]:
+    """The points that share their values in these columns. pandas' groupby is slow for so few."""
+    points, sets = np.column_stack([table["x"], table["y"]]), dict[Any, list[int]]()
+    for i, key in enumerate(zip(*(table[column].tolist() for column in columns), strict=True)):
+        sets.setdefault(key, []).append(i)
+    return [(key, points[own]) for key, own in sorted(sets.items())]
+
+
+def _add_line(axes: Axes, points: Array, **look: Any) -> None:
+    axes.add_line(Line2D(points[:, 0], points[:, 1], **look))
 
 
 def _thinned(markers: pd.DataFrame, most: int) -> pd.DataFrame:
     """The markers at every so many values; a branch that this would leave bare keeps all of its own."""
-    values = np.unique(markers["x"])
+    if len(values := np.unique(markers["x"])) <= most:
+        return markers
     kept = markers["x"].isin(values[:: max(1, -(-len(values) // most))])
     return markers[kept | ~markers["branch"].isin(markers["branch"][kept])]
 

@@ -34,20 +34,24 @@ def relative_energy(results: Results, energy: Series) -> tuple[Series, str]:
     noise = ROUNDING * np.abs(traced["energy"].to_numpy()).max(initial=0)
     y = _denoised(np.where(is_exact, exact, traced["energy"].to_numpy() - floor), noise)
 
-    def on_line(at: float, level: float) -> float:
-        place = np.array([at])
-        levels = np.array([_interpolate(piece, place, slack)[0] for piece in pieces])
-        levels = levels[np.isfinite(levels)]
-        nearest = levels[np.abs(levels - level).argmin()] if len(levels) else np.nan
-        return float(_denoised(nearest - _lowest(base, place, slack), noise)[0])
+    def on_lines(points: Array) -> Array:
+        """For each of these values and energies, the difference of the traced piece that is nearest."""
+        places, wanted = points.T
+        levels = np.array([np.full(len(places), np.nan), *(_interpolate(p, places, slack) for p in pieces)])
+        nearest = np.nan_to_num(np.abs(levels - wanted), nan=np.inf).argmin(axis=0)
+        return _denoised(levels[nearest, range(len(places))] - _lowest(base, places, slack), noise)
 
     rows, events = energy.markers, energy.events
     lowest = rows["y"].where((rows["branch"] == 0) | (not has_base)).groupby(rows["x"]).transform("min")
     series = Series(
         energy.lines.assign(y=y, is_exact=is_exact),
         rows.assign(y=_denoised((rows["y"] - lowest).to_numpy(), noise)),
-        events.assign(y=np.array([on_line(*at) for at in events[["x", "y"]].to_numpy()])),
-        [((a[0], on_line(*a)), (b[0], on_line(*b))) for a, b in energy.jumps],
+        events.assign(y=on_lines(events[["x", "y"]].to_numpy())),
+        [
+            ((a[0], start), (b[0], end))
+            for a, b in energy.jumps
+            for start, end in [on_lines(np.array([a, b]))]
+        ],
     )
     return series, "branch 0" if has_base else "the lowest"
 
@@ -67,8 +71,10 @@ def _spans_once(energy: Series, values: Array, slack: float) -> bool:
 def _pieces(table: pd.DataFrame, x: str, column: str, slack: float) -> list[Array]:
     """The stretches between folds, as rows of (value, energy) in rising order of value."""
     pieces = []
-    for _, branch in table[["branch", x, column]].dropna().groupby("branch"):
-        points = branch[[x, column]].to_numpy()
+    known = np.column_stack([table[name] for name in ("branch", x, column)]).astype(float)
+    known = known[np.isfinite(known[:, 2])]
+    for branch in np.unique(known[:, 0]):
+        points = known[known[:, 0] == branch, 1:]
         points = points[np.abs(np.diff(points[:, 0], prepend=np.inf)) > 0.01 * slack]
         turns = 1 + np.flatnonzero(np.diff(np.sign(np.diff(points[:, 0]))))
         for start, end in pairwise([0, *turns, len(points) - 1]):

@@ -84,6 +84,8 @@ def series_of(results: Results, column: str) -> Series:
 
 def part_of(series: Series, stable: bool, branch: int | None) -> Series:
     """Only what is stable, or on one branch, or both."""
+    if not stable and branch is None:
+        return series
 
     def is_kept(table: pd.DataFrame) -> Array:
         return (
@@ -103,6 +105,11 @@ def part_of(series: Series, stable: bool, branch: int | None) -> Series:
     return replace(
         series, lines=lines, markers=series.markers[is_kept(series.markers)], events=events, jumps=jumps
     )
+
+
+def without(series: Series, branches: list[int]) -> Series:
+    lines, markers = (table[~np.isin(table["branch"], branches)] for table in (series.lines, series.markers))
+    return replace(series, lines=lines, markers=markers)
 
 
 def _points(table: pd.DataFrame, x: str, column: str, **more: Array) -> pd.DataFrame:

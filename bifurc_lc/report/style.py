@@ -1,6 +1,6 @@
 """The look that all pictures share. Layouts are fixed in inches, which spares matplotlib a trial drawing."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from io import BytesIO
 from math import ceil
 from typing import Any, cast
@@ -21,6 +21,7 @@ from bifurc_lc.report.scales import parameter_scale, printable
 from bifurc_lc.runs.results import AxisLabel, Results
 
 DPI = 170
+LABEL_DROP = 0.26  # inches below the axes, which spares measuring the numbers above the label
 SMALL, NORMAL, LARGE = 8, 9.5, 11
 ALARM = "#b2182b"
 # The line style, and how a marker is filled.
@@ -68,6 +69,7 @@ def add_axes(figure: Figure, left: float, bottom: float, width: float, height: f
     across, up = figure.get_size_inches()
     axes = figure.add_axes((left / across, bottom / up, width / across, height / up))
     axes.tick_params(labelsize=SMALL, length=3)
+    axes.xaxis.set_label_coords(0.5, -LABEL_DROP / height)
     for axis, length in ((axes.xaxis, width), (axes.yaxis, height)):
         axis.set_major_locator(MaxNLocator(int(np.clip(2 * length + 1.5, 4, 10)), steps=[1, 2, 5, 10]))
         axis.set_major_formatter(ScalarFormatter(useOffset=False))
@@ -99,11 +101,14 @@ def columns_for(handles: list[Artist], inches: float) -> int:
     return next(fitting, 1)
 
 
-def add_key(figure: Figure, handles: list[Artist], columns: int, above: float = 0.0) -> None:
+def add_key(figure: Figure, handles: Sequence[Artist], columns: int, above: float = 0.0) -> None:
     """A legend along the foot of the figure, or so many inches `above` it."""
     if handles:
         columns = ceil(len(handles) / ceil(len(handles) / columns))  # fill the rows evenly
-        place = {"loc": "lower center", "bbox_to_anchor": (0.5, above / figure.get_size_inches()[1])}
+        place: dict[str, Any] = {
+            "loc": "lower center",
+            "bbox_to_anchor": (0.5, above / figure.get_size_inches()[1]),
+        }
         figure.legend(
             handles=handles, ncols=columns, handlelength=2.2, columnspacing=1.4, **place, **KEY_LOOK
         )

@@ -203,7 +203,7 @@ def test_only_the_stable_states_or_one_branch(pi_cell, twist_map, capillary):
     assert "twist = 240 deg" in draw(twist_map, branch=last).texts[0].get_text()
     assert sum(bool(axes.get_title()) for axes in draw(capillary, stable=True).axes) == 2
     assert save(pi_cell, y="energy", stable=True, branch=3).name == "stable-branch-3-energy.png"
-    with pytest.raises(InputError, match="no branch 99. Choose from branches 0 to 8"):
+    with pytest.raises(InputError, match=r"no branch 99\. Choose from branches 0 to 8"):
         draw(pi_cell, branch=99)
     with pytest.raises(InputError, match="--ramp or --stable, not both"):
         draw(pi_cell, ramp=True, stable=True)

@@ -90,7 +90,7 @@ def test_every_picture_can_go_into_the_users_own_axes(run, flags, label, request
     assert lc.open_run(request.getfixturevalue(run).folder).plot(**flags, ax=own) is figure
     assert own.get_ylabel() == label
     assert own.has_data()
-    assert not (other.has_data() or figure.texts or figure.legends)
+    assert not any([other.has_data(), figure.texts, figure.legends])
 
 
 def test_a_fit_shows_itself_and_goes_into_the_users_axes(fitted):

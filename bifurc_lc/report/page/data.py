@@ -136,7 +136,7 @@ def _fewer_points(curves: pd.DataFrame) -> pd.DataFrame:
     return curves[ends | np.roll(ends, -1) | (np.arange(len(curves)) % stride == 0)]
 
 
-def _slices(results: Results, overs: list[float]) -> list[dict[str, Any]]:
+def _slices(results: Results, overs: list[float | None]) -> list[dict[str, Any]]:
     """Each with its groups of mirror images. A run with one parameter or none has one slice."""
     slices, values = [], Values(results)
     for over in overs or [None]:
