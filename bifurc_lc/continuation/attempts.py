@@ -21,13 +21,14 @@ from bifurc_lc.solvers.metric import find_same, largest
 from bifurc_lc.solvers.newton import Stepping, deflated_newton, newton
 from bifurc_lc.solvers.protocol import Problem
 from bifurc_lc.solvers.spectrum import Spectrum
+from bifurc_lc.solvers.trajectory import next_equilibrium
 
 STEPS_AT_UNIT_EFFORT = 6000  # enough for the paper's cholesteric states
 PUSHES = (0.7, 2.5, 1.3)  # along a mode: into the next valley, beyond it, and in between
 NEAR_SOLUTION = 1e-3  # the residual from which plain Newton finishes a deflated solve
 ROUGHER = 1.5  # times the smoothest state's roughness, beyond which a state has a singularity of its own
 # "descent" may end on a saddle. "minimum" goes on to a stable state, and "valley" does so in short steps.
-Method = Literal["newton", "descent", "minimum", "valley", "deflation"]
+Method = Literal["newton", "descent", "minimum", "valley", "deflation", "trajectory"]
 
 
 @dataclass(frozen=True)
@@ -70,6 +71,7 @@ class Start:
     method: Method
     trusted: bool = False
     is_as_written: bool = False  # a random start with the signs of a guess
+    mode: Array | None = None  # along which a trajectory leaves `u`
 
 
 @dataclass(frozen=True)
@@ -146,10 +148,12 @@ def _converge(
         deflation = Deflation(list(known), options.deflation_power, options.deflation_shift)
         stepping = Stepping(limits.most_steps, NEAR_SOLUTION)
         near = deflated_newton(problem, problem.settle(start.u), deflation, stepping, work)
+    elif start.mode is not None:
+        near = next_equilibrium(problem, start.u, start.mode, work)
     elif start.method == "newton" and (u := newton(problem, start.u, options.accuracy, work)) is not None:
         return u
     else:
-        near = descend(problem, start.u, work)
+        near = descend(problem, start.u, work, wells=list(known[stable]))
     return (
         near if near is None or problem.has_collapsed(near) else newton(problem, near, options.accuracy, work)
     )

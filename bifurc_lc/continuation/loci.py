@@ -13,7 +13,7 @@ from bifurc_lc.solvers.metric import distances
 
 FIRST_STEP, LONGEST_STEP, SHORTEST_STEP = 0.02, 0.06, 1e-3  # in shares of the ranges, and in amplitude
 LARGEST_TURN, AIMED_TURN = 0.35, 0.2  # radians between successive tangents
-TOLERANCE, POINT_TOLERANCE = 1e-4, 1e-6  # of the last correction, which leaves a tenth of that or less
+TOLERANCE, POINT_TOLERANCE = 1e-5, 1e-6  # of the last correction, which leaves a tenth of that or less
 MOST_POINTS = 400  # each way
 ON_EDGE = 1e-9  # of a range
 MEETING = 0.25  # two states this near, where their crossing gives out, are merging

@@ -188,15 +188,19 @@ class Search:
             self._expand(self.states[i])
 
     def _expand(self, found: Found) -> None:
+        delay = WHOLE_SEARCH * self._limits.is_whole or 1
         if found.index > 1:  # both sides of a saddle of index 1 are descended when it is connected
             for rank, direction in enumerate(found.descents):
-                self._push(rank, [Start(found.u + NUDGE * direction, "descent")])
+                self._push(delay * (rank + 1), [Start(found.u + NUDGE * direction, "descent")])
         if found.index <= 1 and found.pushes:
             images = _without_images(self.problem, [found.u, *self.problem.near_images(found.u)])[1:]
             method: Method = "newton" if found.index or self._limits.is_whole else "minimum"
             self._push(0, (Start(image, method) for image in images))
         for rank, direction in enumerate(found.pushes, 1):
-            self._push(rank, (Start(found.u + size * direction, "deflation") for size in self._limits.pushes))
+            if self._limits.is_whole:
+                self._push(rank, [Start(found.u, "trajectory", mode=direction)])
+            pushed = (Start(found.u + size * direction, "deflation") for size in self._limits.pushes)
+            self._push(delay * rank + 100 * self._limits.is_whole, pushed)
 
     def _push(self, rank: int, starts: Iterable[Start]) -> None:
         for start in starts:

@@ -14,6 +14,7 @@ from bifurc_lc.cellfile.cell import Cell
 from bifurc_lc.cellfile.stage5_evaluate import StoredGuess
 from bifurc_lc.continuation.status import Status
 from bifurc_lc.errors import InputError
+from bifurc_lc.mesh.plan import MeshPlan
 from bifurc_lc.physics.energy import scales
 from bifurc_lc.physics.values import Pattern
 from bifurc_lc.runs import folder as run_folder
@@ -60,8 +61,7 @@ def execute(study: Study, how: Execution) -> "Results":
         if earlier and earlier["finished"] and _is_older(earlier):
             with suppress(InputError):  # damaged tables are built anew
                 return _open(how.folder)
-        points = len(study.axis.values) if study.axis else 1
-        if not earlier and points * sum(plan.unknowns_at(len(plan.rows) - 1) for plan in plans) > BIG_JOB:
+        if not earlier and _is_big(study, plans, is_asked=how.jobs is not None):
             workers.start()
         manifest = _manifest(study, description)
         run_folder.write_manifest(how.folder, manifest)
@@ -76,6 +76,14 @@ def execute(study: Study, how: Execution) -> "Results":
         if jobs < wanted:
             outcome.tell("info", Status.FEWER_WORKERS, wanted=wanted, jobs=jobs)
         return _finish(how, manifest, outcome)
+
+
+def _is_big(study: Study, plans: list[MeshPlan], is_asked: bool) -> bool:
+    """A plain periodic cell may cost no more than a layer, so unless they are asked for, its workers wait."""
+    sizes = (
+        p.unknowns_at(len(p.rows) - 1) for p in plans if is_asked or not p.periodic or p.grading or p.mesh
+    )
+    return (len(study.axis.values) if study.axis else 1) * sum(sizes) > BIG_JOB
 
 
 def _is_older(manifest: dict[str, Any]) -> bool:

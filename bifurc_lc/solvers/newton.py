@@ -16,6 +16,7 @@ GOOD_CONTRACTION = 0.2  # a Jacobian is kept for as long as each step gains this
 ROUNDING_STEP = 1e-9  # on fine meshes rounding puts a floor under the residual; then the step decides
 TIGHTEST_KRYLOV = 1e-6  # the paper's linear tolerance
 MOST_STEPS = 30  # a guess that needs more is no good one
+PATIENCE = 10  # steps on a fine mesh, where they are dear, without a new least residual
 FAR = 0.01  # a residual above this gets a new Jacobian at every step
 # Another point's Jacobian gains a digit or so a step, so it serves only when few are missing.
 BORROWING_REACH, BORROWED_FORCING = 1e3, 0.02
@@ -63,7 +64,7 @@ def newton(
     """The solution near `u`, or None."""
     work = work or Work()
     solution = _iterate(problem, u, accuracy, work, cache or JacobianCache())
-    if solution is None and problem.method != "direct" and accuracy.linear is None:
+    if solution is None and problem.method != "direct" and accuracy.linear is None and not work.last_resorts:
         # A loose Krylov solve misses a saddle's soft modes, and can throw Newton off.
         return _iterate(problem, u, replace(accuracy, linear=TIGHTEST_KRYLOV), work, JacobianCache())
     return solution
@@ -72,7 +73,7 @@ def newton(
 def _iterate(
     problem: Problem, u: Array, accuracy: Accuracy, work: Work, cache: JacobianCache
 ) -> Array | None:
-    u, previous = problem.admit(u), np.inf
+    u, previous, sizes = problem.admit(u), np.inf, list[float]()
     try:
         for _ in range(MOST_STEPS):
             residual, held = problem.residual(u), phase_conditions(problem, u)
@@ -80,6 +81,9 @@ def _iterate(
             if size < accuracy.target(problem):
                 return u
             if not np.isfinite(size) or not problem.is_sane(u):
+                return None
+            sizes.append(size)
+            if problem.method != "direct" and min(sizes[-PATIENCE:]) > min(sizes[:-PATIENCE], default=np.inf):
                 return None
             if size > GOOD_CONTRACTION * previous or size > FAR:
                 cache.linearisation = None  # also frees the old matrices before the new are built

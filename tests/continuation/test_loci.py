@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from test_engine import OPTIONS, ScalarFamily
+from toy_problems import OPTIONS, ScalarFamily
 
 from bifurc_lc.continuation.conditions import Plane
 from bifurc_lc.continuation.exploration import trace_diagram

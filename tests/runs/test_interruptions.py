@@ -29,12 +29,12 @@ SWEEP = [
     "--to",
     "1.1",
 ]
-TABLES = ("branches.csv", "events.csv", "levels.csv", "curves.csv")
+TABLES = ("branches.csv", "events.csv", "levels.csv", "curves.csv", "connections.csv")
 
 
-def start(out, *flags):
+def start(out, *flags, command=SWEEP):
     return subprocess.Popen(
-        [*SWEEP, "--out", str(out), *flags], stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True
+        [*command, "--out", str(out), *flags], stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True
     )
 
 
@@ -117,6 +117,29 @@ def test_a_killed_worker_has_its_task_tried_again(undisturbed, tmp_path):
     workers_of(process)[0].kill()
     finish(process)
     assert tables(tmp_path) == undisturbed
+
+
+def test_loci_resume_after_a_kill_and_do_not_depend_on_the_workers(tmp_path):
+    command = [
+        *SWEEP[:4],
+        "supertwist",
+        "--values",
+        "2.9,3.0",
+        "--over",
+        "twist=200:225:2",
+        "--set",
+        "effort=0",
+    ]
+    whole, killed = tmp_path / "whole", tmp_path / "killed"
+    finish(start(whole, "--jobs", "1", command=command))
+    process = start(killed, "--jobs", "2", command=command)
+    wait_until(lambda: len(stored(killed, "work")) >= 3)
+    process.kill()
+    process.communicate()
+    finish(start(killed, "--jobs", "2", command=command))
+    assert tables(killed) == tables(whole)
+    assert (killed / "loci.csv").read_text() == (whole / "loci.csv").read_text()
+    assert "cusp" in (whole / "loci.csv").read_text()
 
 
 def test_a_long_result_travels_as_a_short_message(tmp_path):

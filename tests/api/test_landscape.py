@@ -1,0 +1,61 @@
+"""Loci in two parameters, connections and barriers. The values are from an independent spectral solver."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import bifurc_lc as lc
+
+
+def special(run, kind, *names):
+    return run.loci[run.loci.kind == kind][[*names]].drop_duplicates().to_numpy()
+
+
+def test_the_supertwists_folds_meet_in_a_cusp(tmp_path):
+    run = lc.sweep("supertwist", "V", [2.6, 3.3], over="twist=190:260:3", out=tmp_path / "run", jobs=1)
+    np.testing.assert_allclose(
+        special(run, "cusp", "V", "twist"), [[2.882559, np.radians(207.0453)]], rtol=1e-5
+    )
+    for event in run.events[run.events.kind.isin(["fold", "crossing"])].itertuples():
+        on_slice = run.loci[(run.loci.twist == event.twist) & (run.loci.kind == event.kind)]
+        assert event.energy > -3e-5 or np.isclose(on_slice.V, event.V, rtol=1e-9).any()
+    pd.testing.assert_frame_equal(lc.open_run(tmp_path / "run").loci, run.loci)
+
+
+def test_without_pretilt_the_pitchfork_turns_subcritical():
+    flat = {"bottom.tilt": 0, "top.tilt": 0}
+    run = lc.sweep("supertwist", "V", [2.1, 2.8], over="twist=80:160:3", set=flat, jobs=1)
+    expected = [[2.366866, np.radians(104.3821)]]
+    np.testing.assert_allclose(special(run, "tricritical", "V", "twist"), expected, rtol=1e-5)
+
+
+def test_a_saddle_joins_the_two_states_of_the_supertwist(tmp_path):
+    run = lc.solve("supertwist", set={"V": 3.2, "effort": 0.1}, out=tmp_path / "run", jobs=1)
+    rows = run.branches.set_index("state")
+    assert list(rows.barrier[rows.stable]) == pytest.approx([1.10575e-6, 2.8124e-7], rel=2e-5)
+    assert rows.barrier[~rows.stable].isna().all()
+    lowest = run.connections.iloc[0]
+    assert rows.energy[lowest.saddle] == pytest.approx(-4.506227e-5, rel=1e-6)
+    assert {lowest.state_a, lowest.state_b} == {*rows.index[rows.stable]}
+    pd.testing.assert_frame_equal(lc.open_run(tmp_path / "run").connections, run.connections)
+
+
+@pytest.mark.parametrize("shape", ["layer", "rectangle"])
+def test_the_undistorted_state_lies_between_the_tilted_ones(shape):
+    rows = lc.sweep("freedericksz", "V", [0.5, 0.8, 1.1], set={"shape": shape}, jobs=1).branches
+    barriers = rows[rows.stable].groupby("V").barrier.agg(["min", "max"])
+    assert barriers.loc[0.5].isna().all()
+    assert list(barriers.loc[1.1]) == pytest.approx([6.77811308 - 6.04796] * 2, rel=1e-5)
+
+
+def test_states_of_different_classes_have_no_barrier():
+    run = lc.solve("planar-5cb", set={"V": 0, "top.director": "homeotropic"}, jobs=1)
+    assert list(run.branches.stable) == [True, True]
+    assert run.branches.barrier.isna().all()
+    assert "defect" in repr(run) or "disclination" in repr(run)
+
+
+def test_a_parameter_called_barrier_keeps_its_column(cell_file):
+    text = 'extends = "planar-5cb"\nparameters.barrier = "1 V"\nfield.V = "$barrier"'
+    rows = lc.sweep(cell_file(text), "barrier", [0.5, 1.0], set={"effort": 0}, jobs=1).branches
+    assert sorted(set(rows.barrier)) == [0.5, 1.0]
