@@ -1,22 +1,24 @@
 """Run bifurc-lc and its peers in turn, check that they agree, and print the ratios of their costs.
 
-python benchmarks/compare.py [--only TEXT] [--peer-python PATH]
+python benchmarks/compare.py [--only TEXT] [--peer-python PATH] [--release-python PATH]
+
+The rows against the first release need a Python with commit 5f8a353 installed; AUTO's needs `auto-07p`.
 """
 
 import argparse
 import json
 import os
+import shutil
 import sys
 import tempfile
 from dataclasses import dataclass
-from functools import cache
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 from measure import Cost, measure, measure_ours
 
-PEERS = Path(__file__).parent / "peers"
+PEERS, CELLS = (Path(__file__).parent / name for name in ("peers", "cells"))
 AGREEMENT = 1e-6  # relative, in the energy
 
 
@@ -24,65 +26,89 @@ AGREEMENT = 1e-6  # relative, in the energy
 class Row:
     ours: str
     peer: str
-    arguments: str
-    target: float
+    target: float | None
+    arguments: str = ""  # the release gets ours
 
 
 ROWS = [
-    Row("sweep tilt-twist", "ngsolve", "sweep tilt-twist 32 2 4 41", 1),
-    Row("sweep freedericksz", "ngsolve", "sweep freedericksz 32 0.5 1.5 41", 1),
-    Row("sweep freedericksz --set shape=layer", "ngsolve", "sweep freedericksz 32 0.5 1.5 41", 3),
-    Row("sweep freedericksz --mesh 64", "ngsolve", "sweep freedericksz 64 0.5 1.5 41", 2),
-    Row("solve tilt-twist --mesh 256", "ngsolve", "solve tilt-twist 256", 4),
-    Row("solve disclination --mesh 256", "ngsolve", "solve disclination 256", 3),
-    Row("solve freedericksz --mesh 256", "ngsolve", "solve freedericksz 256", 4),
-    Row("sweep freedericksz", "pyoomph", "32 0.5 1.5 41 --stability", 10),
+    Row("sweep pretilted.toml", "release", 3),
+    Row("sweep wide.toml", "release", 4),
+    Row("sweep wide.toml --set top.azimuth=85deg", "release", 4),
+    Row("sweep fingers.toml", "release", 4),
+    Row("sweep freedericksz", "ngsolve", 3, "sweep freedericksz 32 0.5 1.5 41"),
+    Row("sweep tilt-twist", "ngsolve", 2.5, "sweep tilt-twist 32 2 4 41"),
+    Row("solve freedericksz --mesh 256", "ngsolve", 8, "solve freedericksz 256"),
+    Row("solve disclination --mesh 256", "ngsolve", 3, "solve disclination 256"),
+    Row("sweep freedericksz", "pyoomph", 10, "32 0.5 1.5 41 --stability"),
+    Row("sweep freedericksz --set shape=layer --ramp", "auto", None, "0.5 1.5 41"),
 ]
+# What `--ramp` loads before it can start, and to write its table and picture.
+IMPORTS = "import bifurc_lc.cli.commands, bifurc_lc.runs.compute, bifurc_lc.report.figures"
 
 
-@cache
-def best_of_peer(python: str, peer: str, arguments: str) -> tuple[Cost, int]:
+def best_of_threads(python: str, row: Row) -> tuple[Cost, int]:
     """With all cores and with one; the second run is stopped once it is the slower."""
-    command, cores = (
-        [python, str(PEERS / f"{peer}_peer.py"), *arguments.split(), "--threads"],
-        os.cpu_count() or 1,
-    )
+    command = [python, str(PEERS / f"{row.peer}_peer.py"), *row.arguments.split(), "--threads"]
+    cores = os.cpu_count() or 1
     threaded = measure([*command, str(cores)])
     assert threaded is not None
     single = measure([*command, "1"], give_up_after=threaded.seconds)
     return (single, 1) if single and single.seconds < threaded.seconds else (threaded, cores)
 
 
-def check_agreement(row: Row, folder: Path, output: str) -> None:
-    """Every state of the peer's must be one of ours. A sweep's peer may repeat a state on the threshold."""
-    result = json.loads(next(line for line in output.splitlines()[::-1] if line.startswith("{")))
+def run_peer(row: Row, options: argparse.Namespace, folder: Path) -> tuple[str, Cost, list]:
+    """Its name in the table, its cost, and the parameter and energy of each of its states."""
+    if row.peer == "release":
+        cost = measure_ours(row.ours, folder, options.release_python, may_fail=True)
+        rows = pd.read_csv(folder / "branches.csv").query("stable")
+        return "release", cost, [*zip(rows.iloc[:, 2], rows["energy"], strict=True)]
+    if row.peer == "auto":
+        cost = measure([sys.executable, str(PEERS / "auto_peer.py"), *row.arguments.split()])
+        assert cost is not None
+        states = np.loadtxt(cost.output.splitlines())
+        return "AUTO-07p", cost, states[states[:, 1] > 1e-3][:, ::2].tolist()
+    cost, threads = best_of_threads(options.peer_python, row)
+    result = json.loads(next(line for line in cost.output.splitlines()[::-1] if line.startswith("{")))
+    states = [r[:2] for r in result["rows"]] if "rows" in result else [(None, e) for e in result["energies"]]
+    return f"{row.peer} ({threads})", cost, states
+
+
+def check_agreement(row: Row, folder: Path, theirs: list) -> None:
+    """Every state of the peer's must be one of ours; of the release's, every stable one."""
     ours = pd.read_csv(folder / "branches.csv")
-    theirs = (
-        [entry[:2] for entry in result["rows"]]
-        if "rows" in result
-        else [(None, e) for e in result["energies"]]
-    )
     for value, energy in theirs:
-        candidates = ours["energy"] if value is None else ours["energy"][np.isclose(ours.iloc[:, 2], value)]
-        if not np.isclose(candidates, energy, rtol=AGREEMENT, atol=0).any():
-            sys.exit(f"{row.ours}: {row.peer} has energy {energy} at {value}, and we have {list(candidates)}")
+        rows = ours if value is None else ours[np.isclose(ours.iloc[:, 2], value)]
+        slack = AGREEMENT * (abs(energy) or ours["energy"].abs().max()) + rows["mesh_error"].abs() * (
+            row.peer == "release"
+        )
+        if not ((rows["energy"] - energy).abs() <= slack).any():
+            sys.exit(f"{row.ours}: {row.peer} has energy {energy} at {value}; we have {list(rows['energy'])}")
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("--only", default="", help="only the rows whose command or peer contains this")
     parser.add_argument("--peer-python", default=sys.executable, help="the Python that has the peers")
+    parser.add_argument("--release-python", help="the Python that has the first release")
     options = parser.parse_args()
+    os.chdir(CELLS)
+    absent = {"release": not options.release_python, "auto": not shutil.which("auto-07p")}
     print("| `bifurc-lc` | ours | peer (threads) | times faster | target | our share of its memory |")
     print("|---|---|---|---|---|---|")
     for row in (row for row in ROWS if options.only in f"{row.ours} {row.peer}"):
+        if absent.get(row.peer):
+            print(f"| `{row.ours}` | | {row.peer} is not installed | | | |")
+            continue
         with tempfile.TemporaryDirectory() as folder:
-            ours = measure_ours(row.ours, Path(folder))
-            peer, threads = best_of_peer(options.peer_python, row.peer, row.arguments)
-            check_agreement(row, Path(folder), peer.output)
-        costs = [f"{cost.seconds:.1f} s, {cost.gigabytes:.2f} GB" for cost in (ours, peer)]
-        ratios = f"{peer.seconds / ours.seconds:.1f} | {row.target:g} | {ours.gigabytes / peer.gigabytes:.2f}"
-        print(f"| `{row.ours}` | {costs[0]} | {row.peer} ({threads}) {costs[1]} | {ratios} |", flush=True)
+            ours = measure_ours(row.ours, Path(folder, "ours"))
+            name, peer, states = run_peer(row, options, Path(folder, "peer"))
+            costs = [f"{cost.seconds:.1f} s, {cost.gigabytes:.2f} GB" for cost in (ours, peer)]
+            if row.peer == "auto" and (imports := measure([sys.executable, "-c", IMPORTS])):
+                costs[0] += f", {imports.seconds / ours.seconds:.0%} imports"
+            speed, memory = peer.seconds / ours.seconds, ours.gigabytes / peer.gigabytes
+            ratios = f"{speed:.2g} | {row.target or ''} | {memory:.2f}"
+            print(f"| `{row.ours}` | {costs[0]} | {name} {costs[1]} | {ratios} |", flush=True)
+            check_agreement(row, Path(folder, "ours"), states)
 
 
 if __name__ == "__main__":

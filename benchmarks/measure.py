@@ -22,7 +22,9 @@ class Cost:
     output: str
 
 
-def measure(command: Sequence[str], give_up_after: float = float("inf")) -> Cost | None:
+def measure(
+    command: Sequence[str], give_up_after: float = float("inf"), may_fail: bool = False
+) -> Cost | None:
     """None if the command is still running after `give_up_after` seconds."""
     with tempfile.TemporaryFile("w+") as output:
         started, peak = time.perf_counter(), 0
@@ -43,15 +45,16 @@ def measure(command: Sequence[str], give_up_after: float = float("inf")) -> Cost
         seconds = time.perf_counter() - started
         output.seek(0)
         text = output.read()
-    if process.returncode:
+    if process.returncode and not (may_fail and process.returncode == 1):
         sys.exit(f"{' '.join(command)} failed:\n{text[-2000:]}")
     return Cost(seconds, peak / 1e9, text)
 
 
-def measure_ours(arguments: str, folder: Path) -> Cost:
+def measure_ours(arguments: str, folder: Path, python: str = sys.executable, may_fail: bool = False) -> Cost:
     """A run of bifurc-lc from nothing, into `folder`."""
     cost = measure(
-        [sys.executable, "-m", "bifurc_lc", *arguments.split(), "--out", str(folder), "--overwrite"]
+        [python, "-m", "bifurc_lc", *arguments.split(), "--out", str(folder), "--overwrite"],
+        may_fail=may_fail,
     )
     assert cost is not None
     return cost

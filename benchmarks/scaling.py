@@ -1,6 +1,6 @@
-"""How the cost of bifurc-lc grows with the mesh and the points, and falls with the workers.
+"""How the cost of bifurc-lc grows with the mesh, the points and the width, and falls with the workers.
 
-python benchmarks/scaling.py [mesh] [points] [workers]
+python benchmarks/scaling.py [mesh] [points] [width] [workers]
 """
 
 import sys
@@ -10,10 +10,11 @@ from pathlib import Path
 from measure import measure_ours
 
 SERIES = {
-    "mesh": [[f"solve freedericksz --mesh {n}" for n in (128, 256, 512)]],
-    "points": [[f"sweep freedericksz --mesh 16 --points {n}" for n in (100, 1000)]],
+    "mesh": [[f"solve disclination --mesh {n}" for n in (64, 128, 256)]],
+    "points": [[f"sweep freedericksz --points {n}" for n in (41, 410)]],
+    "width": [[f"sweep freedericksz --points 11 --set width={n}" for n in (1, 10)]],
     "workers": [
-        [f"sweep freedericksz --mesh 64 --jobs {n}" for n in (2, 1)],
+        [f"sweep capillary --jobs {n}" for n in (2, 1)],
         [f"solve planar-5cb --set V=1.1 --jobs {n}" for n in (2, 1)],
     ],
 }

@@ -2,7 +2,8 @@
 
 It starts with Newton from the guesses, and descents from them and from random fields. Each state that is
 listed suggests more starts: its images, descents along its unstable modes, and deflated Newton from pushes
-along its lowest modes and those nearest zero. Starts are tried in batches of a fixed size and merged in
+along its lowest modes and those nearest zero; if the search is whole, Newton trajectories along them too.
+Starts are tried in batches of a fixed size and merged in
 order, so that the outcome does not depend on the number of workers.
 """
 
@@ -18,17 +19,19 @@ import numpy as np
 from bifurc_lc._types import Array
 from bifurc_lc.continuation.attempts import Attempt, Found, Method, SearchLimits, Start, attempt
 from bifurc_lc.continuation.connections import Connection, connect_states
-from bifurc_lc.continuation.nested import CORE
+from bifurc_lc.continuation.nested import CORE, SINGULAR
 from bifurc_lc.continuation.protocol import Family, Options, Runner
 from bifurc_lc.continuation.selection import Selection, is_lower
 from bifurc_lc.continuation.stability import confirmed_index
 from bifurc_lc.continuation.status import Note, Status
 from bifurc_lc.solvers.metric import find_same
 from bifurc_lc.solvers.protocol import Problem
+from bifurc_lc.solvers.spectrum import typical_eigenvalue
 
 BATCH = 12  # starts that deflate the same states, and so can run side by side
 NUDGE = 0.2  # off a saddle: clear of its slow neighbourhood, and short of the next ridge
 SCATTERED_SEEDS = 3  # the lowest guesses, round which the random starts lie
+LEVEL, DOUBTFUL_DELAY = 3e-3, 8  # of a typical eigenvalue, in energy; times the usual rank
 WHOLE_SEARCH = 4  # times the random starts of a sweep's search, which has its neighbours to help
 
 
@@ -188,19 +191,26 @@ class Search:
             self._expand(self.states[i])
 
     def _expand(self, found: Found) -> None:
-        delay = WHOLE_SEARCH * self._limits.is_whole or 1
+        """A start's rank says how long it waits. Those from a state that is in doubt wait longer."""
+        is_whole, delay = self._limits.is_whole, DOUBTFUL_DELAY if self._is_doubtful(found) else 1
         if found.index > 1:  # both sides of a saddle of index 1 are descended when it is connected
             for rank, direction in enumerate(found.descents):
-                self._push(delay * (rank + 1), [Start(found.u + NUDGE * direction, "descent")])
+                self._push(delay * (rank + is_whole) ** 2, [Start(found.u + NUDGE * direction, "descent")])
         if found.index <= 1 and found.pushes:
             images = _without_images(self.problem, [found.u, *self.problem.near_images(found.u)])[1:]
             method: Method = "newton" if found.index or self._limits.is_whole else "minimum"
             self._push(0, (Start(image, method) for image in images))
         for rank, direction in enumerate(found.pushes, 1):
-            if self._limits.is_whole:
-                self._push(rank, [Start(found.u, "trajectory", mode=direction)])
+            if is_whole:
+                self._push(delay * rank, [Start(found.u, "trajectory", mode=direction)])
             pushed = (Start(found.u + size * direction, "deflation") for size in self._limits.pushes)
-            self._push(delay * rank + 100 * self._limits.is_whole, pushed)
+            self._push(delay * rank * (1 + is_whole), pushed)
+
+    def _is_doubtful(self, found: Found) -> bool:
+        """Rough, or level with an earlier state: a mesh makes ripples along a valley that is nearly flat."""
+        energies = np.array([self.problem.energy(self.states[i].u) for i in self._expanded])
+        is_level = np.abs(energies - self.problem.energy(found.u)) < LEVEL * typical_eigenvalue(self.problem)
+        return bool(found.index) and (is_level.sum() > 1 or self.problem.roughness(found.u) > 2 * SINGULAR)
 
     def _push(self, rank: int, starts: Iterable[Start]) -> None:
         for start in starts:

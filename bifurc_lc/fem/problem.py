@@ -55,7 +55,7 @@ class CellProblem(Equations):
     @cached_property
     def coarser(self) -> CoarserLevel:
         transfer = self.hierarchy.transfer(self.level - 1, self.level)
-        problem = CellProblem(self.hierarchy, self.level - 1, self.values, self._symmetries)
+        problem = type(self)(self.hierarchy, self.level - 1, self.values, self._symmetries)
         hierarchy, level = self.hierarchy, self.level
         # Near a defect, the fine mesh's multipliers would make each coarser level more indefinite.
         return CoarserLevel(
@@ -72,7 +72,7 @@ class CellProblem(Equations):
         geometry = self.values.geometry
         values = replace(self.values, geometry=replace(geometry, width=geometry.thickness))
         spins = tuple(Spin(m.axis) for m in self._symmetries.motions if isinstance(m, Spin))
-        layer = CellProblem(self.hierarchy.section, self.level, values, Symmetries(motions=spins))
+        layer = _Section(self.hierarchy.section, self.level, values, Symmetries(motions=spins))
         return Extrusion(layer, columns_of(self.space, layer.space), geometry.width / geometry.thickness)
 
     def admit(self, u: Array) -> Array:
@@ -217,3 +217,11 @@ class CellProblem(Equations):
         space.nodal(shapes)[: len(smooth), :, 3] = smooth
         space.potential(shapes)[len(smooth) + np.arange(len(outside)), outside] = 1
         return shapes
+
+
+class _Section(CellProblem):
+    """A rectangle's layer keeps the rectangle's solver."""
+
+    @property
+    def method(self) -> Literal["direct", "geometric"]:
+        return "geometric" if self.level else "direct"

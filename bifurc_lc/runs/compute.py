@@ -16,7 +16,7 @@ from bifurc_lc.runs.outcome import Outcome
 from bifurc_lc.runs.solve import run_solve
 from bifurc_lc.runs.study import Study
 from bifurc_lc.runs.sweep import run_sweep
-from bifurc_lc.runs.workers import Progress, Workers, quiet_numerics
+from bifurc_lc.runs.workers import NO_MEMORY, Progress, Workers, quiet_numerics, require
 from bifurc_lc.solvers.newton import Accuracy
 
 MOST_REFINEMENTS = 1  # of the coarse mesh, where a run loses a state; each makes a search ten times dearer
@@ -33,7 +33,10 @@ def compute(
     checkpoints, options = Checkpoints(folder, workers, progress), _options(study)
     settings, first = study.cell.settings, plans
     for refinements in range(MOST_REFINEMENTS + 1):
-        outcome = _attempt(study, plans, guesses, checkpoints, options)
+        try:
+            outcome = _attempt(study, plans, guesses, checkpoints, options)
+        except MemoryError:  # outside any task
+            outcome = require(NO_MEMORY, "finding the states")
         is_lacking = any(_calls_for_finer_mesh(note) for note, _ in outcome.notes)
         has_no_limit = any(Status.NO_LIMIT in about["doubts"] for about in outcome.states)
         if (

@@ -41,6 +41,9 @@ class Failure:
         return Cause(Status.ERROR, message=self.cause)
 
 
+NO_MEMORY = Failure("memory ran out; lower --mesh or --jobs")
+
+
 @cache
 def _thread_pools() -> ThreadpoolController:
     import scipy.sparse.linalg  # noqa: F401  (SciPy brings a BLAS of its own, which must be seen too)
@@ -61,7 +64,7 @@ def _perform(call: Call) -> Any:
         with quiet_numerics():
             return call[0](*call[1])
     except MemoryError:
-        return Failure("memory ran out; lower --mesh or --jobs")
+        return NO_MEMORY
     except Exception as error:  # one bad point must not end the run; it is reported
         return Failure(f"{type(error).__name__}: {error}")
 

@@ -30,7 +30,7 @@ def test_without_pretilt_the_pitchfork_turns_subcritical():
 
 
 def test_a_saddle_joins_the_two_states_of_the_supertwist(tmp_path):
-    run = lc.solve("supertwist", set={"V": 3.2, "effort": 0.1}, out=tmp_path / "run", jobs=1)
+    run = lc.solve("supertwist", set={"V": 3.2}, out=tmp_path / "run", jobs=1)
     rows = run.branches.set_index("state")
     assert list(rows.barrier[rows.stable]) == pytest.approx([1.10575e-6, 2.8124e-7], rel=2e-5)
     assert rows.barrier[~rows.stable].isna().all()
