@@ -199,6 +199,7 @@ def _remove_run(folder: Path, study: dict[str, Any]) -> None:
     for path in [
         *stored_files(folder, "states"),
         *stored_files(folder, "work"),
+        folder / "report.html",
         *[folder / MESH_COPY] * bool(study.get("mesh_sha256")),
         *(folder / name for name in _FIT_OUTPUTS if study.get("command") == "fit"),
     ]:

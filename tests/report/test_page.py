@@ -268,6 +268,13 @@ def test_an_unfinished_run_has_a_page(browse, planar, tmp_path, emptied):
     assert len(page.markers()) == len(tables["branches"])
 
 
+def test_a_page_goes_with_the_run_that_it_shows(tmp_path):
+    page = lc.sweep("pretilted", "V", [0.1], ramp=True, jobs=1, out=tmp_path).report()
+    assert page.parent == tmp_path
+    lc.sweep("pretilted", "V", [0.2], ramp=True, jobs=1, out=tmp_path, overwrite=True)
+    assert not page.exists()
+
+
 def test_the_page_cannot_replace_a_table(planar):
     with pytest.raises(lc.InputError, match=r"End its name with \.html"):
         lc.open_run(planar.folder).report(planar.folder / "branches.csv")
