@@ -3,7 +3,7 @@
 from collections import defaultdict, deque
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from math import prod
+from math import log2, prod
 
 import numpy as np
 
@@ -18,7 +18,7 @@ from bifurc_lc.solvers.protocol import Problem
 
 SINGULAR, CORE = 0.05, 0.7  # roughness at a singular corner, and in the core of a defect
 SMOOTH = 1e-3  # a roughness below this is no singularity, however slowly it falls
-PERSISTING = 0.7  # a singularity keeps this share of its roughness on the next mesh
+PERSISTING = 0.7  # a singularity keeps this share of its roughness on a mesh twice as fine
 LONGEST_REFINEMENT = 3  # times as fine: in a longer step Newton loses a defect's core
 
 
@@ -147,7 +147,7 @@ def summarise(
     coarse = states[-1]
     for k in range(last, 0, -1):
         coarse = family.inject(coarse, k)
-    error, defect = energy_error(family, levels), _is_defect(levels)
+    error, defect = energy_error(family, levels), _is_defect(family, levels)
     if level < last and not defect:
         error += abs(levels[-1].energy - levels[-2].energy)
     residual = float(np.linalg.norm(family.at(value, level).residual(by_level[level])))
@@ -182,16 +182,18 @@ def extrapolated_error(family: Family, level: int, values: Sequence[float]) -> f
 
 def energy_error(family: Family, levels: list[LevelResult]) -> float:
     """For a defect, which has no limit, the growth in the last refinement."""
-    if _is_defect(levels):
+    if _is_defect(family, levels):
         return levels[-1].energy - levels[-2].energy
     return extrapolated_error(family, levels[-1].level, [solved.energy for solved in levels])
 
 
-def _is_defect(levels: list[LevelResult]) -> bool:
+def _is_defect(family: Family, levels: list[LevelResult]) -> bool:
     """A singularity looks the same on every mesh, and each refinement adds to its energy."""
     if len(levels) < 2 or levels[-1].energy <= levels[-2].energy:
         return False
-    return levels[-1].roughness > max(SMOOTH, PERSISTING * levels[-2].roughness)
+    # A smaller step, or a lower order, smooths a regular state less.
+    step = log2(family.resolution(levels[-1].level) / family.resolution(levels[-2].level)) * family.order / 4
+    return levels[-1].roughness > max(SMOOTH, PERSISTING ** min(step, 1) * levels[-2].roughness)
 
 
 def _is_done(family: Family, options: Options, levels: list[LevelResult]) -> bool:

@@ -204,6 +204,10 @@ def test_strip_cells_agree_with_ngsolve(cell, expected):
     assert not rows["defect"].any()
 
 
+def test_the_edge_of_a_strip_is_no_defect_in_a_strong_field():
+    assert not checked(lc.sweep("in-plane-switching", "V", [6], ramp=True, jobs=1)).branches["defect"].any()
+
+
 def test_a_grating_is_followed_as_it_deepens():
     rows = checked(lc.sweep("grating", values=[0.002, 0.15], ramp=True, jobs=1)).branches
     q = 2 * np.pi
