@@ -63,12 +63,10 @@ def test_the_closed_forms_say_what_they_cover_and_stable_events_come_first(make_
     text = summary(results)
     assert "over 2 states of branch 0, whose tilt is uniform: energy" in text
     assert "No closed form checks 2 states of branches 1 and 2." in text
-    assert (
-        text.index("Events of stable")
-        < text.index("0.781442")
-        < text.index("among unstable")
-        < text.index("1.55")
-    )
+    places = [
+        text.index(part) for part in ("Events of stable", "at V = 0.781442", "among unstable", "V = 1.55")
+    ]
+    assert places == sorted(places)
 
 
 def test_a_solve_has_one_line_for_mirror_images(capillary):

@@ -45,7 +45,7 @@ function layerPicture(field) {
     xaxis2: { ...hidden, domain: [0.76, 1], range: [0, 4], anchor: "y2" },
     yaxis2: { ...hidden, range: [0, LAYER_RODS], anchor: "x2", scaleanchor: "x2" },
     showlegend: true,
-    legend: { orientation: "h", x: 0, y: 1, yanchor: "bottom" },
+    legend: { orientation: "h", x: 0, y: 1, yanchor: "bottom", bgcolor: "rgba(0,0,0,0)" },
   }];
 }
 
@@ -91,7 +91,7 @@ function sectionPicture(field) {
     { type: "heatmap", z, x0: left + dx / 2, dx, y0: bottom + dy / 2, dy, ...shading.range, zsmooth: "best",
       colorscale: OUT_OF_PLANE, colorbar, hoverongaps: false, hovertemplate: "%{z:.3~r}<extra></extra>" },
     line(along(0, left, right), along(1, bottom, top), INK, 2),
-    ...field.strips.map(([from, to, height]) => line([from, to], [height, height], "#e69f00", 7)),
+    ...field.strips.map(([from, to, height]) => line([from, to], [height, height], "#00684a", 7)),
     ...rodTraces(rods, half),
   ];
   const margin = 0.02 * (top - bottom), framed = (low, high) => ({ range: [low - margin, high + margin], constrain: "domain", showgrid: false });

@@ -47,7 +47,8 @@ async function start() {
   byId("title").textContent = "Fitted values";
   byId("status").textContent = "Errors are one standard deviation.";
   const lines = data.values.map((pair) => make("tr", {}, ...pair.map((textContent) => make("td", { textContent }))));
-  byId("status").after(make("div", { className: "scrolls" }, make("table", { id: "values" }, ...lines)), make("h2", { id: "point", textContent: "The chosen point" }));
+  const values = make("div", { className: "scrolls" }, make("table", { id: "values" }, ...lines));
+  byId("status").after(values, make("h2", { id: "point", textContent: "The chosen point" }), byId("stepper"));
   byId("path").onchange = (event) => choose(Number(event.target.value), 0);
   onStep((place) => choose(view.curve, place));
   (await showPanel(0)).on("plotly_click", ({ points: [point] }) => choose(point.data.meta, point.pointIndex));

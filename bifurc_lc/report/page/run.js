@@ -113,7 +113,7 @@ function drawMap() {
   byId("map").hidden = false;
   return Plotly.newPlot("map", traces, layout({
     xaxis: axis(labels[0], { range: [left, right], showgrid: false }), yaxis: axis(labels[1], { range: [bottom, top], showgrid: false }),
-    modebar: { orientation: "v" }, margin: { l: 66, r: 34, t: 30, b: 46 }, showlegend: true, legend: { orientation: "h", x: 0, y: 1.03, yanchor: "bottom", tracegroupgap: 0 },
+    modebar: { orientation: "v" }, margin: { l: 66, r: 34, t: 30, b: 46 }, showlegend: true, legend: { orientation: "h", x: 0, y: 1.03, yanchor: "bottom", tracegroupgap: 0, bgcolor: "rgba(0,0,0,0)" },
   }), { ...CONFIG, doubleClick: "reset" });
 }
 
