@@ -39,7 +39,10 @@ def test_a_whole_sweep_takes_its_ramp_from_its_stable_rows(supertwist):
     stable = whole.branches[whole.branches["stable"]].set_index("state", drop=False)
     rows = stable.loc[whole.ramp["state"]].reset_index(drop=True)
     pd.testing.assert_frame_equal(whole.ramp.drop(columns="direction"), rows)
-    assert alone.ramp["energy"].to_numpy() == pytest.approx(whole.ramp["energy"].to_numpy(), rel=1e-7)
+    # Alone, a ramp is refined only to 1e-6, and it differs by just the error that it states.
+    gaps = (alone.ramp["energy"] - whole.ramp["energy"]).abs()
+    assert (gaps < 1e-6 * whole.ramp["energy"].abs()).all()
+    assert (gaps / alone.ramp["mesh_error"]).tolist() == pytest.approx([1] * len(gaps), abs=0.2)
     assert set(alone.branches["state"]) == set(alone.ramp["state"])
     assert alone.branches["ground_state"].isna().all()
     assert "ramp" not in whole._results.manifest["study"]
