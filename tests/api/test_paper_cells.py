@@ -76,12 +76,12 @@ def test_the_index_of_the_undistorted_state_rises_with_each_mode():
 
 def test_max_index_widens_the_branches_that_are_followed():
     runs = [
-        lc.sweep("freedericksz", values=[1, 2], set={"shape": "layer", "max_index": n}, jobs=1)
-        for n in (1, 2)
+        lc.sweep("freedericksz", values=[1, 2.5], set={"shape": "layer", "max_index": n}, jobs=1)
+        for n in (1, 3)
     ]
-    assert [sorted(run.branches[run.branches.V == 2].morse_index) for run in runs] == [
-        [0, 0, 2],
-        [0, 0, 1, 1, 2],
+    assert [sorted(run.branches[run.branches.V == 2.5].morse_index) for run in runs] == [
+        [0, 0, 1, 1, 3],  # the saddles of index 1 are there for the barriers
+        [0, 0, 1, 1, 2, 2, 3],
     ]
     assert "max_index=2" in repr(runs[0])
 
