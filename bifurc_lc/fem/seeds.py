@@ -15,6 +15,7 @@ from bifurc_lc.physics.electrodes import domain_walls
 from bifurc_lc.physics.energy import wavenumbers
 from bifurc_lc.physics.values import Wall, director_from_angles
 
+OPPOSED = 1e-9  # beyond rounding
 CANCELLED = 0.9  # where this much of the director is missing, the walls call for a defect or an escape
 TWISTING = np.pi  # a field of a lower wavenumber holds no twist against the plates
 DOMAIN_TWIST, WALL_SHARPNESS = 1.4, 3.0  # nearly a quarter turn, which fades over a third of the thickness
@@ -26,6 +27,11 @@ def state_from(equations: Equations, director: Array) -> Array:
     u = np.zeros(equations.space.size)
     nodal = equations.space.nodal(u)
     nodal[:, :3] = director
+    if (
+        not equations.walls.sign_is_free
+        and equations.walls.alignment(nodal, equations.walls.sign_setters) < -OPPOSED
+    ):
+        nodal[:, :3] *= -1  # the same state, which now meets the walls that have a sign
     if equations.space.surroundings and equations.walls.voltage:
         equations.space.potential(u)[:] = equations.walls.voltage * potential_per_volt(equations, u)
     elif equations.walls.voltage:

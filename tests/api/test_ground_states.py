@@ -46,6 +46,15 @@ def test_plates_written_with_opposite_signs(layer, bottom, top, energy):
     assert ground_energies(run) == pytest.approx([energy], rel=1e-4, abs=1e-20)
 
 
+@pytest.mark.parametrize("weak", [0, 1])
+def test_a_splayed_cell_with_one_weak_plate_bends_under_a_field(layer, weak):
+    plates = ['tilt = "3 deg"', 'tilt = "-3 deg"']
+    plates[weak] += ', anchoring = "2.4e-5 J/m^2"'
+    material = 'K1 = "13.4 pN", K2 = "10.7 pN", K3 = "13.9 pN", eps_perp = 4, eps_a = 5.2'
+    run = lc.sweep(layer(*plates, material, 11.3), "V", [3.6], jobs=1)
+    assert ground_energies(run) == pytest.approx([-350.53e-12 / 11.3e-6], rel=2e-5)
+
+
 def test_false_keeps_the_signs_as_written(layer):
     run = lc.solve(layer("director = [0, 1, 0]", "director = [0, -1, 0], either_sign = false"), jobs=1)
     assert ground_energies(run) == pytest.approx([7.0889e-6], rel=1e-4)
