@@ -104,7 +104,9 @@ class _Walk:
                     raise LostState
             except LOST:
                 if (length := min(length, room) / 2) < SHORTEST_STEP:
-                    return self._points, Status.MEETS_BRANCH if self._is_merging(last) else end
+                    return self._points, Status.MEETS_BRANCH if self._ends_at(last) or self._is_merging(
+                        last
+                    ) else end
                 continue
             before, criticality = criticality, plane.criticality(point)
             if before * criticality < 0 and self._mark(last, step * before / (before - criticality)):
@@ -146,19 +148,23 @@ class _Walk:
         gap = distances(self._plane.problem(point), point.states[0], first.states[:1])[0]
         return apart(self._plane, point, first) + gap < SHORTEST_STEP
 
+    def _ends_at(self, fold: Critical) -> bool:
+        """A fold that has come to a tricritical point is given that as its last."""
+        near = [
+            p for p in self._tricritical if fold.has_amplitude and apart(self._plane, fold, p) < FIRST_STEP
+        ]
+        self._points += near[:1]
+        return bool(near)
+
     def _mark(self, last: Critical, step: Array) -> bool:
         """Add the cusp or tricritical point at about this step. True if it is a fold's end on a pitchfork."""
         guess = replace(last, place=last.place + step[:2] * self._plane.spans)
-        if last.has_amplitude:
-            for point in self._tricritical:
-                if apart(self._plane, guess, point) < FIRST_STEP:
-                    self._points.append(point)
-                    return True
+        if self._ends_at(guess):
+            return True
         try:
             guess = replace(self._plane.moved(last, step)[0], kind=SPECIAL_POINTS[last.kind])
             self._points.append(locate_point(self._plane, guess))
         except LOST:
-            self._points.append(
-                replace(guess, kind=SPECIAL_POINTS[last.kind])
-            )  # its level says that it is rough
+            # Its level says that it is rough.
+            self._points.append(replace(guess, kind=SPECIAL_POINTS[last.kind]))
         return False

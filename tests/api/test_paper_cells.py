@@ -106,7 +106,7 @@ def test_raised_effort_reaches_other_windings():
     assert np.isclose(raised.branches.energy, 32.33643, atol=1e-5).sum() == 2
 
 
-def test_cholesteric_has_a_stable_state_that_the_paper_missed():
+def test_cholesteric_has_stable_states_that_the_paper_missed():
     run = lc.solve("cholesteric", set={"effort": 0.05}, jobs=1)
     stable = run.branches[run.branches.stable]
     assert list(stable.energy) == pytest.approx([0, 13.051], abs=3e-3)

@@ -26,11 +26,11 @@ def test_saddle_splay_adds_a_constant_under_strong_anchoring():
 
 
 def test_weak_anchoring_on_a_curved_wall():
-    """With equal constants and K24 = 0 the energy is π K (3 − 1/σ), with σ = W R / K − 1."""
+    """With equal constants and K24 = 0 an escape has π K (3 − 1/σ), with σ = W R / K − 1."""
     equal = {"K2": 1, "K3": 1, "thickness": 2, "width": 2, "wall.anchoring": 4, "effort": 0}
-    assert lc.solve("capillary", set=equal, jobs=1).branches.energy[0] == pytest.approx(
-        np.pi * (3 - 1 / 3), rel=1e-5
-    )
+    rows = lc.solve("capillary", set=equal, jobs=1).branches
+    assert list(rows.energy[rows.stable][1:]) == pytest.approx([np.pi * (3 - 1 / 3)] * 2, rel=1e-5)
+    assert list(rows.energy[rows.ground_state]) == pytest.approx([3.912], rel=1e-3)
 
 
 def test_sweeping_an_axis_gives_the_states_of_each_ellipse():
