@@ -90,7 +90,9 @@ class PhaseMap:
         for i, locus in enumerate(self.loci):
             ends: list[list[Critical]] = [[], []]
             for side in (0, -1):
-                near = [p for p in targets if apart(self.plane, p, locus.points[side]) < NEAR_END]
+                # Beside a tricritical point the states are hard to tell apart from much farther off.
+                reach = NEAR_END * (3 if locus.ends[side] == Status.MEETS_BRANCH else 1)
+                near = [p for p in targets if apart(self.plane, p, locus.points[side]) < reach]
                 if locus.kind == "crossing" and locus.ends[side] != Status.LEAVES_RANGE:
                     ends[side] = near[:1]
             reasons = [

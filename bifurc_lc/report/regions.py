@@ -38,10 +38,19 @@ def stable_counts(results: Results) -> Array:
     regions, counts = ndimage.label(~walls)[0], np.full(PIXELS, np.nan)
     for number, box in enumerate(ndimage.find_objects(regions), 1):
         inside = regions[box] == number
-        counts[box][inside] = _spread(np.where(inside, known[box], np.nan))[inside]
+        own = np.where(inside, known[box], np.nan)
+        counts[box][inside] = (_spread(_agreed(own) if "loci" in results.tables else own))[inside]
     # The loci themselves, and the slivers between two that nearly touch, take their neighbours' counts.
     slivers = np.isnan(counts) & ~ndimage.binary_opening(np.isnan(counts), iterations=CLEARANCE)
     return np.where(slivers, _spread(counts), counts)
+
+
+def _agreed(known: Array) -> Array:
+    """One slice may list a wound state that the next leaves out. With no locus between, the least holds."""
+    slices = [line[~np.isnan(line)] for line in known[~np.isnan(known).all(axis=1)]]
+    if not slices or any(np.ptp(line) for line in slices):
+        return known
+    return np.full(known.shape, min(line[0] for line in slices))
 
 
 def _spread(values: Array) -> Array:
