@@ -105,7 +105,14 @@ def _profiles(nodes: Nodes, most: int) -> tuple[Array, Array, Array]:
         shares.append((y - y[0]) / (y[-1] - y[0]))
         tilts.append(tilt)
         azimuths.append(np.interp(y, y[known], azimuth[known]) if known.any() else np.zeros(len(y)))
-    return np.array(shares), np.degrees(tilts), np.degrees(azimuths)
+    # A column that leans the other way has its tilt measured from the same side as the rest.
+    starts = np.array(azimuths)[:, :1]
+    is_opposite = np.cos(starts - np.angle(np.exp(2j * starts).mean()) / 2) < 0
+    return (
+        np.array(shares),
+        np.degrees(np.where(is_opposite & (most > 1), np.pi - np.array(tilts), tilts)),
+        np.degrees(azimuths),
+    )
 
 
 def _departure(shares: Array, angles: Array) -> tuple[float, float]:

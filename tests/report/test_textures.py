@@ -62,6 +62,14 @@ def test_a_pattern_along_the_plates_is_periodic():
     assert section(lc.load_cell("cholesteric"), rolls) == "periodic (2 periods)"
 
 
+@pytest.mark.parametrize("slope", [0.3, 1.2])
+def test_homeotropic_plates_with_a_relief_are_no_hybrid(slope):
+    def fan(x, y):
+        return director_from_angles(np.pi / 2 + slope * (1 - y) ** 3 * np.sin(2 * np.pi * x), 0.0)
+
+    assert section(lc.load_cell("grating"), fan) == "fanned about the normal"
+
+
 def test_wells_are_diagonal_or_rotated():
     def diagonal(x, y):
         return director_from_angles(np.arctan2(y * (1 - y), x * (1 - x)), 0.0)
