@@ -14,7 +14,8 @@ from pathlib import Path
 FIGURES = Path(__file__).parent
 STUDIES = FIGURES.parent / "sweeps"
 SOLVED = ("capillary", "square-well")
-COLUMNS = {"planar-5cb": "capacitance", "twisted-nematic": "transmission"}
+COLUMNS = {"planar-5cb": "capacitance", "twisted-nematic": "transmission", "grating": "energy"}
+STATES = {"in-plane-switching": "14", "fringe-field": "14", "grating": "6"}  # drawn as NAME-state.png
 PHOTOGRAPHED = "pi-cell"
 CHROMIUM_FLAGS = (
     *("--headless", "--disable-gpu", "--disable-quic", "--no-first-run", "--disable-background-networking"),
@@ -46,6 +47,8 @@ def main() -> None:
         run, column = FIGURES / "runs" / name, ["--y", COLUMNS[name]] if name in COLUMNS else []
         bifurc_lc(command, STUDIES / f"{name}.toml", "--out", run)
         bifurc_lc("plot", run, *column, "--out", FIGURES / f"{name}.png")
+        if name in STATES:
+            bifurc_lc("plot", run, "--state", STATES[name], "--out", FIGURES / f"{name}-state.png")
         if name == PHOTOGRAPHED:
             photograph_page(run)
 

@@ -125,7 +125,7 @@ def _lines(table: pd.DataFrame, x: str, column: str, is_traced: bool) -> pd.Data
         is_exact = np.isfinite(exact)
         y = np.where(is_exact, exact, y)
     is_cut = np.diff(branch, prepend=-1) != 0
-    if column in ("theta_m", "theta_mid"):
+    if column in ("theta_m", "theta_mid", "psi_m"):
         is_cut |= sign_jumps(y, is_cut)
     lines = _points(table, x, column, stability=stability_of(table), is_exact=is_exact, is_cut=is_cut)
     return lines.assign(y=y)
