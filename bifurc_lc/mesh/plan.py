@@ -102,7 +102,7 @@ class MeshPlan:
         return not (grading and grading.is_singular) or bool(edge_moves(grading, values, self.aspect))
 
     def is_factorised(self, level: int) -> bool:
-        """Or else solved by multigrid, whose relaxation stalls in the needles that strips grade a mesh into."""
+        """Or else solved by multigrid, whose relaxation stalls in the thin cells round strips."""
         if not level or self.shape == "layer":
             return True
         return self.grading is not None and (

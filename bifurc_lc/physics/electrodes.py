@@ -46,13 +46,13 @@ def _electrodes(values: CellValues) -> Iterator[tuple[Array, Pattern]]:
             yield scale * owner.points[nodes[:: len(nodes) // SAMPLES + 1]], share
         else:
             (start, stop), d, w = span or (0.0, geometry.width), geometry.thickness, geometry.width
-            ends = {
+            ends: dict[str, list[tuple[float, float]]] = {
                 "bottom": [(start, 0), (stop, 0)],
                 "top": [(start, d), (stop, d)],
                 "left": [(0, 0), (0, d)],
                 "right": [(w, 0), (w, d)],
             }
-            yield np.linspace(*ends[name], SAMPLES), share
+            yield np.linspace(ends[name][0], ends[name][1], SAMPLES), share
 
 
 def domain_walls(values: CellValues) -> list[float]:

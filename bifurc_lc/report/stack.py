@@ -162,7 +162,7 @@ def draw_layer_stack(axes: Axes, state: State, length: float) -> None:
     y = np.union1d(low[1] + (high[1] - low[1]) * _ALONG, values.faces)
     potential = state.potential(0.0, y) - np.nanmin(state.potential(0.0, y))
     if np.nanmax(potential) > 0:
-        place = {"transform": axes.get_xaxis_transform(), "scalex": False, "scaley": False}
+        place: dict[str, Any] = {"transform": axes.get_xaxis_transform(), "scalex": False, "scaley": False}
         axes.plot(y / length, potential / np.nanmax(potential), gid="potential", **place, **EQUIPOTENTIAL)
 
 

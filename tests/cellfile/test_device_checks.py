@@ -1,4 +1,4 @@
-"""Mistakes in dielectrics, electrodes, reliefs and fields along the plates: each names its key and a remedy."""
+"""Mistakes in dielectrics, electrodes, reliefs and fields along the plates."""
 
 import pytest
 
