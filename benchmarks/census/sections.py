@@ -108,12 +108,13 @@ def faults(seed: int) -> list[str]:
         found += ["the ground energy rises with V"] * int(name == "V" and grounds.energy.diff().max() > 1e-6)
         value = rng.choice(grounds.index)
         ground = grounds.loc[value]
-        alone = lc.solve(paths[1], set={name: value, "effort": 0.2}, jobs=1)
+        coarse = run.levels[run.levels.state == ground.state].iloc[0]
+        # On the same meshes, since a singular corner's energy depends on them.
+        alone = lc.solve(paths[1], set={name: value, "effort": 0.2, "coarse_mesh": int(coarse.mesh)}, jobs=1)
         found += contradictions(alone)
         other = alone.branches.energy[alone.branches.ground_state].min()
         if not abs(other - ground.energy) < 1e-5 * (1 + abs(other)) + ground.mesh_error * (not ground.defect):
             found.append(f"at {value:g} the ground state has {ground.energy:.6f}, and mirrored {other:.6f}")
-        coarse = run.levels[run.levels.state == ground.state].iloc[0]
         lowest = lowest_by_descent(lc.load_cell(paths[0], {name: value}), int(coarse.mesh), 0.35, rng)
         if lowest < coarse.energy - 1e-3 * (1 + abs(coarse.energy)):
             found.append(f"at {value:g} lacks the ground state ({lowest:.4f}, against {coarse.energy:.4f})")

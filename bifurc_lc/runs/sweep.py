@@ -201,6 +201,13 @@ def _state_tasks(part: Slice, options: Options, first_state: int) -> Iterator[Ta
                 )
 
 
+def _severity(cause: Cause, is_saddle: bool) -> Severity:
+    """Without a saddle that a finer mesh does not bear out, every stable state is still there."""
+    if cause.status == Status.THIN_WALL:
+        return "info"
+    return "warning" if is_saddle and cause.status in (Status.DIVERGED, Status.LEFT_BRANCH) else "failure"
+
+
 def _solve_states(
     checkpoints: Checkpoints, slices: list[Slice], options: Options, firsts: list[int], outcome: Outcome
 ) -> None:
@@ -212,7 +219,7 @@ def _solve_states(
         outcomes = [results.as_cause()] * len(wanted) if isinstance(results, Failure) else results
         for (output, label), result in zip(wanted, outcomes, strict=True):
             if isinstance(result, Cause):
-                severity: Severity = "info" if result.status == Status.THIN_WALL else "failure"
+                severity = _severity(result, is_saddle=output.stability.index > 0)
                 note = Note(severity, Status.STATE_MISSING, {"cause": result}, output.value, label.branch)
                 failures.append((label, note))
             else:
