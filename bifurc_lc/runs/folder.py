@@ -119,6 +119,13 @@ def differences(stored: Any, wanted: Any, key: str = "") -> Iterator[str]:
         yield f"{key.removeprefix('cell.')} is {_brief(stored)} there and {_brief(wanted)} here"
 
 
+def _changes(manifest: dict[str, Any], study: dict[str, Any]) -> list[str]:
+    """In format 1, a wall that did not set `either_sign` had it false."""
+    unwritten = "either_sign is not set there and False here"
+    changes = differences(manifest["study"], study)
+    return [change for change in changes if manifest["format_version"] > 1 or not change.endswith(unwritten)]
+
+
 def _brief(value: Any) -> str:
     if isinstance(value, list) and len(value) > 4:
         return f"{len(value)} values from {value[0]} to {value[-1]}"
@@ -134,7 +141,7 @@ def default_folder(stem: str, study: dict[str, Any]) -> Path:
     number = 1
     while (folder := Path(stem if number == 1 else f"{stem}-{number}")).exists():
         with suppress(InputError, OSError):
-            if not _strangers(folder) or read_manifest(folder)["study"] == study:
+            if not _strangers(folder) or not _changes(read_manifest(folder), study):
                 break
         number += 1
     return folder
@@ -168,7 +175,7 @@ def claim(folder: Path, study: dict[str, Any], overwrite: bool) -> Iterator[dict
             write_manifest(folder, {**manifest, "finished": False})
             _remove_run(folder, manifest["study"])
             manifest = None
-        if manifest and (changes := list(differences(manifest["study"], study))):
+        if manifest and (changes := _changes(manifest, study)):
             shown = "; ".join(changes[:5]) + ("; .." if len(changes) > 5 else "")
             raise InputError(f"{folder} holds another study: {shown}. Give another --out, or --overwrite.")
         _require_outputs_closed(folder)

@@ -13,7 +13,7 @@ from bifurc_lc.continuation.status import LostState, Status
 from bifurc_lc.runs import folder as run_folder
 from bifurc_lc.runs import memory, tasks
 
-STORED = Path(__file__).parent / "format-1"
+STORED, STORED_2 = (Path(__file__).parent / f"format-{number}" for number in (1, 2))
 
 
 def sweep(out, **options):
@@ -162,10 +162,38 @@ def test_a_sweep_stored_in_format_1_opens_whole():
     assert len(run.plot().axes) == 3
 
 
-@pytest.mark.parametrize("name", ["rectangle", "ellipse", "mesh"])
-def test_a_state_stored_in_format_1_sits_on_the_nodes_that_it_was_stored_with(name):
-    run = lc.open_run(STORED / name)
-    with np.load(run_folder.state_path(STORED / name, 0)) as stored:
-        points, director = stored["points"], stored["director"]
+def test_the_call_that_made_a_folder_of_format_1_gives_it_back(tmp_path):
+    folder = shutil.copytree(STORED / "rectangle", tmp_path / "run")
+    run = lc.solve("tilt-twist", set={"width": 1.5, "effort": 0}, mesh=4, out=folder, jobs=1)
+    pd.testing.assert_frame_equal(run.branches, lc.open_run(STORED / "rectangle").branches)
+
+
+@pytest.mark.parametrize(
+    "folder",
+    [
+        *(STORED / name for name in ("rectangle", "ellipse", "mesh")),
+        *(STORED_2 / name for name in ("map", "strips", "relief", "film-mesh", "periodic-mesh")),
+    ],
+    ids=lambda folder: f"{folder.parent.name} {folder.name}",
+)
+def test_a_stored_state_sits_on_the_nodes_that_it_was_stored_with(folder):
+    state = lc.open_run(folder).state(0)
+    with np.load(run_folder.state_path(folder, 0)) as stored:
+        points, director, potential = stored["points"], stored["director"], stored.get("potential")
     expected = director / np.linalg.norm(director, axis=1, keepdims=True)
-    np.testing.assert_allclose(run.state(0).director(*points.T), expected, atol=1e-8)
+    np.testing.assert_allclose(state.director(*points.T), expected, atol=1e-8)
+    if potential is not None:
+        np.testing.assert_allclose(state.potential(*points.T), potential[: len(points)], atol=1e-7)
+
+
+def test_a_map_stored_in_format_2_opens_whole():
+    run = lc.open_run(STORED_2 / "map")
+    assert list(run.loci.V.iloc[[0, -1]]) == pytest.approx(list(run.events.V[run.events.kind == "pitchfork"]))
+    assert run.branches.barrier.count() == 2 * len(run.connections) > 0
+    assert set(run.ramp.direction) == {"up", "down"}
+
+
+def test_a_fit_stored_in_format_2_opens_whole():
+    fit = lc.open_fit(STORED_2 / "fit")
+    assert list(fit.parameters.value) == pytest.approx([6.2e-12], rel=0.02)
+    assert len(fit.residuals) == 12
