@@ -195,7 +195,9 @@ def _scope(results: Results) -> Iterator[str]:
         yield "The search is incomplete: see what failed below."
     elif not search["ran_dry"]:
         yield f"The search was stopped at its limit of work; {harder} may find more states."
-    elif notes(results, "warning") or results.manifest.get("format_version") == 1:
+    elif (
+        notes(results, "warning") or results.manifest["doubts"] or results.manifest.get("format_version") == 1
+    ):
         # A warning may be of a check that failed, and runs of format 1 did not check themselves.
         yield f"The search ended when it found nothing new; {harder} looks harder."
     else:
