@@ -210,7 +210,7 @@ class Search:
         """Rough, or level with an earlier state: a mesh makes ripples along a valley that is nearly flat."""
         energies = np.array([self.problem.energy(self.states[i].u) for i in self._expanded])
         is_level = np.abs(energies - self.problem.energy(found.u)) < LEVEL * typical_eigenvalue(self.problem)
-        return bool(found.index) and (is_level.sum() > 1 or self.problem.roughness(found.u) > 2 * SINGULAR)
+        return bool(found.index and (is_level.sum() > 1 or self.problem.roughness(found.u) > 2 * SINGULAR))
 
     def _push(self, rank: int, starts: Iterable[Start]) -> None:
         for start in starts:

@@ -10,6 +10,6 @@ def test_a_random_layer_agrees_with_an_independent_solver(seed, monkeypatch):
     assert layers.faults(seed) == []
 
 
-@pytest.mark.parametrize("seed", [1, 2])
+@pytest.mark.parametrize("seed", [4, 6])
 def test_a_random_section_keeps_what_holds_for_any_cell(seed):
     assert sections.faults(seed) == []

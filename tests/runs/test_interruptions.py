@@ -16,19 +16,9 @@ from bifurc_lc.runs import handover
 from bifurc_lc.runs.workers import Failure, Workers
 
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
-SWEEP = [
-    sys.executable,
-    "-m",
-    "bifurc_lc",
-    "sweep",
-    "freedericksz",
-    "--mesh",
-    "16",
-    "--points",
-    "61",
-    "--to",
-    "1.1",
-]
+# The linear tolerance keeps it on the whole mesh, and so slow enough to be stopped at each stage.
+SWEEP = [sys.executable, "-m", "bifurc_lc", "sweep", "freedericksz", "--mesh", "16", "--points", "61"]
+SWEEP += ["--to", "1.1", "--set", "linear_tolerance=1e-6"]
 TABLES = ("branches.csv", "events.csv", "levels.csv", "curves.csv", "connections.csv")
 
 
@@ -124,7 +114,7 @@ def test_loci_resume_after_a_kill_and_do_not_depend_on_the_workers(tmp_path):
         *SWEEP[:4],
         "supertwist",
         "--values",
-        "2.9,3.0",
+        "2.85,3.0",
         "--over",
         "twist=200:225:2",
         "--set",
