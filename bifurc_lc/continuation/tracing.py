@@ -139,7 +139,7 @@ class Tracer:
                 points[i] = replace(point, event_id=event_id)
         for i, end in _meeting_ends(curve).items():
             if (event_id := self._event_at(end)) is None:
-                ends[i] = Status.NO_PARENT
+                ends[i] = Status.MEETS_BRANCH if self._lies_on_a_curve(end) else Status.NO_PARENT
             else:
                 target = self.diagram.events[event_id].point
                 u = self.family.at(end.value).nearest_copies(end.u, target.u[None])[0]
@@ -178,6 +178,15 @@ class Tracer:
                 if gap < SAME_EVENT + problem.symmetry_error(point.u) and _shares_mode(problem, point, other):
                     gaps[event_id] = gap
         return min(gaps, key=gaps.__getitem__, default=None)
+
+    def _lies_on_a_curve(self, end: Point) -> bool:
+        """A symmetry of a curve's states need not hold for their perturbations.
+
+        Then an arm can leave one copy of that curve, while the copy that was followed has no event there.
+        """
+        problem = self.family.at(end.value)
+        passing = [u for curve in self.diagram.curves for _, u in curve.passing(self.metric, end.value)]
+        return any(distances(problem, u, [end.u])[0] < SAME_EVENT for u in passing)
 
     def _symmetries(self) -> range:
         return range(0 if self.options.ramp else self.family.at(self.metric.high).symmetry_count)

@@ -81,8 +81,7 @@ def _overs(study: Study) -> list[float | None]:
 def _calls_for_finer_mesh(note: Note) -> bool:
     cause = note.facts.get("cause")
     is_error = isinstance(cause, Cause) and cause.status == Status.ERROR
-    is_lost = note.severity == "failure" or (note.severity, note.status) == ("warning", Status.STATE_MISSING)
-    return is_lost and not is_error and note.status != Status.TOO_MANY_BRANCHES
+    return note.severity == "failure" and not is_error and note.status != Status.TOO_MANY_BRANCHES
 
 
 def _options(study: Study) -> Options:
