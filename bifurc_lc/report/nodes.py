@@ -6,6 +6,7 @@ from math import pi
 import numpy as np
 
 from bifurc_lc._types import Array
+from bifurc_lc.fem.equations import SHORT
 from bifurc_lc.mesh.outline import unit
 from bifurc_lc.physics.values import azimuth_of
 from bifurc_lc.runs.folder import state_path
@@ -18,7 +19,7 @@ MOST_SEARCHED = 4000  # nodes: they place a point to about 2% of the cell
 
 @dataclass(frozen=True)
 class Nodes:
-    """Between plates, the nodes come in rows from the bottom."""
+    """Between plates, the nodes come in rows from the bottom. In a defect's core the director is zero."""
 
     points: Array
     director: Array
@@ -27,7 +28,11 @@ class Nodes:
     def of(cls, results: Results, state: int) -> "Nodes | None":
         """None if the state's file is missing or damaged."""
         data = read_state(state_path(results.folder, state))
-        return cls(data.arrays["points"], unit(data.arrays["director"])) if data else None
+        if data is None:
+            return None
+        director = data.arrays["director"]
+        is_in_core = np.linalg.norm(director, axis=1, keepdims=True) < SHORT
+        return cls(data.arrays["points"], np.where(is_in_core, 0.0, unit(director)))
 
     def in_rows(self) -> tuple[Array, Array]:
         """The points and the director of a layer or rectangle, by row and column."""
