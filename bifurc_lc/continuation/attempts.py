@@ -1,6 +1,6 @@
 """One start of a search: where it leads, and the directions in which to leave that state."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import zip_longest
 from math import ceil
 from typing import Literal
@@ -25,6 +25,7 @@ from bifurc_lc.solvers.trajectory import next_equilibrium
 
 STEPS_AT_UNIT_EFFORT = 6000  # enough for the paper's cholesteric states
 PUSHES = (0.7, 2.5, 1.3)  # along a mode: into the next valley, beyond it, and in between
+MOST_MODES = 40  # of one state that are all followed; more would use up the budget
 NEAR_SOLUTION = 1e-3  # the residual from which plain Newton finishes a deflated solve
 ROUGHER = 1.5  # times the smoothest state's roughness, beyond which a state has a singularity of its own
 # "descent" may end on a saddle. "minimum" goes on to a stable state, and "valley" does so in short steps.
@@ -83,6 +84,7 @@ class Found:
     descents: list[Array] = field(default_factory=list)
     pushes: list[Array] = field(default_factory=list)
     source: tuple[int, int] | None = None
+    unstable: list[Array] = field(default_factory=list)  # the unstable modes that are not among the pushes
 
 
 @dataclass(frozen=True)
@@ -120,6 +122,8 @@ def attempt(
             return Attempt(work.newton_steps, Found(u, 0), set_aside=Status.UNCONFIRMED)
         effort = options.effort if limits.budget else 0
         found = _described(problem, u, effort, -1 if is_singular else limits.pushed_index)
+        if limits.is_whole and start.trusted and found.pushes:
+            found = replace(found, unstable=_other_unstable_modes(problem, found))
     except SingularError:
         return Attempt(work.newton_steps)
     return Attempt(work.newton_steps, found)
@@ -175,6 +179,14 @@ def _described(problem: Problem, u: Array, effort: float, pushed_index: float) -
         mixed = [mode for pair in zip_longest(lowest, by_size) for mode in pair if mode is not None]
         pushes = _distinct_directions(problem, u, mixed)
     return Found(u, index, _distinct_directions(problem, u, lowest[:few]), pushes)
+
+
+def _other_unstable_modes(problem: Problem, found: Found) -> list[Array]:
+    """Of a state that a guess leads to. Being so plain, it has a family of states along each."""
+    if not 2 < found.index <= MOST_MODES:
+        return []
+    modes = _spectrum(problem, found.u).nearest(found.index, 0).vectors
+    return _distinct_directions(problem, found.u, [*found.pushes, *modes])[len(found.pushes) :]
 
 
 def _distinct_directions(problem: Problem, u: Array, modes: list[Array]) -> list[Array]:

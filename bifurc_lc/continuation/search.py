@@ -200,6 +200,7 @@ class Search:
             images = _without_images(self.problem, [found.u, *self.problem.near_images(found.u)])[1:]
             method: Method = "newton" if found.index or self._limits.is_whole else "minimum"
             self._push(0, (Start(image, method) for image in images))
+        self._push(1, (Start(found.u, "trajectory", mode=direction) for direction in found.unstable))
         for rank, direction in enumerate(found.pushes, 1):
             if is_whole:
                 self._push(delay * rank, [Start(found.u, "trajectory", mode=direction)])

@@ -13,9 +13,10 @@ from bifurc_lc.solvers.linear import Border, Linearisation, Work
 from bifurc_lc.solvers.metric import largest, phase_conditions
 from bifurc_lc.solvers.protocol import Problem
 
-FIRST_STEP, LONGEST_STEP, SHORTEST_STEP = 0.15, 0.45, 0.02  # in the largest component
+FIRST_STEP, LONGEST_STEP, SHORTEST_STEP = 0.15, 0.45, 0.01  # in the largest component
 MOST_STEPS = 45  # enough to turn the state right round twice
-CORRECTIONS, CLOSE = 6, 0.02  # with one Jacobian, until the last is this share of the step
+CORRECTIONS, CLOSE = 6, 0.02  # at most, until the last is this share of the step
+STALE = 0.2  # of the step: after a longer correction the Jacobian no longer gives the tangent
 
 
 def next_equilibrium(problem: Problem, u: Array, mode: Array, work: Work) -> Array | None:
@@ -23,8 +24,11 @@ def next_equilibrium(problem: Problem, u: Array, mode: Array, work: Work) -> Arr
     force, length = problem.mass * mode, FIRST_STEP
     x, tangent = np.append(u, 0.0), np.append(mode / largest(problem, mode), 0.0)
     for _ in range(MOST_STEPS):
-        work.newton_steps += 1
-        if (stepped := _step(problem, force, x, length * tangent)) is None:
+        try:
+            stepped = _step(problem, force, x, length * tangent, work)
+        except SingularError:
+            return None
+        if stepped is None:
             if (length := length / 2) < SHORTEST_STEP:
                 return None
             continue
@@ -37,18 +41,19 @@ def next_equilibrium(problem: Problem, u: Array, mode: Array, work: Work) -> Arr
     return None
 
 
-def _step(problem: Problem, force: Array, start: Array, move: Array) -> tuple[Array, Array, int] | None:
+def _step(
+    problem: Problem, force: Array, start: Array, move: Array, work: Work
+) -> tuple[Array, Array, int] | None:
     """The point of the curve across the end of this move, its tangent, and the corrections that it took."""
     x = np.append(problem.retract(start[:-1], move[:-1]), start[-1] + move[-1])
     held, length = phase_conditions(problem, x[:-1]), largest(problem, move[:-1])
     rows = np.vstack([problem.mass * move[:-1], held])
     border = Border(np.vstack([-force, held]), rows, np.zeros((len(rows), len(rows))))
-    try:
-        inverse = border.inverse(Linearisation(problem, x[:-1]).factorisation)
-    except SingularError:
-        return None
-    previous = length / 2
+    previous = length
     for count in range(1, CORRECTIONS + 1):
+        if previous > STALE * length:
+            work.newton_steps += 1
+            inverse = border.inverse(Linearisation(problem, x[:-1]).factorisation)
         correction = inverse(border.pad(x[-1] * force - problem.residual(x[:-1])))[: len(x)]
         x, size = x + correction, largest(problem, correction[:-1])
         if not size < previous:
