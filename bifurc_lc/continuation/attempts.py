@@ -126,7 +126,8 @@ def attempt(
             found = replace(found, unstable=_other_unstable_modes(problem, found))
     except SingularError:
         return Attempt(work.newton_steps)
-    return Attempt(work.newton_steps, found)
+    needs_confirming = family.confirms_every_minimum and not found.index and not start.trusted
+    return Attempt(work.newton_steps, found, set_aside=Status.UNCONFIRMED if needs_confirming else None)
 
 
 def has_singularity(problem: Problem, u: Array, others: Array | list[Array]) -> bool:

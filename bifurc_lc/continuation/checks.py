@@ -198,7 +198,8 @@ class Checks:
         if has_singularity(self._tracer.family.at(value), u, [origin]):
             self._diagram.set_aside = sorted({*self._diagram.set_aside, Status.PINNED})
             return None
-        self._tracer.follow(value, u, confirm=is_soft(self._tracer.family.at(value), u))
+        family = self._tracer.family
+        self._tracer.follow(value, u, confirm=family.confirms_every_minimum or is_soft(family.at(value), u))
         return self._stretch_through(value, u)
 
     def _stretch_through(self, value: float, u: Array) -> Stretch | None:

@@ -37,6 +37,11 @@ class Family(Protocol):
         """At how many further values a sweep can afford them."""
         return 0
 
+    @property
+    def confirms_every_minimum(self) -> bool:
+        """Whether the next mesh is cheap enough for that. Otherwise it is asked only about soft ones."""
+        return False
+
     def lift(self, u: Array, level: int) -> Array:
         """From the level below to this one; linear."""
 

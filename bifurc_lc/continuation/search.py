@@ -164,7 +164,7 @@ class Search:
         return replace(outcome, known=add_with_images(self.problem, self.states, found))
 
     def _is_confirmed(self, u: Array) -> bool:
-        """A soft minimum may be a thin wall that the mesh holds. The lowest state never is."""
+        """A minimum may be a thin wall that the mesh holds. The lowest state never is."""
         stable = [state.u for state in self.states if not state.index]
         if find_same(self.problem, u, stable) is not None:
             return True
@@ -203,7 +203,9 @@ class Search:
         self._push(1, (Start(found.u, "trajectory", mode=direction) for direction in found.unstable))
         for rank, direction in enumerate(found.pushes, 1):
             if is_whole:
-                self._push(delay * rank, [Start(found.u, "trajectory", mode=direction)])
+                self._push(
+                    1 if found.unstable else delay * rank, [Start(found.u, "trajectory", mode=direction)]
+                )
             pushed = (Start(found.u + size * direction, "deflation") for size in self._limits.pushes)
             self._push(delay * rank * (1 + is_whole), pushed)
 

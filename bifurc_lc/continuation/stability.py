@@ -14,6 +14,7 @@ from bifurc_lc.solvers.spectrum import Spectrum, typical_eigenvalue
 
 SOFT = 1e-3  # of a typical eigenvalue
 SIGNIFICANT = 100 * ROUNDING_SHIFT  # a smaller eigenvalue has no sign to speak of
+SOFT_MODES = 3  # a thin wall has two: it drifts, and it turns about the field
 AGREEMENT = 0.5  # an eigenvalue that two meshes give less alike than this is the mesh's own
 
 
@@ -47,14 +48,25 @@ def is_soft(problem: Problem, u: Array) -> bool:
 
 
 def confirmed_index(family: Family, options: Options, value: float, u: Array) -> int | None:
-    """The Morse index of a coarse state, if the next mesh bears out both the state and its softest mode."""
+    """The Morse index of a coarse state, if the next mesh bears out both the state and its softest modes."""
     problem = family.at(value, 1)
     finer = newton(problem, problem.adopt(family.lift(u, 1)), options.accuracy)
     if finer is None:
         return None
-    coarse = analyse_stability(family, options, value, 0, u)
+    coarse = Spectrum(Linearisation(family.at(value), family.at(value).admit(u)))
     if family.stability_level(1) == 0:
         return coarse.index
-    fine = analyse_stability(family, options, value, 1, finer)
-    agrees = coarse.index == fine.index and abs(1 - fine.softest / coarse.softest) < AGREEMENT
-    return fine.index if agrees and abs(fine.softest) > SIGNIFICANT else None
+    fine = Spectrum(Linearisation(family.at(value, 1), finer))
+    if fine.index != coarse.index:
+        return None
+    before, after = _softest(coarse), _softest(fine)
+    agrees = np.abs(1 - after / before).max() < AGREEMENT
+    return fine.index if agrees and np.abs(after).min() > SIGNIFICANT else None
+
+
+def _softest(spectrum: Spectrum) -> Array:
+    """Of a minimum, several eigenvalues: a wall's free turning can hide the drift that the mesh holds."""
+    if not spectrum.index:
+        return spectrum.nearest(0, SOFT_MODES).values
+    near = spectrum.nearest(1, 1).values
+    return near[[np.abs(near).argmin()]]

@@ -106,6 +106,10 @@ class CellFamily:
     def probes(self) -> int:
         return PROBES_IN_LAYER if self.plan.shape == "layer" else 0
 
+    @property
+    def confirms_every_minimum(self) -> bool:
+        return self.plan.shape == "layer"
+
     def guesses(self, value: float, level: int) -> list[Array]:
         """The user's guesses. The paper's strategy needs some: by default, the seeds tilted each way."""
         problem = self.at(value, level)

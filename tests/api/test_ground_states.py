@@ -116,6 +116,16 @@ def test_a_planar_cell_to_forty_volts_has_both_stable_branches(layer):
     assert_rows_agree(run.branches)
 
 
+def test_a_thin_wall_that_the_mesh_holds_is_never_stable():
+    for run in (
+        lc.sweep("planar-5cb", "V", [0, 6, 10], jobs=1),
+        lc.solve("planar-5cb", set={"V": 10}, jobs=1),
+    ):
+        stable = run.branches[run.branches.stable & (run.branches.energy < 0)]
+        assert len(stable) == (4 if "V" in stable else 2)
+        assert stable.ground_state.all()
+
+
 def test_the_checks_alone_find_the_far_side_of_a_jump(monkeypatch):
     """The range holds one fold, so continuation never reaches the upper branch."""
     monkeypatch.setattr(exploration._Explorer, "search", lambda self, values, limits: None)
