@@ -26,7 +26,8 @@ def test_without_pretilt_the_pitchfork_turns_subcritical():
     run = lc.sweep("supertwist", "V", [2.1, 2.8], over="twist=80:160:3", set={"pretilt": 0}, jobs=1)
     expected = [[2.366866, np.radians(104.3821)]]
     np.testing.assert_allclose(special(run, "tricritical", "V", "twist"), expected, rtol=1e-5)
-    assert run.loci.groupby("locus").kind.agg(lambda kinds: "tricritical" in set(kinds)).all()
+    meeting = run.loci[run.loci.locus.isin(run.loci.locus[run.loci.kind == "tricritical"])]
+    assert set(meeting.kind) == {"pitchfork", "fold", "crossing", "tricritical"}
 
 
 def test_a_saddle_joins_the_two_states_of_the_supertwist(tmp_path):
