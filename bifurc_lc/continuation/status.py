@@ -45,6 +45,7 @@ class Status(StrEnum):
     # What the checks could not mend
     NO_STABLE_BRANCH = auto()
     NO_STABLE_ROW = auto()
+    NO_STABLE_LIMIT = auto()
     SADDLE_IS_LOWEST = auto()
     DESCENT_FAILED = auto()
     LOWER_UNRESOLVED = auto()

@@ -39,6 +39,7 @@ MESSAGES = {
     "= K2",
     Status.NO_STABLE_BRANCH: "no stable branch was found around this value, though one must exist; raise "
     "effort or coarse_mesh, or give a guess",
+    Status.NO_STABLE_LIMIT: "no stable state is listed, since the model has no limit there; set K24",
     Status.NO_STABLE_ROW: "no stable state is listed, though one must exist; raise effort or coarse_mesh",
     Status.SADDLE_IS_LOWEST: "a saddle lies below every stable state that is listed, so the ground state is "
     "missing; raise effort or coarse_mesh",

@@ -78,5 +78,6 @@ def _fault(states: list[StateRecord]) -> Status | None:
 
     wells = [bound(about, -1) for about in states if not about["row"]["morse_index"]]
     if not wells:
-        return Status.NO_STABLE_ROW
+        lacks_limit = any(Status.NO_LIMIT in about["doubts"] for about in states)
+        return Status.NO_STABLE_LIMIT if lacks_limit else Status.NO_STABLE_ROW
     return Status.SADDLE_IS_LOWEST if any(bound(about, 1) < min(wells) for about in states) else None
