@@ -11,10 +11,12 @@ from bifurc_lc._types import Array
 from bifurc_lc.continuation.protocol import Family, Options
 from bifurc_lc.continuation.stability import Eigenanalysis, analyse_stability
 from bifurc_lc.continuation.status import LostState, Status
-from bifurc_lc.solvers.linear import Work
+from bifurc_lc.solvers.descent import CAREFUL_STEP, minimise
+from bifurc_lc.solvers.linear import Linearisation, Work
 from bifurc_lc.solvers.metric import norm
 from bifurc_lc.solvers.newton import Accuracy, JacobianCache, newton
 from bifurc_lc.solvers.protocol import Problem
+from bifurc_lc.solvers.spectrum import Spectrum
 
 SINGULAR, CORE = 0.05, 0.7  # roughness at a singular corner, and in the core of a defect
 SMOOTH = 1e-3  # a roughness below this is no singularity, however slowly it falls
@@ -103,7 +105,10 @@ def nested_iteration(
         if roughness > SINGULAR and problem.method != "direct":
             guess = _solve_near_cores(problem, problem.admit(guess))
         cache = predictor.jacobians[level] if predictor and problem.method != "direct" else None
-        if (solution := newton(problem, guess, options.accuracy, work, cache)) is None:
+        solution = newton(problem, guess, options.accuracy, work, cache)
+        if solution is None and level and problem.method == "direct":
+            solution = _relaxed(family.at(value + shift, level - 1), u, problem, lifted, options.accuracy)
+        if solution is None:
             raise LostState(Status.DIVERGED, family.resolution(level))
         u, drift = solution, norm(problem, solution - lifted)
         if drift > farthest:
@@ -114,6 +119,13 @@ def nested_iteration(
         levels.append(LevelResult(level, exact.energy(exact.admit(u)), problem.roughness(u), drift, work))
         states.append(u)
     return summarise(family, options, value, states, levels, shifts)
+
+
+def _relaxed(coarser: Problem, u: Array, problem: Problem, lifted: Array, accuracy: Accuracy) -> Array | None:
+    """A minimum by descent, since Newton is thrown out of the curved valley along which a wall drifts."""
+    if Spectrum(Linearisation(coarser, u)).index:
+        return None
+    return minimise(problem, lifted, accuracy, Work(), CAREFUL_STEP)
 
 
 def _solve_near_cores(problem: Problem, u: Array) -> Array:

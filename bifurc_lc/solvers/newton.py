@@ -74,6 +74,7 @@ def _iterate(
     problem: Problem, u: Array, accuracy: Accuracy, work: Work, cache: JacobianCache
 ) -> Array | None:
     u, previous, sizes = problem.admit(u), np.inf, list[float]()
+    good: Array | None = None  # within the tolerance, where a soft mode may keep Newton from its last digits
     try:
         for _ in range(MOST_STEPS):
             residual, held = problem.residual(u), phase_conditions(problem, u)
@@ -82,6 +83,7 @@ def _iterate(
                 return u
             if not np.isfinite(size) or not problem.is_sane(u):
                 return None
+            good = u if size < min([accuracy.residual, *sizes]) else good
             sizes.append(size)
             if problem.method != "direct" and min(sizes[-PATIENCE:]) > min(sizes[:-PATIENCE], default=np.inf):
                 return None
@@ -101,7 +103,7 @@ def _iterate(
                 return u
     except SingularError:
         pass
-    return None
+    return good
 
 
 @dataclass(frozen=True)

@@ -126,6 +126,14 @@ def test_a_thin_wall_that_the_mesh_holds_is_never_stable():
         assert stable.ground_state.all()
 
 
+def test_stable_states_whose_twist_walls_drift_freely_are_carried_to_the_fine_mesh(layer):
+    material = 'K1 = "13 pN", K2 = "5 pN", K3 = "31 pN", t0 = "0.2846 /um", chi_a = 1.4e-6'
+    cell = layer('tilt = "2 deg"', 'tilt = "1 deg", azimuth = "270 deg"', material, 13.6)
+    run = lc.sweep(cell, "B", np.linspace(0, 4.87, 7), set={"B_direction": [0, 0, -1]}, jobs=1)
+    assert run.failures == []
+    assert list(run.branches[run.branches.stable].groupby("B").size()) == [5] * 7
+
+
 def test_the_checks_alone_find_the_far_side_of_a_jump(monkeypatch):
     """The range holds one fold, so continuation never reaches the upper branch."""
     monkeypatch.setattr(exploration._Explorer, "search", lambda self, values, limits: None)
