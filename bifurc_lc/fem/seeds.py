@@ -67,6 +67,7 @@ def other_directors(equations: Equations, extra_turns: int) -> Iterator[Array]:
             and True not in [p.either_sign for p in plates]
         ):
             yield from _between_plates(equations, extra_turns, (1,))
+            yield from _against_the_pitch(equations, plates)
         return
     for signs in automatic_signs(equations):
         yield from islice(_from_walls(equations, signs, extra_turns), 2)
@@ -135,6 +136,14 @@ def _between_plates(equations: Equations, extra_turns: int, parities: tuple[int,
         for last_tilt in (top_tilt + np.pi, top_tilt - np.pi):
             if abs(last_tilt - tilt) <= np.pi + 1e-6:
                 yield path(last_tilt, twist)
+
+
+def _against_the_pitch(equations: Equations, plates: list[Wall]) -> Iterator[Array]:
+    """The least twist of the wrong hand, if it is no more wound than the pitch. Its well can be narrow."""
+    (tilt, azimuth), (top_tilt, top_azimuth) = (plate.angles or (0, 0) for plate in plates)
+    y, t0 = equations.space.grid.points[:, 1], equations.constants["t0"]
+    if t0 and abs(twist := (top_azimuth - azimuth) % np.copysign(2 * np.pi, -t0)) < abs(t0):
+        yield director_from_angles(tilt + (top_tilt - tilt) * y, azimuth + twist * y)
 
 
 def _with_waves_of_tilt(director: Array, y: Array) -> Iterator[Array]:

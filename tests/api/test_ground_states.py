@@ -129,9 +129,18 @@ def test_a_thin_wall_that_the_mesh_holds_is_never_stable():
 def test_stable_states_whose_twist_walls_drift_freely_are_carried_to_the_fine_mesh(layer):
     material = 'K1 = "13 pN", K2 = "5 pN", K3 = "31 pN", t0 = "0.2846 /um", chi_a = 1.4e-6'
     cell = layer('tilt = "2 deg"', 'tilt = "1 deg", azimuth = "270 deg"', material, 13.6)
-    run = lc.sweep(cell, "B", np.linspace(0, 4.87, 7), set={"B_direction": [0, 0, -1]}, jobs=1)
+    run = lc.sweep(
+        cell, "B", [f"{b} T" for b in np.linspace(0, 4.87, 7)], set={"B_direction": [0, 0, -1]}, jobs=1
+    )
     assert run.failures == []
     assert list(run.branches[run.branches.stable].groupby("B").size()) == [5] * 7
+
+
+def test_a_supertwist_has_a_stable_quarter_turn_against_its_pitch(layer):
+    material = 'K1 = "5.5 pN", K2 = "2.1 pN", K3 = "11.2 pN", t0 = "1.5538 /um", eps_perp = 6, eps_a = 5.2'
+    cell = layer('tilt = "0.3 deg"', 'tilt = "0.3 deg", azimuth = "270 deg"', material, 3)
+    rows = lc.sweep(cell, "V", [0.645], jobs=1).branches
+    assert np.isclose(rows.energy[rows.stable], 29.73e-12 / 3e-6, rtol=2e-4, atol=0).sum() == 1
 
 
 def test_the_checks_alone_find_the_far_side_of_a_jump(monkeypatch):
