@@ -19,7 +19,7 @@ import pandas as pd
 from measure import Cost, measure, measure_ours
 
 PEERS, CELLS = (Path(__file__).parent / name for name in ("peers", "cells"))
-AGREEMENT = 1e-6  # relative, in the energy
+AGREEMENT, AUTO_DIGITS = 1e-6, 1e-5  # relative, in the energy; AUTO prints six digits
 
 
 @dataclass(frozen=True)
@@ -78,9 +78,9 @@ def check_agreement(row: Row, folder: Path, theirs: list) -> None:
     ours = pd.read_csv(folder / "branches.csv")
     for value, energy in theirs:
         rows = ours if value is None else ours[np.isclose(ours.iloc[:, 2], value)]
-        slack = AGREEMENT * (abs(energy) or ours["energy"].abs().max()) + rows["mesh_error"].abs() * (
-            row.peer == "release"
-        )
+        tolerance = AUTO_DIGITS if row.peer == "auto" else AGREEMENT
+        slack = tolerance * max(abs(energy), ours["energy"].abs().median())
+        slack += rows["mesh_error"].abs() * (row.peer == "release")
         if not ((rows["energy"] - energy).abs() <= slack).any():
             sys.exit(f"{row.ours}: {row.peer} has energy {energy} at {value}; we have {list(rows['energy'])}")
 
