@@ -23,7 +23,6 @@ from bifurc_lc.fem.family import CellFamily
 from bifurc_lc.fem.seeds import state_from
 from bifurc_lc.runs.workers import quiet_numerics
 from bifurc_lc.solvers.descent import minimise
-from bifurc_lc.solvers.linear import Work
 from bifurc_lc.solvers.newton import Accuracy
 
 FAMILIES = ("well", "channel", "patterned plate", "side electrodes")
@@ -89,7 +88,7 @@ def lowest_by_descent(cell: lc.Cell, coarse_mesh: int, roughest: float, rng: np.
     for _ in range(STARTS):
         waves = np.cos(points @ rng.normal(scale=2.5, size=(2, 4)) + rng.uniform(0, 7, 4))
         start = state_from(problem, rng.normal(size=3) + waves @ rng.normal(size=(4, 3)))
-        u = minimise(problem, start, Accuracy(), Work())
+        u = minimise(problem, start, Accuracy())
         if u is not None and problem.roughness(u) < roughest:
             energies.append(problem.energy(u))
     return min(energies)

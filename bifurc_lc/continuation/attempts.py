@@ -14,7 +14,7 @@ from bifurc_lc.continuation.protocol import Family, Options
 from bifurc_lc.continuation.stability import is_soft
 from bifurc_lc.continuation.status import Status
 from bifurc_lc.solvers.deflation import Deflation
-from bifurc_lc.solvers.descent import BOLD_STEP, CAREFUL_STEP, descend, minimise
+from bifurc_lc.solvers.descent import BOLD_STEP, CAREFUL_STEP, descend, relax
 from bifurc_lc.solvers.direct import SingularError
 from bifurc_lc.solvers.linear import Linearisation, Work
 from bifurc_lc.solvers.metric import find_same, largest
@@ -29,7 +29,7 @@ MOST_MODES = 40  # of one state that are all followed; more would use up the bud
 NEAR_SOLUTION = 1e-3  # the residual from which plain Newton finishes a deflated solve
 ROUGHER = 1.5  # times the smoothest state's roughness, beyond which a state has a singularity of its own
 # "descent" may end on a saddle. "minimum" goes on to a stable state, and "valley" does so in short steps.
-Method = Literal["newton", "descent", "minimum", "valley", "deflation", "trajectory"]
+Method = Literal["newton", "descent", "minimum", "valley", "deflation"]
 
 
 @dataclass(frozen=True)
@@ -72,7 +72,7 @@ class Start:
     method: Method
     trusted: bool = False
     is_as_written: bool = False  # a random start with the signs of a guess
-    mode: Array | None = None  # along which a trajectory leaves `u`
+    mode: Array | None = None  # along which Newton's trajectory leaves `u`
 
 
 @dataclass(frozen=True)
@@ -148,7 +148,7 @@ def _converge(
     near: Array | None
     if start.method in ("minimum", "valley"):
         longest = CAREFUL_STEP if start.method == "valley" else BOLD_STEP
-        return minimise(problem, start.u, options.accuracy, work, longest, list(known[stable]))
+        return relax(problem, start.u, options.accuracy, work, longest, list(known[stable]))
     if start.method == "deflation":
         deflation = Deflation(list(known), options.deflation_power, options.deflation_shift)
         stepping = Stepping(limits.most_steps, NEAR_SOLUTION)

@@ -20,7 +20,7 @@ from bifurc_lc.continuation.stability import is_soft
 from bifurc_lc.continuation.status import Note, Status
 from bifurc_lc.continuation.stepping import relaxed_seed
 from bifurc_lc.continuation.tracing import INTERPOLATION_ERROR, Tracer
-from bifurc_lc.solvers.descent import CAREFUL_STEP, minimise
+from bifurc_lc.solvers.descent import CAREFUL_STEP, relax
 from bifurc_lc.solvers.linear import Work
 from bifurc_lc.solvers.metric import distances, find_same
 from bifurc_lc.solvers.newton import newton
@@ -39,7 +39,7 @@ def descend_both_ways(
     problem = family.at(value)
     if (saddle := newton(problem, guess, options.accuracy)) is None:
         return [None, None], True
-    ends = [minimise(problem, u, options.accuracy, Work(), CAREFUL_STEP) for u in sides_of(problem, saddle)]
+    ends = [relax(problem, u, options.accuracy, Work(), CAREFUL_STEP) for u in sides_of(problem, saddle)]
     return ends, any(end is None for end in ends) and is_soft(problem, saddle)
 
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import dataclass
 from itertools import combinations
-from typing import TYPE_CHECKING, TypeVar
+from typing import TYPE_CHECKING, NamedTuple, TypeVar
 
 from bifurc_lc._types import Array
 from bifurc_lc.continuation.attempts import Start, has_singularity
@@ -51,18 +51,27 @@ def find_pass(
     return None
 
 
+class Sector(NamedTuple):
+    """What a smooth change of a state keeps."""
+
+    sign_class: int
+    charge: float
+
+    def may_join(self, other: Sector) -> bool:
+        return self.sign_class == other.sign_class and not abs(self.charge - other.charge) > 1 / 2
+
+
 def nearest_unjoined(
     problem: Problem, wells: Mapping[Name, Array], links: Iterable[tuple[Name | None, Name | None]]
 ) -> tuple[Name, Name] | None:
-    """The nearest two wells of one class that no chain of links joins."""
+    """The nearest two wells of one sector that no chain of links joins."""
     groups = {name: {name} for name in wells}
     for a, b in links:
         if a in groups and b in groups:
             groups |= dict.fromkeys(groups[a] | groups[b], groups[a] | groups[b])
+    sectors = {name: Sector(problem.sign_class(u), problem.charge(u)) for name, u in wells.items()}
     pairs = [
-        (a, b)
-        for a, b in combinations(wells, 2)
-        if b not in groups[a] and problem.sign_class(wells[a]) == problem.sign_class(wells[b])
+        (a, b) for a, b in combinations(wells, 2) if b not in groups[a] and sectors[a].may_join(sectors[b])
     ]
     return min(
         pairs, key=lambda pair: distances(problem, wells[pair[0]], [wells[pair[1]]])[0].round(6), default=None

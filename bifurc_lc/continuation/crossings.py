@@ -10,7 +10,6 @@ from bifurc_lc.continuation.diagram import Stretch
 from bifurc_lc.continuation.protocol import Family, Options
 from bifurc_lc.continuation.selection import is_lower
 from bifurc_lc.solvers.descent import minimise
-from bifurc_lc.solvers.linear import Work
 from bifurc_lc.solvers.newton import newton
 
 SLOPE_STEP = 1e-4  # of the range; the energy is stationary, so its slope needs no new state
@@ -95,7 +94,6 @@ def undercut(
         value += way * metric.span * float(np.clip(closing, 1 / SAMPLES, LONGEST_MARCH))
         if (value - until) * way >= 0:
             return None
-        carried = minimise(family.at(value), u, options.accuracy, Work())
-        if carried is None or problem.has_collapsed(carried):
+        if (carried := minimise(family.at(value), u, options.accuracy)) is None:
             return None
         u = carried

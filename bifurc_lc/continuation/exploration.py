@@ -22,7 +22,6 @@ from bifurc_lc.continuation.selection import is_lower
 from bifurc_lc.continuation.status import Note, Status
 from bifurc_lc.continuation.tracing import Tracer
 from bifurc_lc.solvers.descent import minimise
-from bifurc_lc.solvers.linear import Work
 
 MARGIN = 2e-3  # traced beyond each end, since an event may lie inside the range only on the fine mesh
 OFF_ROUND = 0.93  # keeps inner searches off round fractions of the range, where thresholds tend to be put
@@ -57,7 +56,7 @@ def trace_diagram(
     explorer.search([low + (high - low) * share for share in shares], SearchLimits.for_probe())
     for x, side in product(hints, (1, -1)):
         value = float(np.clip(x[-1] + side * OVERSHOOT * tracer.metric.span, low, high))
-        if (u := minimise(family.at(value), x[:-1], options.accuracy, Work())) is not None:
+        if (u := minimise(family.at(value), x[:-1], options.accuracy)) is not None:
             tracer.follow(value, u)
     explorer.check(first)
     return tracer.diagram

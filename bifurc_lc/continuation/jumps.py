@@ -6,7 +6,7 @@ from bifurc_lc._types import Array
 from bifurc_lc.continuation.curve import Metric, Point
 from bifurc_lc.continuation.diagram import Diagram, Jump, Place
 from bifurc_lc.continuation.protocol import Family, Options
-from bifurc_lc.solvers.descent import CAREFUL_STEP, minimise
+from bifurc_lc.solvers.descent import CAREFUL_STEP, relax
 from bifurc_lc.solvers.linear import Work
 from bifurc_lc.solvers.metric import largest
 
@@ -35,7 +35,7 @@ def drop(family: Family, options: Options, point: Point, value: float) -> Array 
     if point.event.kind == "fold":
         onward = point.t[:-1] * (1 if point.before.index == 0 else -1)
     start = point.u + NUDGE * onward / largest(problem, onward)
-    return minimise(problem, start, options.accuracy, Work(), CAREFUL_STEP)
+    return relax(problem, start, options.accuracy, Work(), CAREFUL_STEP)
 
 
 def find_loops(diagram: Diagram) -> list[tuple[Jump, Jump]]:

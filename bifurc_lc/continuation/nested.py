@@ -20,7 +20,7 @@ from bifurc_lc.solvers.spectrum import Spectrum
 
 SINGULAR, CORE = 0.05, 0.7  # roughness at a singular corner, and in the core of a defect
 SMOOTH = 1e-3  # a roughness below this is no singularity, however slowly it falls
-PERSISTING = 0.7  # a singularity keeps this share of its roughness on a mesh twice as fine
+PERSISTING, USUAL_ORDER = 0.7, 4  # a singularity keeps this share of its roughness on a mesh twice as fine
 LONGEST_REFINEMENT = 3  # times as fine: in a longer step Newton loses a defect's core
 
 
@@ -56,7 +56,7 @@ class Refined:
 class RefinementPredictor:
     """What refinement did to the last few states of a branch, from which it foretells the next.
 
-    The difference between two meshes varies smoothly along a branch, so this jacobians most Krylov steps.
+    The difference between two meshes varies smoothly along a branch, so this saves most Krylov steps.
     """
 
     def __init__(self) -> None:
@@ -125,7 +125,7 @@ def _relaxed(coarser: Problem, u: Array, problem: Problem, lifted: Array, accura
     """A minimum by descent, since Newton is thrown out of the curved valley along which a wall drifts."""
     if Spectrum(Linearisation(coarser, u)).index:
         return None
-    return minimise(problem, lifted, accuracy, Work(), CAREFUL_STEP)
+    return minimise(problem, lifted, accuracy, CAREFUL_STEP)
 
 
 def _solve_near_cores(problem: Problem, u: Array) -> Array:
@@ -204,7 +204,8 @@ def _is_defect(family: Family, levels: list[LevelResult]) -> bool:
     if len(levels) < 2 or levels[-1].energy <= levels[-2].energy:
         return False
     # A smaller step, or a lower order, smooths a regular state less.
-    step = log2(family.resolution(levels[-1].level) / family.resolution(levels[-2].level)) * family.order / 4
+    doublings = log2(family.resolution(levels[-1].level) / family.resolution(levels[-2].level))
+    step = doublings * family.order / USUAL_ORDER
     return levels[-1].roughness > max(SMOOTH, PERSISTING ** min(step, 1) * levels[-2].roughness)
 
 

@@ -3,8 +3,7 @@
 It starts with Newton from the guesses, and descents from them and from random fields. Each state that is
 listed suggests more starts: its images, descents along its unstable modes, and deflated Newton from pushes
 along its lowest modes and those nearest zero; if the search is whole, Newton trajectories along them too.
-Starts are tried in batches of a fixed size and merged in
-order, so that the outcome does not depend on the number of workers.
+Starts are tried in batches of a fixed size and merged in order, so the workers' number changes nothing.
 """
 
 import heapq
@@ -32,6 +31,7 @@ BATCH = 12  # starts that deflate the same states, and so can run side by side
 NUDGE = 0.2  # off a saddle: clear of its slow neighbourhood, and short of the next ridge
 SCATTERED_SEEDS = 3  # the lowest guesses, round which the random starts lie
 LEVEL, DOUBTFUL_DELAY = 3e-3, 8  # of a typical eigenvalue, in energy; times the usual rank
+AT_ONCE, FIRST = 0, 1  # ranks
 WHOLE_SEARCH = 4  # times the random starts of a sweep's search, which has its neighbours to help
 
 
@@ -102,7 +102,7 @@ class Search:
         self._order, self._steps = count(), 0
         self._kept: set[int] = set()
         self._relaxed: set[int] = set()
-        self._expanded: set[int] = set()
+        self._expanded: dict[int, float] = {}  # with their energies
         self._reasons: list[Status | None] = []
         self._doubtful: list[tuple[Status, Found]] = []
 
@@ -185,13 +185,18 @@ class Search:
         ]
         if self._limits.most_steps:
             opened = self._selection.classes - before.classes
-            self._push(0, (Start(u, "newton") for u in self._others if self.problem.sign_class(u) in opened))
-        for i in sorted(listed - self._expanded):
-            self._expanded.add(i)
+            self._push(
+                AT_ONCE, (Start(u, "newton") for u in self._others if self.problem.sign_class(u) in opened)
+            )
+        for i in sorted(listed - self._expanded.keys()):
+            self._expanded[i] = self.problem.energy(self.states[i].u)
             self._expand(self.states[i])
 
     def _expand(self, found: Found) -> None:
-        """A start's rank says how long it waits. Those from a state that is in doubt wait longer."""
+        """A start's rank says how long it waits: later modes wait longer, as do all of a state in doubt.
+
+        A whole search has trajectories, which go ahead of the descents and the deflated solves.
+        """
         is_whole, delay = self._limits.is_whole, DOUBTFUL_DELAY if self._is_doubtful(found) else 1
         if found.index > 1:  # both sides of a saddle of index 1 are descended when it is connected
             for rank, direction in enumerate(found.descents):
@@ -199,19 +204,19 @@ class Search:
         if found.index <= 1 and found.pushes:
             images = _without_images(self.problem, [found.u, *self.problem.near_images(found.u)])[1:]
             method: Method = "newton" if found.index or self._limits.is_whole else "minimum"
-            self._push(0, (Start(image, method) for image in images))
-        self._push(1, (Start(found.u, "trajectory", mode=direction) for direction in found.unstable))
+            self._push(AT_ONCE, (Start(image, method) for image in images))
+        self._push(FIRST, (Start(found.u, "newton", mode=direction) for direction in found.unstable))
         for rank, direction in enumerate(found.pushes, 1):
             if is_whole:
                 self._push(
-                    1 if found.unstable else delay * rank, [Start(found.u, "trajectory", mode=direction)]
+                    FIRST if found.unstable else delay * rank, [Start(found.u, "newton", mode=direction)]
                 )
             pushed = (Start(found.u + size * direction, "deflation") for size in self._limits.pushes)
             self._push(delay * rank * (1 + is_whole), pushed)
 
     def _is_doubtful(self, found: Found) -> bool:
         """Rough, or level with an earlier state: a mesh makes ripples along a valley that is nearly flat."""
-        energies = np.array([self.problem.energy(self.states[i].u) for i in self._expanded])
+        energies = np.array([*self._expanded.values()])
         is_level = np.abs(energies - self.problem.energy(found.u)) < LEVEL * typical_eigenvalue(self.problem)
         return bool(found.index and (is_level.sum() > 1 or self.problem.roughness(found.u) > 2 * SINGULAR))
 

@@ -13,7 +13,7 @@ from bifurc_lc._types import Array
 from bifurc_lc.continuation.protocol import Family
 from bifurc_lc.continuation.status import LostState, Status
 from bifurc_lc.solvers.descent import CAREFUL_STEP, minimise
-from bifurc_lc.solvers.linear import Linearisation, Work
+from bifurc_lc.solvers.linear import Linearisation
 from bifurc_lc.solvers.metric import norm
 from bifurc_lc.solvers.newton import Accuracy, newton
 from bifurc_lc.solvers.spectrum import Spectrum
@@ -25,8 +25,7 @@ LONGEST_MOVE, CORRECTION, NEGLIGIBLE = 0.5, 0.5, 0.01  # a step's correction is 
 def relaxed_seed(family: Family, accuracy: Accuracy, value: float) -> Array | None:
     """The stable state that the problem as written relaxes to."""
     problem = family.at(value)
-    u = minimise(problem, problem.settle(family.seeds(value, 1)[0]), accuracy, Work(), CAREFUL_STEP)
-    return None if u is None or problem.has_collapsed(u) else u
+    return minimise(problem, problem.settle(family.seeds(value, 1)[0]), accuracy, CAREFUL_STEP)
 
 
 @dataclass(frozen=True)
@@ -59,7 +58,7 @@ def step_through(family: Family, accuracy: Accuracy, values: Sequence[float]) ->
 
 def _descended(family: Family, accuracy: Accuracy, last: _Reached, value: float) -> _Reached:
     problem, before = family.at(value), last.linearisation.u
-    if (u := minimise(problem, before, accuracy, Work(), CAREFUL_STEP)) is None or problem.has_collapsed(u):
+    if (u := minimise(problem, before, accuracy, CAREFUL_STEP)) is None:
         raise LostState(Status.DIVERGED)
     has_jumped = norm(problem, u - before) > CAREFUL_STEP
     return _Reached(

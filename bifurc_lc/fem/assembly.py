@@ -13,7 +13,6 @@ from bifurc_lc.mesh import elements
 from bifurc_lc.mesh.grid import Grid
 
 CHUNK_POINTS = 1536  # quadrature points handled at once: few enough to stay in cache
-MOST_KEPT_PAIRS = 1500  # members, at 50 kB each
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,7 +23,6 @@ class Patch:
     basis: Array  # (members or 1, points, 1 + axes, nodes): values, then derivatives
     weights: Array  # (members or 1, points)
     _scatters: dict[int, tuple[slice, sparse.csc_array]] = field(default_factory=dict, repr=False)
-    _pairs: dict[int, Array] = field(default_factory=dict, repr=False)
 
     def chunks(self) -> Iterator[tuple[slice, Array, Array]]:
         size = CHUNK_POINTS // self.weights.shape[1]
@@ -43,13 +41,18 @@ class Patch:
         gradients = self.basis[:, :, 1:]
         return np.einsum("eq,eqak,eqal->ekl", self.weights, gradients, gradients, optimize=True)
 
-    def pairs(self, members: slice, basis: Array) -> Array:
-        """Those of a chunk, kept if the patch is small enough to be assembled often."""
-        key = members.start if len(self.basis) > 1 else 0
-        pairs = self._pairs[key] if key in self._pairs else basis_pairs(basis)
-        if len(self.basis) <= MOST_KEPT_PAIRS:
-            self._pairs[key] = pairs
-        return pairs
+    def contracted(self, basis: Array, hessians: Array) -> Array:
+        """From a chunk's (members, point × derivative × derivative, fields²) to its node pairs."""
+        if len(self.basis) == 1:
+            return self._pairs @ hessians
+        count, points, slots, nodes = basis.shape
+        trial = np.ascontiguousarray(basis.transpose(0, 1, 3, 2))[:, :, None]
+        halfway = trial @ hessians.reshape(count, points, slots, slots, -1)
+        return basis.reshape(count, -1, nodes).transpose(0, 2, 1) @ halfway.reshape(count, points * slots, -1)
+
+    @cached_property
+    def _pairs(self) -> Array:
+        return basis_pairs(self.basis)
 
     def scatter(self, members: slice, blocks: Array) -> tuple[slice, sparse.csc_array]:
         """The range of matrix blocks that a chunk touches, and the matrix that sums into it."""
@@ -133,7 +136,7 @@ class Form:
     def add_hessian(self, nodal: Array, multipliers: Array, blocks: Array, data: Array) -> None:
         """Add into `data`, of shape (matrix blocks, fields²); `blocks` places each member's node pairs."""
         for members, basis, hessians in self.pointwise_hessians(nodal, multipliers):
-            matrices = self.patch.pairs(members, basis) @ hessians.reshape(len(hessians), -1, data.shape[1])
+            matrices = self.patch.contracted(basis, hessians.reshape(len(hessians), -1, data.shape[1]))
             touched, add_up = self.patch.scatter(members, blocks)
             data[touched] += add_up @ matrices.reshape(-1, data.shape[1])
 

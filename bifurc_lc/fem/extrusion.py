@@ -72,6 +72,9 @@ class Extrusion:
         sums = [np.bincount(self.columns.sources, force) for force in forces]
         return np.reshape(sums, (len(forces), len(self.columns.first)))
 
+    def reduced_force(self, force: Array) -> Array:
+        return np.bincount(self.columns.sources, force) / self.width
+
     def reduced_forces(self, forces: Array) -> Array | None:
         reduced = self.summed(forces) / self.width
         for force, small in zip(forces, reduced, strict=True):

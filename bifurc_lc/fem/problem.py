@@ -12,12 +12,13 @@ from bifurc_lc._types import Array
 from bifurc_lc.fem.equations import Equations
 from bifurc_lc.fem.extrusion import Extrusion, columns_of
 from bifurc_lc.fem.hierarchy import Hierarchy
+from bifurc_lc.fem.kernel import Density
 from bifurc_lc.fem.mirrors import Mirror
 from bifurc_lc.fem.orbits import Motion, Spin
 from bifurc_lc.fem.waves import wave_terms
 from bifurc_lc.fem.window import Window, window_on_residual
 from bifurc_lc.mesh.outline import unit
-from bifurc_lc.physics.energy import chiral, elastic, wavenumbers
+from bifurc_lc.physics.energy import chiral, elastic, skyrmion_number, wavenumbers
 from bifurc_lc.physics.values import CellValues
 
 ACROSS = 1e-6  # a director at right angles to an easy axis has no sign, to rounding
@@ -173,6 +174,12 @@ class CellProblem(Equations):
     def sign_class(self, u: Array) -> int:
         return sum(sign << i for i, sign in enumerate(self.walls.sign_class(self.space.nodal(u))))
 
+    def charge(self, u: Array) -> float:
+        """The skyrmion number. It can leak through a wall that is not held, and through a defect."""
+        if len(self.space.loose_nodes) or self.space.grid.axes != "xy" or self.roughness(u) > PINNED:
+            return np.nan
+        return self._integral(skyrmion_number, self.walls.upright(self.space.nodal(u)))
+
     def is_turned_over(self, u: Array) -> bool:
         """Whether the director lies with one plate's easy axis and against the other's, if one is weak."""
         plates = [np.flatnonzero(self.space.outline.pieces == piece) for piece in (0, 1)]
@@ -191,10 +198,10 @@ class CellProblem(Equations):
         )
 
     def distortion(self, u: Array) -> float:
-        no_multipliers = np.zeros(len(self.space.grid.cells))
-        return sum(
-            self.form(term).integral(self.space.nodal(u), no_multipliers) for term in (elastic, chiral)
-        )
+        return sum(self._integral(term, self.space.nodal(u)) for term in (elastic, chiral))
+
+    def _integral(self, density: Density, nodal: Array) -> float:
+        return self.form(density).integral(nodal, np.zeros(len(self.space.grid.cells)))
 
     @property
     def wavenumber(self) -> float:

@@ -126,10 +126,14 @@ class Walls:
 
     def sign_class(self, nodal: Array) -> tuple[bool, ...]:
         """The signs, the same for n and −n. No smooth change of the director can alter them."""
+        return self.signs(self.upright(nodal))
+
+    def upright(self, nodal: Array) -> Array:
+        """Of n and −n, where both meet the walls, the one with the first held wall's sign."""
         is_opposite = (
             self.sign_is_free and self._space.held_sides.any() and self._first_held_is_reversed(nodal)
         )
-        return self.signs(-nodal if is_opposite else nodal)
+        return -nodal if is_opposite else nodal
 
     def _first_held_is_reversed(self, nodal: Array) -> bool:
         return self.alignment(nodal, np.flatnonzero(self._space.held_sides)[:1]) < 0

@@ -7,7 +7,7 @@ in `scaled_constants`.
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from math import sqrt
+from math import pi, sqrt
 
 from bifurc_lc.physics.electrodes import field_per_volt
 from bifurc_lc.physics.polynomial import Polynomial, symbol
@@ -108,6 +108,12 @@ def anchoring(f: Fields) -> Polynomial:
 def unit_length(f: Fields) -> Polynomial:
     """What the multiplier holds at zero."""
     return 0.5 * (dot(f.n, f.n) - 1.0)
+
+
+def skyrmion_number(f: Fields) -> Polynomial:
+    """n · (∂n/∂x × ∂n/∂y) / 4π, whose integral counts how often the director covers the sphere."""
+    g = f.grad_n
+    return dot(f.n, [g[i - 2][0] * g[i - 1][1] - g[i - 1][0] * g[i - 2][1] for i in XYZ]) * (0.25 / pi)
 
 
 def paper_norm(f: Fields) -> Polynomial:

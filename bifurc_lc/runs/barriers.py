@@ -2,7 +2,9 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Iterator
+from math import nan
 
+from bifurc_lc.continuation.connections import Sector
 from bifurc_lc.continuation.diagram import Place
 from bifurc_lc.continuation.status import Status
 from bifurc_lc.runs.rows import ConnectionRow, StateRecord
@@ -49,7 +51,11 @@ def add_barriers(
 
 
 def _why_none(about: StateRecord, together: list[StateRecord]) -> Status:
-    classes = [other["sign_class"] for other in together if other is not about]
-    if not classes:
+    others = [_sector(other) for other in together if other is not about]
+    if not others:
         return Status.ALONE
-    return Status.NO_SADDLE if about["sign_class"] in classes else Status.ONLY_BY_DEFECT
+    return Status.NO_SADDLE if any(map(_sector(about).may_join, others)) else Status.ONLY_BY_DEFECT
+
+
+def _sector(about: StateRecord) -> Sector:
+    return Sector(about["sign_class"], nan if (charge := about.get("charge")) is None else charge)

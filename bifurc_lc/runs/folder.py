@@ -120,10 +120,22 @@ def differences(stored: Any, wanted: Any, key: str = "") -> Iterator[str]:
 
 
 def _changes(manifest: dict[str, Any], study: dict[str, Any]) -> list[str]:
-    """In format 1, a wall that did not set `either_sign` had it false."""
-    unwritten = "either_sign is not set there and False here"
-    changes = differences(manifest["study"], study)
-    return [change for change in changes if manifest["format_version"] > 1 or not change.endswith(unwritten)]
+    stored = manifest["study"]
+    return [
+        *differences(stored, _as_in_format_1(study, stored) if manifest["format_version"] == 1 else study)
+    ]
+
+
+def _as_in_format_1(wanted: Any, stored: Any) -> Any:
+    """There a wall that did not set `either_sign` had it false."""
+    if not isinstance(wanted, dict) or not isinstance(stored, dict):
+        return wanted
+    unwritten = (
+        "either_sign" if wanted.get("either_sign") is False and stored.get("either_sign") is None else None
+    )
+    return {
+        name: _as_in_format_1(value, stored.get(name)) for name, value in wanted.items() if name != unwritten
+    }
 
 
 def _brief(value: Any) -> str:

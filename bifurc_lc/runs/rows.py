@@ -59,6 +59,7 @@ class StateRecord(TypedDict, total=False):
     energy_unit: float
     doubts: list[str]
     sign_class: int
+    charge: float | None
     drift: float
     at: dict[str, float]
     mesh: dict[str, Any]

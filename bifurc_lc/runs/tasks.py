@@ -33,6 +33,7 @@ from bifurc_lc.physics.closed_forms import exact_state, exact_threshold
 from bifurc_lc.runs.rows import LevelRow, Row, StateRecord
 from bifurc_lc.runs.states import StateData, pack
 from bifurc_lc.solvers.direct import SingularError
+from bifurc_lc.solvers.protocol import Problem
 from bifurc_lc.solvers.spectrum import typical_eigenvalue
 
 UNDECIDED = 1e-4  # of a typical eigenvalue: a smaller one is within the mesh's error of zero
@@ -177,11 +178,17 @@ def _with_images(
             "energy_unit": problem.scales.energy,
             "doubts": list(doubts),
             "sign_class": problem.sign_class(image.u),
+            "charge": _charge(family.at(value), image.coarse),
             "drift": image.levels[-1].drift,
         }
         data = pack(problem, image.u, family.span.overrides(value), about)
         packed.append(data if output else StateData(data.about, {**data.arrays, "coarse": image.coarse}))
     return packed
+
+
+def _charge(problem: Problem, u: Array) -> float | None:
+    charge = problem.charge(problem.admit(u))
+    return None if np.isnan(charge) else charge
 
 
 def _stability(

@@ -53,6 +53,10 @@ class BandFactors:
         self.pivots = self._lower[0].real.copy()
         self.sound = not info and (swaps == np.arange(len(swaps))).all() and np.isfinite(self.pivots).all()
 
+    @property
+    def negative(self) -> int:
+        return int((self.pivots < 0).sum())
+
     def solve(self, rhs: Array) -> Array:
         """For a right-hand side in each column."""
         halfway, _ = self._substitute(self._lower, rhs, "L", "N", "U")

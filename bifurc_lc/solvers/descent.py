@@ -1,6 +1,6 @@
 """Descent by implicit gradient flow, (J + M / Δt) δ = −F, with the longest Δt where all modes decay."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 from bifurc_lc._types import Array
 from bifurc_lc.solvers.direct import SingularError
@@ -19,20 +19,23 @@ KICKS = (0.1, 0.3, 0.6, 0.6, 0.6)  # off each saddle on which the flow stalls; a
 CAREFUL_STEP, BOLD_STEP = 0.15, 0.7  # short enough to stay in one valley; for when any valley will do
 
 
-def flow_step(problem: Problem, u: Array, residual: Array, shift: float, work: Work) -> tuple[Array, float]:
-    """One step, and the shift that it took: this one, or as much more as makes the Jacobian positive."""
-    if (reduction := problem.reduction) and (
-        v := reduction.reduced(u)
-    ) is not None:  # which the flow never leaves
-        step, shift = flow_step(reduction.problem, v, reduction.problem.residual(v), shift, work)
-        return reduction.extended(step), shift
+Stepper = Callable[[Array], Array]
+
+
+def flow_stepper(problem: Problem, u: Array, shift: float, work: Work) -> tuple[Stepper, float]:
+    """From a residual near `u` to a step; and this shift, or as much more as makes the Jacobian positive."""
+    reduction = problem.reduction
+    if reduction and (v := reduction.reduced(u)) is not None:  # the flow never leaves these states
+        stepper, shift = flow_stepper(reduction.problem, v, shift, work)
+        return lambda residual: reduction.extended(stepper(reduction.reduced_force(residual))), shift
     linearisation, held = Linearisation(problem, u), phase_conditions(problem, u)
     work.newton_steps += 1
     while count_unstable(factorisation := linearisation.shifted(shift), held) > 0:
         shift = max(GROW * shift, 0.1)
         work.newton_steps += 1
     border = Border.holding(held)
-    return border.inverse(factorisation)(border.pad(-residual))[: len(u)], shift
+    inverse = border.inverse(factorisation)
+    return lambda residual: inverse(border.pad(-residual))[: len(u)], shift
 
 
 def first_shift(problem: Problem) -> float:
@@ -52,8 +55,8 @@ def descend(
             residual = problem.residual(u)
             if unbalanced(residual, phase_conditions(problem, u)) < AT_REST or problem.has_collapsed(u):
                 return u
-            step, shift = flow_step(problem, u, residual, shift, work)
-            step = capped(problem, step, longest)
+            stepper, shift = flow_stepper(problem, u, shift, work)
+            step = capped(problem, stepper(residual), longest)
             is_long = largest(problem, step) > min(LONG_STEP, 0.9 * longest)
             u = problem.retract(u, step)
             if largest(problem, step) < ROUNDING_STEP:
@@ -68,7 +71,7 @@ def descend(
     return None
 
 
-def minimise(
+def relax(
     problem: Problem,
     start: Array,
     accuracy: Accuracy,
@@ -98,3 +101,11 @@ def minimise(
         is_back = ((u - rest) * problem.mass @ mode) * (-1 if solution is None else 1) < -SAME_STATE
         u = rest + (-kick if is_back else kick) * mode / largest(problem, mode)
     return None
+
+
+def minimise(
+    problem: Problem, start: Array, accuracy: Accuracy, longest: float = LONGEST_STEP
+) -> Array | None:
+    """The stable state to which `start` relaxes, or None, also if the way leads through a singularity."""
+    u = relax(problem, start, accuracy, Work(), longest)
+    return None if u is None or problem.has_collapsed(u) else u

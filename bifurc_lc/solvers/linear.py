@@ -20,6 +20,7 @@ from bifurc_lc.solvers.protocol import Problem
 # singular, and eigenvalues that are zero to rounding from counting as instabilities.
 ROUNDING_SHIFT = 1e-6
 RESTART, RESTARTS = 40, 3  # a cycle that needs more iterations is failing
+FIRM_BOTTOM = 30_000  # unknowns: they hold a high saddle's unstable modes, which relaxation amplifies
 LARGEST_LAST_RESORT = 300_000  # unknowns: the factors of more outgrow the memory that was planned
 
 
@@ -29,6 +30,7 @@ class Work:
     krylov_solves: int = 0
     krylov_iterations: int = 0
     last_resorts: int = 0  # Krylov solves that failed and were done by LU
+    bottom: int = 0  # unknowns up to which a level of the cycle is factorised
 
 
 class Linearisation:
@@ -77,8 +79,15 @@ class Linearisation:
         """
         if (solution := self._solve_reduced(rhs, border, tolerance, insist)) is not None:
             return solution
-        if not self.is_direct:
-            solution, converged = self._krylov(rhs, border, tolerance, RESTARTS if insist else 1)
+        if not self.is_direct and not self._small:  # waves on a uniform state part into bands on any mesh
+            may_deepen = insist and not self.work.bottom and self._has_middle_level()
+            solution, converged = self._krylov(
+                rhs, border, tolerance, RESTARTS if insist and not may_deepen else 1
+            )
+            if may_deepen and not converged:
+                self.work.bottom = FIRM_BOTTOM
+                del self._iterative
+                return self.solve(rhs, border, tolerance)
             if converged or not insist:
                 return solution
             if len(rhs) > LARGEST_LAST_RESORT:
@@ -86,6 +95,10 @@ class Linearisation:
             self.work.last_resorts += 1
             self.is_direct = True
         return border.inverse(self.factorisation)(rhs)
+
+    def _has_middle_level(self) -> bool:
+        coarser = self.problem.coarser if self.problem.method == "geometric" else None
+        return coarser is not None and coarser.problem.method == "geometric"
 
     def _solve_reduced(self, rhs: Array, border: Border, tolerance: float, insist: bool) -> Array | None:
         reduction, small, size = self._reduction, self._small, len(self.u)
@@ -108,7 +121,7 @@ class Linearisation:
         matrix = SaddleMatrix(*self.blocks)
         if self.problem.method == "algebraic":
             return matrix, algebraic_cycle(self.problem, self.u, matrix)
-        return matrix, geometric_cycle(self.problem, self.u, matrix, ROUNDING_SHIFT)
+        return matrix, geometric_cycle(self.problem, self.u, matrix, ROUNDING_SHIFT, self.work.bottom)
 
     def _krylov(self, rhs: Array, border: Border, tolerance: float, restarts: int) -> tuple[Array, bool]:
         from pyamg.krylov import fgmres

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from bifurc_lc._types import Array
-from bifurc_lc.solvers.descent import first_shift, flow_step
+from bifurc_lc.solvers.descent import SHRINK_AFTER_LONG, Stepper, first_shift, flow_stepper
 from bifurc_lc.solvers.direct import SingularError
 from bifurc_lc.solvers.linear import Linearisation, Work
 from bifurc_lc.solvers.metric import largest
@@ -15,7 +15,24 @@ from bifurc_lc.solvers.spectrum import Spectrum
 
 BEADS = 9  # between the ends; odd, so that one lies on a symmetric saddle
 SWEEPS = (3, 4, 6, 8)  # of relaxation before each try of Newton's method
+STALE = 0.15  # the move, in any component, after which a bead needs a new Jacobian
 BOW = 0.6  # of the first string, where its ends are opposite and a straight one would pass through zero
+
+
+class _BeadFlow:
+    """A bead soon moves so little that one factorisation serves for many of its steps."""
+
+    def __init__(self, problem: Problem, work: Work) -> None:
+        self._problem, self._work, self._shift = problem, work, 0.0
+        self._factorised: tuple[Array, Stepper] | None = None
+
+    def step(self, bead: Array) -> Array:
+        problem = self._problem
+        if self._factorised is None or largest(problem, bead - self._factorised[0]) > STALE:
+            shift = max(2 * first_shift(problem), self._shift / SHRINK_AFTER_LONG)
+            stepper, self._shift = flow_stepper(problem, bead, shift, self._work)
+            self._factorised = bead.copy(), stepper
+        return capped(problem, self._factorised[1](problem.residual(bead)))
 
 
 def passes(problem: Problem, a: Array, b: Array, accuracy: Accuracy, work: Work) -> Iterator[Array]:
@@ -29,11 +46,11 @@ def passes(problem: Problem, a: Array, b: Array, accuracy: Accuracy, work: Work)
         modes = Spectrum(Linearisation(problem, a)).nearest(0, 2).vectors
         bow = sum(mode / largest(problem, mode) for mode in modes) * min(1.0, largest(problem, b - a) / 2)
         string = _respaced(problem, string + BOW * np.sin(np.pi * shares) * bow)
+        flows = [_BeadFlow(problem, work) for _ in range(BEADS)]
         for sweeps in SWEEPS:
             for _ in range(sweeps):
-                for bead in string[1:-1]:
-                    step, _ = flow_step(problem, bead, problem.residual(bead), 2 * first_shift(problem), work)
-                    bead += capped(problem, step)
+                for bead, flow in zip(string[1:-1], flows, strict=True):
+                    bead += flow.step(bead)
                 string = _respaced(problem, string)
             yield from _near_crests(problem, string, accuracy, work)
     except SingularError:

@@ -37,12 +37,17 @@ def cycle(
 
 
 def geometric_cycle(
-    problem: Problem, u: Array, matrix: SaddleMatrix, shift: float
+    problem: Problem, u: Array, matrix: SaddleMatrix, shift: float, factorised: int
 ) -> Callable[[Array], Array]:
-    """Each level is assembled anew at the injected state, which is cheaper than Galerkin products."""
+    """Each level is assembled anew at the injected state, which is cheaper than Galerkin products.
+
+    It goes down to the coarse mesh, or to the first with at most `factorised` unknowns.
+    """
     levels = []
     while problem.method == "geometric" and (coarser := problem.coarser) is not None:
         problem, u = coarser.problem, coarser.inject(u)
         levels.append(relaxed_level(matrix, coarser.prolong, coarser.restrict, len(u)))
         matrix = SaddleMatrix(*problem.jacobian(u))
+        if len(u) <= factorised:
+            break
     return cycle(levels, matrix, Factorisation(problem.space, matrix.a, matrix.b, shift * problem.mass))

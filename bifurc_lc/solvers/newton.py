@@ -13,7 +13,8 @@ from bifurc_lc.solvers.protocol import Problem
 
 LONGEST_STEP = 0.35  # in any component: beyond it the linearised constraint is poor
 GOOD_CONTRACTION = 0.2  # a Jacobian is kept for as long as each step gains this much
-ROUNDING_STEP = 1e-9  # on fine meshes rounding puts a floor under the residual; then the step decides
+STALLED = 0.5  # within the tolerance, a step that gains less has met the floor that rounding sets
+ROUNDING_STEP = 1e-9  # on fine meshes that floor lies above the tolerance; then the step decides
 TIGHTEST_KRYLOV = 1e-6  # the paper's linear tolerance
 MOST_STEPS = 30  # a guess that needs more is no good one
 PATIENCE = 10  # steps on a fine mesh, where they are dear, without a new least residual
@@ -84,6 +85,8 @@ def _iterate(
             if not np.isfinite(size) or not problem.is_sane(u):
                 return None
             good = u if size < min([accuracy.residual, *sizes]) else good
+            if STALLED * previous < size and max(size, previous) < accuracy.residual:
+                return good
             sizes.append(size)
             if problem.method != "direct" and min(sizes[-PATIENCE:]) > min(sizes[:-PATIENCE], default=np.inf):
                 return None

@@ -52,8 +52,11 @@ class Reduction(Protocol):
     def summed(self, forces: Array) -> Array:
         """The transpose of `extended`, for each row."""
 
+    def reduced_force(self, force: Array) -> Array:
+        """The mean over the copies, as the small problem feels it."""
+
     def reduced_forces(self, forces: Array) -> Array | None:
-        """Rows like the residual's, as the small problem feels them; None if one differs between copies."""
+        """That of each row; None if one differs between copies."""
 
     def extended_force(self, force: Array) -> Array: ...
 
@@ -104,6 +107,10 @@ class Problem(Protocol):
     def sign_class(self, u: Array) -> int:
         """A label that no continuous change of `u` can alter; 0 for the problem as it was posed."""
         return 0
+
+    def charge(self, u: Array) -> float:
+        """Within a class, only a singularity changes this, and by whole numbers. NaN without such a law."""
+        return np.nan
 
     def is_turned_over(self, u: Array) -> bool:
         """Whether `u` would be of another class if soft constraints were hard."""

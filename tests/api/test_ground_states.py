@@ -153,7 +153,7 @@ def test_the_checks_alone_find_the_far_side_of_a_jump(monkeypatch):
 def test_what_the_checks_cannot_mend_is_a_failure(monkeypatch):
     monkeypatch.setattr(exploration._Explorer, "search", lambda self, values, limits: None)
     monkeypatch.setattr(checks, "drop", lambda *arguments: None)
-    monkeypatch.setattr(checks, "minimise", lambda *arguments: None)
+    monkeypatch.setattr(checks, "relax", lambda *arguments: None)
     monkeypatch.setattr(connections, "passes", lambda *arguments: ())
     with pytest.warns(UserWarning, match="stable"):
         run = lc.sweep("supertwist", "V", [3.2, 3.4], set={"coarse_mesh": 32}, jobs=1)
