@@ -186,7 +186,7 @@ class Tracer:
         """
         problem = self.family.at(end.value)
         passing = [u for curve in self.diagram.curves for _, u in curve.passing(self.metric, end.value)]
-        return any(distances(problem, u, [end.u])[0] < SAME_EVENT for u in passing)
+        return bool((distances(problem, end.u, passing) < SAME_EVENT).any())
 
     def _symmetries(self) -> range:
         return range(0 if self.options.ramp else self.family.at(self.metric.high).symmetry_count)

@@ -77,14 +77,16 @@ class Spin:
         return 0.0
 
     def align(self, equations: Equations, director: Array, others: Array) -> Array:
-        if not self._applies(equations, director):
+        is_free = [self._applies(equations, other) for other in others]
+        if not any(is_free):
             return others
         weighted = director * equations.space.node_areas[:, None]
         ahead = np.cross(self.axis, others)
         sine, cosine = (
             np.einsum("nc,mnc->m", weighted, part) for part in (ahead, np.cross(ahead, self.axis))
         )
-        return self.rotated(others, np.arctan2(sine, cosine)[:, None, None])
+        angles = np.arctan2(sine, cosine) * is_free
+        return self.rotated(others, angles[:, None, None])
 
     def rotated(self, director: Array, angle: Array | float) -> Array:
         ahead = np.cross(self.axis, director)
