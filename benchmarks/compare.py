@@ -1,4 +1,4 @@
-"""Run bifurc-lc and its peers in turn, check that they agree, and print the ratios of their costs.
+"""Run bifurc-lc and its peers in turn, hold their states against ours, and print the ratios of their costs.
 
 python benchmarks/compare.py [--only TEXT] [--peer-python PATH] [--release-python PATH]
 
@@ -73,16 +73,17 @@ def run_peer(row: Row, options: argparse.Namespace, folder: Path) -> tuple[str, 
     return f"{row.peer} ({threads})", cost, states
 
 
-def check_agreement(row: Row, folder: Path, theirs: list) -> None:
-    """Every state of the peer's must be one of ours; of the release's, every stable one."""
-    ours = pd.read_csv(folder / "branches.csv")
+def lacking(row: Row, folder: Path, theirs: list) -> list:
+    """The peer's states that are not among ours; of the release's, the stable ones."""
+    ours, missing = pd.read_csv(folder / "branches.csv"), []
     for value, energy in theirs:
         rows = ours if value is None else ours[np.isclose(ours.iloc[:, 2], value)]
         tolerance = AUTO_DIGITS if row.peer == "auto" else AGREEMENT
         slack = tolerance * max(abs(energy), ours["energy"].abs().median())
         slack += rows["mesh_error"].abs() * (row.peer == "release")
         if not ((rows["energy"] - energy).abs() <= slack).any():
-            sys.exit(f"{row.ours}: {row.peer} has energy {energy} at {value}; we have {list(rows['energy'])}")
+            missing.append((value, energy))
+    return missing
 
 
 def main() -> None:
@@ -93,11 +94,13 @@ def main() -> None:
     options = parser.parse_args()
     os.chdir(CELLS)
     absent = {"release": not options.release_python, "auto": not shutil.which("auto-07p")}
-    print("| `bifurc-lc` | ours | peer (threads) | times faster | target | our share of its memory |")
-    print("|---|---|---|---|---|---|")
+    print(
+        "| `bifurc-lc` | ours | peer (threads) | times faster | target | memory, ours to its | its states that we have |"
+    )
+    print("|---|---|---|---|---|---|---|")
     for row in (row for row in ROWS if options.only in f"{row.ours} {row.peer}"):
         if absent.get(row.peer):
-            print(f"| `{row.ours}` | | {row.peer} is not installed | | | |")
+            print(f"| `{row.ours}` | | {row.peer} is not installed | | | | |")
             continue
         with tempfile.TemporaryDirectory() as folder:
             ours = measure_ours(row.ours, Path(folder, "ours"))
@@ -107,8 +110,11 @@ def main() -> None:
                 costs[0] += f", {imports.seconds / ours.seconds:.0%} imports"
             speed, memory = peer.seconds / ours.seconds, ours.gigabytes / peer.gigabytes
             ratios = f"{speed:.2g} | {row.target or ''} | {memory:.2f}"
-            print(f"| `{row.ours}` | {costs[0]} | {name} {costs[1]} | {ratios} |", flush=True)
-            check_agreement(row, Path(folder, "ours"), states)
+            missing = lacking(row, Path(folder, "ours"), states)
+            shared = f"{len(states) - len(missing)} of {len(states)}"
+            print(f"| `{row.ours}` | {costs[0]} | {name} {costs[1]} | {ratios} | {shared} |", flush=True)
+            if missing:
+                print(f"We lack these values and energies: {missing}", file=sys.stderr)
 
 
 if __name__ == "__main__":

@@ -58,7 +58,7 @@ def locate_point(plane: Plane, guess: Critical) -> Critical:
         point = replace(point, states=states, vectors=vectors.reshape(-1, states.shape[1]), level=level)
         point.vectors[:, plane.problem(point).space.fixed_entries] = 0
         point, _ = plane.solve(point, no_step, jacobian, POINT_TOLERANCE)
-    return point
+    return replace(point, place=np.where(np.abs(point.place) < ON_EDGE * plane.spans, 0.0, point.place))
 
 
 def apart(plane: Plane, a: Critical, b: Critical) -> float:

@@ -54,7 +54,8 @@ MESSAGES = {
     Status.LOOKED_AGAIN: "a locus showed a {kind} that this slice lacked; a second search found it",
     Status.LOCUS_UNMATCHED: "the locus of a {kind} crosses this slice, which has no such event though "
     "it was searched again, so a branch may be missing",
-    Status.ROUGH_POINT: "the {kind} could not be located, so it is only estimated from the coarse mesh",
+    Status.ROUGH_POINT: "a finer mesh did not bear out the {kind} point, which is only the coarse mesh's; "
+    "raise coarse_mesh",
     Status.CLASS_CROSSING: "the ground state gains or loses half a turn between the walls, which a real cell "
     "does only by a disclination",
     Status.REFINED: "the coarse mesh was refined to {mesh}, since a coarser one lost states",

@@ -119,6 +119,7 @@ def add_loci(checkpoints: Checkpoints, slices: list[Slice], phase_map: PhaseMap,
     calls = [
         Task(measure_locus, family, (phase_map.plane.options, [*parts], locus)) for locus in phase_map.loci
     ]
+    settled: dict[tuple[float, ...], float] = {}  # a special point has one value in every locus that it ends
     for number, (locus, result) in enumerate(
         zip(phase_map.loci, checkpoints.gather(calls, STAGE), strict=True)
     ):
@@ -128,11 +129,16 @@ def add_loci(checkpoints: Checkpoints, slices: list[Slice], phase_map: PhaseMap,
             for event in phase_map.matches(point)[:1]:
                 if record := parts[point.place[1]].records[event]:
                     shifts[i], rows[i]["energy"] = record["value"] - rows[i]["value"], record["energy"]
-            if point.kind != locus.kind and not point.level:
-                outcome.notes.append(_note(Note("warning", Status.ROUGH_POINT), point))
+            if (place := tuple(point.place)) in settled:
+                shifts[i] = settled[place] - rows[i]["value"]
         known = sorted(shifts.items()) or [(0, 0.0)]
-        for row, shift in zip(rows, np.interp(range(len(rows)), *np.transpose(known)).tolist(), strict=True):
-            outcome.loci.append({**row, "locus": number, "value": row["value"] + shift})
+        eased = np.interp(range(len(rows)), *np.transpose(known)) + [row["value"] for row in rows]
+        for point, row, value in zip(locus.points, rows, eased.tolist(), strict=True):
+            outcome.loci.append({**row, "locus": number, "value": value})
+            if point.kind != locus.kind and not point.level and tuple(point.place) not in settled:
+                settled[tuple(point.place)] = value
+                note, over = _note(Note("warning", Status.ROUGH_POINT), point)
+                outcome.notes.append((replace(note, value=value), over))
         for end, point in dict(zip(locus.ends, (locus.points[0], locus.points[-1]), strict=True)).items():
             if end in (Status.STEP_FAILED, Status.TOO_MANY_STEPS):
                 outcome.notes.append(_note(Note("warning", Status.LOCUS_ENDS, {"cause": Cause(end)}), point))

@@ -5,6 +5,9 @@ import pandas as pd
 import pytest
 
 import bifurc_lc as lc
+from bifurc_lc.continuation.connections import nearest_unjoined
+from bifurc_lc.solvers.descent import minimise
+from bifurc_lc.solvers.newton import Accuracy
 
 
 def special(run, kind, *names):
@@ -28,6 +31,36 @@ def test_without_pretilt_the_pitchfork_turns_subcritical():
     np.testing.assert_allclose(special(run, "tricritical", "V", "twist"), expected, rtol=1e-5)
     meeting = run.loci[run.loci.locus.isin(run.loci.locus[run.loci.kind == "tricritical"])]
     assert set(meeting.kind) == {"pitchfork", "fold", "crossing", "tricritical"}
+
+
+def test_in_a_closed_box_the_folds_of_a_pretilt_meet_at_the_threshold():
+    box = {
+        "units": "scaled",
+        "parameters": {"slope": 0.0},
+        "material": {"K1": 1, "K2": 0.6, "K3": 1.3, "eps_perp": 7, "eps_a": 11.5},
+        "geometry": {"shape": "rectangle", "thickness": 1, "width": 1.5, "periodic": False},
+        "boundary": {"wall": {"director": [1, "$slope", 0]}},
+        "solver": {"mesh": 8, "coarse_mesh": 4, "effort": 0.5},
+    }
+    threshold = lc.sweep(box, "V", [1, 1.6], jobs=1).events.V.min()
+    run = lc.sweep(box, "V", [1, 1.6], over="slope=-0.02:0.03:2", jobs=1)
+    np.testing.assert_allclose(special(run, "cusp", "V", "slope"), [[threshold, 0]], rtol=1e-5)
+
+
+def test_a_slice_is_searched_again_for_the_event_of_a_locus_that_crosses_it():
+    run = lc.sweep("pi-cell", "V", [0, 2], over="pretilt=5:30:2", jobs=1)
+    assert "a second search found it" in repr(run)
+    for point in run.loci[np.isclose(run.loci.pretilt, np.radians(30))].itertuples():
+        assert np.isclose(run.events.V[run.events.kind == point.kind], point.V, rtol=1e-9).any()
+
+
+def test_escapes_of_opposite_skyrmion_number_are_joined_only_by_a_defect(family_of):
+    family = family_of("capillary")
+    problem = family.at(0.0)
+    up, down = (minimise(problem, seed, Accuracy()) for seed in family.seeds(0.0, 1)[:2])
+    assert sorted(map(problem.charge, (up, down))) == pytest.approx([-0.5, 0.5], abs=0.01)
+    assert nearest_unjoined(problem, {"up": up, "down": down}, []) is None
+    assert nearest_unjoined(problem, {"up": up, "again": up}, []) == ("up", "again")
 
 
 def test_a_saddle_joins_the_two_states_of_the_supertwist(tmp_path):
