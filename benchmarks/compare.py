@@ -95,7 +95,7 @@ def main() -> None:
     os.chdir(CELLS)
     absent = {"release": not options.release_python, "auto": not shutil.which("auto-07p")}
     print(
-        "| `bifurc-lc` | ours | peer (threads) | times faster | target | memory, ours to its | its states that we have |"
+        "| `bifurc-lc` | ours | peer (threads) | times faster | target | memory ratio | its states we have |"
     )
     print("|---|---|---|---|---|---|---|")
     for row in (row for row in ROWS if options.only in f"{row.ours} {row.peer}"):

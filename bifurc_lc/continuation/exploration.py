@@ -3,7 +3,7 @@
 The outcome depends on the range alone, not on the values asked for within it or their order.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from itertools import product
 
 import numpy as np
@@ -20,7 +20,7 @@ from bifurc_lc.continuation.protocol import Family, Options, Runner, SerialRunne
 from bifurc_lc.continuation.search import SearchResult, search
 from bifurc_lc.continuation.selection import is_lower
 from bifurc_lc.continuation.status import Note, Status
-from bifurc_lc.continuation.tracing import Tracer
+from bifurc_lc.continuation.tracing import OnEvent, Tracer
 from bifurc_lc.solvers.descent import minimise
 
 MARGIN = 2e-3  # traced beyond each end, since an event may lie inside the range only on the fine mesh
@@ -35,20 +35,19 @@ def trace_diagram(
     options: Options,
     low: float,
     high: float,
-    on_first_branches: Callable[[Diagram], None] = lambda diagram: None,
+    on_event: OnEvent = lambda metric, point: None,
     hints: Sequence[Array] = (),
 ) -> Diagram:
-    """`on_first_branches` sees the diagram before any search, so that work on its events can start early.
+    """`on_event` sees each branch point and fold as it is found, so that work on it can start early.
 
     `hints` are states, each with its value, near which there is reason to expect a stable branch.
     """
     first, is_range = low, high > low
-    tracer = Tracer(family, runner, options, metric_with_margins(family, low, high))
+    tracer = Tracer(family, runner, options, metric_with_margins(family, low, high), on_event)
     low, high = tracer.metric.low, tracer.metric.high
     effort = int(options.effort)
     inner = [low + (high - low) * (i + OFF_ROUND) / (effort + 1) for i in range(effort)]
     tracer.follow_base(sorted([low, *inner, high], key=lambda value: family.at(value).wavenumber))
-    on_first_branches(tracer.diagram)
     explorer = _Explorer(tracer)
     explorer.search([high, low, *inner], SearchLimits.for_sweep(options))
     probes = family.probes if is_range and options.effort else 0

@@ -29,11 +29,20 @@ PARAMETER_WEIGHT = 3  # successive branch points of one branch may differ in lit
 MOST_BRANCHES = 400  # more would take hours, and no diagram could show them
 INTERPOLATION_ERROR = 0.1  # a curve that passes this near a state is solved there before they are compared
 
+OnEvent = Callable[[Metric, Point], None]
+
 
 class Tracer:
-    def __init__(self, family: Family, runner: Runner, options: Options, metric: Metric) -> None:
+    def __init__(
+        self,
+        family: Family,
+        runner: Runner,
+        options: Options,
+        metric: Metric,
+        on_event: OnEvent = lambda metric, point: None,
+    ) -> None:
         self.family, self.runner, self.options, self.metric = family, runner, options, metric
-        self.diagram = Diagram(metric)
+        self.diagram, self._on_event = Diagram(metric), on_event
         self._to_switch: deque[int] = deque()
         self._passed_over: list[Curve] = []
 
@@ -161,6 +170,7 @@ class Tracer:
     def _new_event(self, branch: int, point: Point, switch: bool) -> int:
         event_id = len(self.diagram.events)
         self.diagram.events.append(DiagramEvent(branch, point))
+        self._on_event(self.metric, point)
         if point.event is not None and point.event.is_branch_point:
             if min(point.before.index, point.after.index) >= self.options.max_index:
                 self.diagram.unswitched.append(event_id)

@@ -44,14 +44,14 @@ class Checkpoints:
         self._done = 0
         self._foreseen: list[Task] = []
 
-    def prefetch(self, tasks: list[Task]) -> None:
-        """These will be asked for later. They join the next batch, where they keep a worker from idling."""
-        self._foreseen = tasks
+    def prefetch(self, task: Task) -> None:
+        """This will be asked for later. It joins the next batch, where it keeps a worker from idling."""
+        self._foreseen.append(task)
 
     def map(self, function: Callable[..., Result], family: Any, calls: Sequence[tuple]) -> list[Result]:
         early, self._foreseen = self._foreseen, []
-        tasks = [*early, *(Task(function, family, arguments) for arguments in calls)]
-        results = self.gather(tasks, "Finding branches", counted=False)[len(early) :]
+        tasks = [*(Task(function, family, arguments) for arguments in calls), *early]
+        results = self.gather(tasks, "Finding branches", counted=False)[: len(calls)]
         return [require(result, "searching the coarse mesh") for result in results]
 
     def gather(self, tasks: Sequence[Task], stage: str, counted: bool = True) -> list[Any]:

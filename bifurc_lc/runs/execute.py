@@ -28,6 +28,7 @@ if TYPE_CHECKING:  # the heavy libraries are loaded late, while the workers load
     from bifurc_lc.runs.results import Results
 
 BIG_JOB = 250_000  # unknowns summed over the points: enough to start workers at once
+BIG_SEARCH, BIG_SEARCH_IN_LAYER = 2500, 800  # unknowns of the coarse mesh, likewise; a layer has more starts
 
 
 @dataclass(frozen=True)
@@ -80,6 +81,10 @@ def execute(study: Study, how: Execution) -> "Results":
 
 def _is_big(study: Study, plans: list[MeshPlan], is_asked: bool) -> bool:
     """A plain periodic cell may cost no more than a layer, so unless they are asked for, its workers wait."""
+    if not study.ramp and any(
+        p.unknowns_at(0) > (BIG_SEARCH_IN_LAYER if p.shape == "layer" else BIG_SEARCH) for p in plans
+    ):
+        return True
     sizes = (
         p.unknowns_at(len(p.rows) - 1) for p in plans if is_asked or not p.periodic or p.grading or p.mesh
     )

@@ -8,8 +8,7 @@ from math import ceil
 import numpy as np
 
 from bifurc_lc._types import Array
-from bifurc_lc.continuation.curve import Point
-from bifurc_lc.continuation.diagram import Diagram
+from bifurc_lc.continuation.curve import Metric, Point
 from bifurc_lc.continuation.exploration import trace_diagram
 from bifurc_lc.continuation.fine_events import FineEvent
 from bifurc_lc.continuation.output_points import SAFETY, drawn_curve
@@ -79,8 +78,8 @@ def _trace_diagrams(
     if len(families) == 1 and not options.ramp:
         (only,) = families
 
-        def prefetch(diagram: Diagram) -> None:
-            checkpoints.prefetch(_event_tasks(only, diagram, options))
+        def prefetch(metric: Metric, point: Point) -> None:
+            checkpoints.prefetch(Task(tasks.solve_event, only, (metric, options, point)))
 
         diagrams = [trace_diagram(only, checkpoints, options, only.span.low, only.span.high, prefetch)]
     else:
@@ -95,13 +94,9 @@ def _trace_diagrams(
             yield Slice(family, over, diagram)
 
 
-def _event_tasks(family: CellFamily, diagram: Diagram, options: Options) -> list[Task]:
-    return [Task(tasks.solve_event, family, (diagram.metric, options, e.point)) for e in diagram.events]
-
-
 def _locate_events(checkpoints: Checkpoints, slices: list[Slice], options: Options) -> None:
     found = [(part, coarse) for part in slices for coarse in part.diagram.events]
-    calls = [task for part in slices for task in _event_tasks(part.family, part.diagram, options)]
+    calls = [Task(tasks.solve_event, p.family, (p.diagram.metric, options, e.point)) for p, e in found]
     for (part, coarse), result in zip(found, checkpoints.gather(calls, "Locating events"), strict=True):
         if isinstance(result, Failure):
             result = FineEvent([coarse.point.value], 0, np.zeros(0), np.nan, result.as_cause()), None
