@@ -173,6 +173,15 @@ def _ground_states(results: Results, stretches: list[Stretch]) -> list[Step]:
     return steps
 
 
+def _told_apart(stretches: list[Stretch]) -> list[str]:
+    """Their words, with their branches where the words are alike or lacking."""
+    words = [stretch.words() for stretch in stretches]
+    return [
+        own if own and words.count(own) == 1 else labelled(own, stretch.states)
+        for own, stretch in zip(words, stretches, strict=True)
+    ]
+
+
 def _coexisting(results: Results, stretches: list[Stretch], values: Values) -> list[str]:
     ranges: list[tuple[float, float, list[Stretch]]] = []
     for low, high in pairwise(_breaks(results, stretches)):
@@ -181,9 +190,7 @@ def _coexisting(results: Results, stretches: list[Stretch], values: Values) -> l
             low = ranges.pop()[0]
         ranges.append((low, high, there))
     rows = [
-        (values.span(low, high), _some([s.words() or numbered("branch", s.states) for s in there]))
-        for low, high, there in ranges
-        if len(there) > 1
+        (values.span(low, high), _some(_told_apart(there))) for low, high, there in ranges if len(there) > 1
     ]
     if not rows and stretches:
         return ["No other stable state is listed."]

@@ -12,7 +12,7 @@ from scipy import sparse
 
 from bifurc_lc._types import Array
 from bifurc_lc.solvers.banded import Band, BandFactors
-from bifurc_lc.solvers.direct import elimination_order, numbered_entries
+from bifurc_lc.solvers.layouts import elimination_order, numbered_entries
 from bifurc_lc.solvers.protocol import Space
 
 SILENT = 1e-13  # of the strongest wave in a right-hand side: a weaker one is rounding, and must not grow

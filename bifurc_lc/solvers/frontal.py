@@ -23,7 +23,7 @@ class Front:
 
     own: slice
     unknowns: Array
-    entries: slice  # of the matrix, and where they go in the front
+    sources: Array  # of its entries in the matrix's data, and their places in the front
     places: Array
     children: list[Array]  # for each update that is taken off the stack, where its rows go
 
@@ -71,51 +71,48 @@ def _children_first(roots: list[_Group]) -> list[_Group]:
     return order[::-1]
 
 
-class Fronts:
-    """How to factorise matrices of one pattern. Unknowns of one rank in `nodes` stay together."""
+def plan_fronts(numbered: sparse.csr_array, ranks: Array) -> tuple[Array, list[Front]]:
+    """The order of the unknowns, and their fronts. Unknowns of one rank stay together, as one node.
 
-    def __init__(self, pattern: sparse.csr_array, nodes: Array) -> None:
-        _, nodes, sizes = np.unique(nodes, return_inverse=True, return_counts=True)
-        members = sparse.csr_array((np.ones(len(nodes), dtype=bool), (nodes, np.arange(len(nodes)))))
-        groups = _children_first(_tree(members @ pattern.astype(bool) @ members.T, sizes.tolist()))
-        self.order = members[[node for group in groups for node in group.nodes]].indices.astype(np.intp)
-        numbered = sparse.csr_array((np.arange(1, pattern.nnz + 1), pattern.indices, pattern.indptr))
-        rows = numbered[self.order][:, self.order]
-        sources: list[Array] = []
-        self.fronts = [*self._fronts(groups, rows, sources)]
-        self.sources = np.concatenate(sources) - 1
+    Each entry of `numbered` is its own place in the data that will be factorised, counted from one.
+    """
+    _, nodes, sizes = np.unique(ranks, return_inverse=True, return_counts=True)
+    members = sparse.csr_array((np.ones(len(nodes), dtype=bool), (nodes, np.arange(len(nodes)))))
+    groups = _children_first(_tree(members @ numbered.astype(bool) @ members.T, sizes.tolist()))
+    order = members[[node for group in groups for node in group.nodes]].indices.astype(np.intp)
+    return order, [*_fronts(groups, numbered[order][:, order])]
 
-    @staticmethod
-    def _fronts(groups: list[_Group], matrix: sparse.csr_array, sources: list[Array]) -> Iterator[Front]:
-        first, taken, stack = 0, 0, list[Array]()
-        for group in groups:
-            end, starts = first + group.own, matrix.indptr[first : first + group.own + 1]
-            columns, rows = (
-                matrix.indices[starts[0] : starts[-1]],
-                np.repeat(range(group.own), np.diff(starts)),
-            )
-            is_left = columns >= first
-            borders = [stack.pop() for _ in group.children]
-            unknowns = np.unique(np.concatenate([np.arange(first, end), columns[is_left], *borders]))
-            places = rows[is_left] * len(unknowns) + np.searchsorted(unknowns, columns[is_left])
-            sources.append(matrix.data[starts[0] : starts[-1]][is_left])
-            children = [np.searchsorted(unknowns, border) for border in borders]
-            yield Front(slice(first, end), unknowns, slice(taken, taken + len(places)), places, children)
-            stack.append(unknowns[group.own :])
-            first, taken = end, taken + len(places)
+
+def _fronts(groups: list[_Group], numbered: sparse.csr_array) -> Iterator[Front]:
+    first, stack = 0, list[Array]()
+    for group in groups:
+        end, starts = first + group.own, numbered.indptr[first : first + group.own + 1]
+        entries = np.arange(starts[0], starts[-1])
+        is_left = numbered.indices[entries] >= first
+        rows, columns = (
+            np.repeat(range(group.own), np.diff(starts))[is_left],
+            numbered.indices[entries[is_left]],
+        )
+        borders = [stack.pop() for _ in group.children]
+        unknowns = np.unique(np.concatenate([np.arange(first, end), columns, *borders]))
+        places = rows * len(unknowns) + np.searchsorted(unknowns, columns)
+        children = [np.searchsorted(unknowns, border) for border in borders]
+        yield Front(slice(first, end), unknowns, numbered.data[entries[is_left]] - 1, places, children)
+        stack.append(unknowns[group.own :])
+        first = end
 
 
 class FrontalFactors:
-    """`data` is in the order of the fronts' `sources`. A singular block makes factors not `sound`."""
+    """If the block of a front's own unknowns is singular, the factors are not `sound`."""
 
     def __init__(self, fronts: list[Front], data: Array) -> None:
         factorise, invert = get_lapack_funcs(("getrf", "getri"), (data,))
-        self._fronts, self._blocks, self._rows, self.sound = fronts, [], [], True
+        self._blocks, self._rows, self.sound = [], [], True
         updates: list[Array] = []
         for front in fronts:
             own, size = front.own.stop - front.own.start, len(front.unknowns)
             flat = np.zeros(size * size, dtype=data.dtype)
-            flat[front.places] = data[front.entries]
+            flat[front.places] = data.take(front.sources)
             for rows in front.children:
                 np.add.at(flat, ((rows * size)[:, None] + rows).ravel(), updates.pop().ravel())
             matrix = flat.reshape(size, size)

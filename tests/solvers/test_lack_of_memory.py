@@ -4,26 +4,27 @@ import numpy as np
 import pytest
 
 import bifurc_lc
-from bifurc_lc.solvers import direct
+from bifurc_lc.solvers import layouts
 
 
 def test_a_failed_allocation_in_the_ordering_is_reported_as_a_lack_of_memory(monkeypatch, tmp_path):
     def failing(*arguments, **options):
         raise RuntimeError("SUPERLU_MALLOC fails for buf in intCalloc() at line 173 in file memory.c")
 
-    monkeypatch.setattr(direct, "splu", failing)
-    monkeypatch.setattr(direct, "_LAYOUTS", {})
+    monkeypatch.setattr(layouts, "splu", failing)
+    monkeypatch.setattr(layouts, "_LAYOUTS", {})
     with pytest.raises(bifurc_lc.RunError, match="memory ran out"):
         bifurc_lc.sweep("capillary", set={"mesh": 8}, out=tmp_path / "run", jobs=1)
 
 
 @pytest.mark.parametrize("successes", [0, 10, 60])
 def test_factors_that_do_not_fit_are_reported_as_a_lack_of_memory(monkeypatch, tmp_path, successes):
-    calls, factors = itertools.count(), direct.FrontalFactors
+    calls, factors = itertools.count(), layouts.FrontalFactors
 
     def failing(*arguments):
         return factors(*arguments) if next(calls) < successes else np.empty(2**58)
 
-    monkeypatch.setattr(direct, "FrontalFactors", failing)
+    monkeypatch.setattr(layouts, "FrontalFactors", failing)
+    monkeypatch.setattr(layouts, "_LAYOUTS", {})
     with pytest.raises(bifurc_lc.RunError, match="memory ran out"):
         bifurc_lc.sweep("capillary", set={"mesh": 8}, out=tmp_path / "run", jobs=1)
