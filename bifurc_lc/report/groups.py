@@ -91,10 +91,9 @@ class Group:
 
 def texture_at(results: Results, state: int) -> Texture | None:
     """Kept with the results, since the picture and the summary both ask."""
-    known = vars(results).setdefault("textures", {})
-    if state not in known:
-        known[state] = _read_texture(results, state)
-    return known[state]
+    if state not in results.textures:
+        results.textures[state] = _read_texture(results, state)
+    return results.textures[state]
 
 
 def state_words(results: Results, state: int) -> str:
@@ -142,8 +141,9 @@ def slice_of(results: Results, over: float) -> Results:
 def with_tables(results: Results, tables: dict[str, pd.DataFrame], manifest: dict | None = None) -> Results:
     """A part of the run. It shares the cell and the textures, which are slow to read."""
     part = Results(results.folder, manifest or results.manifest, tables)
-    vars(results).setdefault("textures", {})
-    vars(part).update({name: kept for name, kept in vars(results).items() if name in ("cell", "textures")})
+    part.textures = results.textures
+    if "cell" in vars(results):
+        part.cell = results.cell
     return part
 
 

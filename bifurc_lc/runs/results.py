@@ -39,6 +39,7 @@ class Results:
             axis and AxisLabel(axis["name"], axis["unit"], axis["factor"], axis["values"])
             for axis in (study["parameter"], study["over"])
         )
+        self.textures: dict[int, Any] = {}  # what the report has read off each state so far
 
     @classmethod
     def open(cls, folder: Path) -> "Results":
