@@ -12,7 +12,9 @@ from measure import measure_ours
 SERIES = {
     "mesh": [[f"solve disclination --mesh {n}" for n in (64, 128, 256)]],
     "points": [[f"sweep freedericksz --points {n}" for n in (41, 410)]],
-    "width": [[f"sweep freedericksz --points 11 --set width={n}" for n in (1, 10)]],
+    "width": [
+        [f"sweep freedericksz --points 11 --set width={n}{flag}" for n in (1, 10)] for flag in (" --ramp", "")
+    ],
     "workers": [
         [f"sweep capillary --jobs {n}" for n in (2, 1)],
         [f"solve planar-5cb --set V=1.1 --jobs {n}" for n in (2, 1)],

@@ -9,6 +9,7 @@ from bifurc_lc.continuation.corrector import Corrector, along_parameter
 from bifurc_lc.continuation.curve import Arc, Curve, Metric, Point, Stability
 from bifurc_lc.continuation.locate import locate_events
 from bifurc_lc.continuation.protocol import Family, Options
+from bifurc_lc.continuation.stability import SIGNIFICANT
 from bifurc_lc.continuation.status import Status
 from bifurc_lc.continuation.stripes import mark_stripes
 from bifurc_lc.solvers.direct import SingularError
@@ -65,6 +66,8 @@ class _Walk:
                 return self._points, Status.UNRESOLVED
             if len(self._points) > MOST_POINTS:
                 return self._points, Status.TOO_MANY_STEPS
+            if self._is_adrift():
+                return self._points, Status.FADES
             if self._length < SHORTEST_STEP:
                 return self._points, Status.STEP_FAILED
             try:
@@ -79,6 +82,15 @@ class _Walk:
 
     def _is_rough(self, point: Point) -> bool:
         return self._corrector.family.at(point.value).roughness(point.u) > UNRESOLVED
+
+    def _is_adrift(self) -> bool:
+        """Whether steps fail since the state has for some way been free to drift, as walls far apart are."""
+        last = self._points[-1]
+        if self._length > FINE_STEP / 10:
+            return False
+        earlier = [point for point in self._points if self._metric.norm(point.x - last.x) > FINE_STEP][-1:]
+        spectra = (Spectrum(self._corrector.linearise(point.x)) for point in (*earlier, last))
+        return bool(earlier) and all(np.abs(s.nearest(1, 1).values).min() < SIGNIFICANT for s in spectra)
 
     def _step(self, last: Point) -> Status | None:
         """Try one step; the reason if the curve ends with it."""

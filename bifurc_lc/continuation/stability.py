@@ -7,7 +7,7 @@ import numpy as np
 from bifurc_lc._types import Array
 from bifurc_lc.continuation.protocol import Family, Options
 from bifurc_lc.continuation.stripes import softest_wave
-from bifurc_lc.solvers.linear import ROUNDING_SHIFT, Linearisation
+from bifurc_lc.solvers.linear import LARGEST_LAST_RESORT, ROUNDING_SHIFT, Linearisation
 from bifurc_lc.solvers.newton import newton
 from bifurc_lc.solvers.protocol import Problem
 from bifurc_lc.solvers.spectrum import Spectrum, typical_eigenvalue
@@ -49,17 +49,24 @@ def is_soft(problem: Problem, u: Array) -> bool:
 
 def confirmed_index(family: Family, options: Options, value: float, u: Array) -> int | None:
     """The Morse index of a coarse state, if the next mesh bears out both the state and its softest modes."""
-    problem = family.at(value, 1)
-    finer = newton(problem, problem.adopt(family.lift(u, 1)), options.accuracy)
-    if finer is None:
+    problem, coarse = (
+        family.at(value, 1),
+        Spectrum(Linearisation(family.at(value), family.at(value).admit(u))),
+    )
+    before = _softest(coarse)
+    if np.abs(before).min() < SIGNIFICANT * (1 - AGREEMENT):
         return None
-    coarse = Spectrum(Linearisation(family.at(value), family.at(value).admit(u)))
-    if family.stability_level(1) == 0:
-        return coarse.index
-    fine = Spectrum(Linearisation(family.at(value, 1), finer))
+    if (finer := newton(problem, problem.adopt(family.lift(u, 1)), options.accuracy)) is None:
+        return None
+    if family.stability_level(1) == 0:  # so large a mesh is factorised only for a state in doubt
+        if np.abs(before).min() > SOFT * typical_eigenvalue(problem):
+            return coarse.index
+        if len(finer) > LARGEST_LAST_RESORT:
+            return None
+    fine = Spectrum(Linearisation(problem, finer))
     if fine.index != coarse.index:
         return None
-    before, after = _softest(coarse), _softest(fine)
+    after = _softest(fine)
     agrees = np.abs(1 - after / before).max() < AGREEMENT
     return fine.index if agrees and np.abs(after).min() > SIGNIFICANT else None
 

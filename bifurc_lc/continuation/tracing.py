@@ -81,7 +81,10 @@ class Tracer:
     def switch_at(self, event_id: int) -> None:
         """Follow the branches from a branch point that was passed over."""
         self.diagram.unswitched.remove(event_id)
-        self._passed_over = []
+        traced, self._passed_over = [curve for curve in self._passed_over if curve.source is None], []
+        for curve in traced:
+            if event_id in map(self._event_at, _meeting_ends(curve).values()):
+                self._add(curve)
         self._to_switch.append(event_id)
         self._switch_branches()
 

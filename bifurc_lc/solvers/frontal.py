@@ -106,8 +106,8 @@ class FrontalFactors:
     """If the block of a front's own unknowns is singular, the factors are not `sound`."""
 
     def __init__(self, fronts: list[Front], data: Array) -> None:
-        factorise, invert = get_lapack_funcs(("getrf", "getri"), (data,))
-        self._blocks, self._rows, self.sound = [], [], True
+        factorise, invert, self._substitute = get_lapack_funcs(("getrf", "getri", "getrs"), (data,))
+        self._blocks, self._rows, self._roots, self.sound = [], [], [], True
         updates: list[Array] = []
         for front in fronts:
             own, size = front.own.stop - front.own.start, len(front.unknowns)
@@ -116,14 +116,16 @@ class FrontalFactors:
             for rows in front.children:
                 np.add.at(flat, ((rows * size)[:, None] + rows).ravel(), updates.pop().ravel())
             matrix = flat.reshape(size, size)
-            block, coupling = matrix[:own, :own].copy("F"), matrix[:own, own:]
-            lu, swaps, info = factorise(block)
+            self._blocks.append(matrix[:own, :own].copy("F"))
+            lu, swaps, info = factorise(self._blocks[-1])
             self.sound &= not info
-            inverse, _ = invert(lu, swaps, lwork=32 * own, overwrite_lu=True)
+            if own == size:  # the largest block, and with no coupling to repay its inverse
+                self._roots.append((front.own, lu, swaps))
+                continue
+            inverse, coupling = invert(lu, swaps, lwork=32 * own, overwrite_lu=True)[0], matrix[:own, own:]
             response = inverse @ coupling
             update = coupling.conj().T @ response
             updates.append(np.subtract(matrix[own:, own:], update, out=update))
-            self._blocks.append(block)
             self._rows.append((front.own, front.unknowns[own:], inverse, response))
 
     def solve(self, rhs: Array) -> Array:
@@ -132,6 +134,8 @@ class FrontalFactors:
         vector = x[:, 0] if x.shape[1] == 1 else x
         for own, rest, _, response in self._rows:
             vector[rest] = vector.take(rest, axis=0) - response.conj().T.dot(vector[own])
+        for own, lu, swaps in self._roots:
+            vector[own] = self._substitute(lu, swaps, vector[own])[0]
         for own, rest, inverse, response in self._rows[::-1]:
             vector[own] = inverse.dot(vector[own]) - response.dot(vector.take(rest, axis=0))
         return x

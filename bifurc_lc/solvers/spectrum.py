@@ -35,7 +35,8 @@ def typical_eigenvalue(problem: Problem) -> float:
 
 
 def count_unstable(factorisation: Factors, held: Array) -> int:
-    if not len(held):
+    """Each row that is held takes away at most one."""
+    if not len(held) or not factorisation.unstable:
         return factorisation.unstable
     return factorisation.unstable - int((np.linalg.eigvalsh(held @ factorisation(held).T) < 0).sum())
 

@@ -7,6 +7,11 @@ from hypothesis import strategies as st
 
 import bifurc_lc as lc
 from bifurc_lc.continuation import checks, connections, exploration
+from bifurc_lc.continuation.protocol import Options
+from bifurc_lc.continuation.stability import confirmed_index
+from bifurc_lc.fem.seeds import state_from
+from bifurc_lc.physics.values import director_from_angles
+from bifurc_lc.solvers.newton import Accuracy, newton
 
 LAYER = """
 material = {{ {material} }}
@@ -177,3 +182,17 @@ def test_reversing_a_wall_or_mirroring_the_cell_keeps_the_ground_energy(seed):
 
     others = [ground(bottom, -top, chirality), ground(mirror * bottom, mirror * top, -chirality)]
     assert others == pytest.approx([ground(bottom, top, chirality)] * 2, rel=1e-9)
+
+
+def test_two_walls_far_apart_are_not_taken_for_a_stable_state(family_of):
+    """They drift freely, and the mesh holds them. This cell's next mesh is too large for routine counts."""
+    family = family_of("freedericksz", V=1.5, width=10)
+    problem = family.at(0.0)
+    x, y = problem.space.grid.points.T
+    tilt = 1.2 * np.sin(np.pi * y) * np.tanh(8 * np.sin(np.pi * x / 5))
+    walls = newton(
+        problem, problem.settle(state_from(problem, director_from_angles(tilt, 0 * tilt))), Accuracy()
+    )
+    assert family.stability_level(1) == 0
+    assert np.ptp(problem.space.nodal(walls)[:, 1]) > 1.5
+    assert confirmed_index(family, Options(), 0.0, walls) is None
