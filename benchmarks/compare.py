@@ -93,6 +93,7 @@ def main() -> None:
     parser.add_argument("--release-python", help="the Python that has the first release")
     options = parser.parse_args()
     os.chdir(CELLS)
+    faults = []
     absent = {"release": not options.release_python, "auto": not shutil.which("auto-07p")}
     print(
         "| `bifurc-lc` | ours | peer (threads) | times faster | target | memory ratio | its states we have |"
@@ -114,7 +115,9 @@ def main() -> None:
             shared = f"{len(states) - len(missing)} of {len(states)}"
             print(f"| `{row.ours}` | {costs[0]} | {name} {costs[1]} | {ratios} | {shared} |", flush=True)
             if missing:
-                print(f"We lack these values and energies: {missing}", file=sys.stderr)
+                faults.append(f"{row.ours}: we lack these values and energies of {name}: {missing}")
+    if faults:
+        sys.exit("\n".join(faults))
 
 
 if __name__ == "__main__":
