@@ -43,7 +43,7 @@ ROWS = [
     Row("sweep freedericksz --set shape=layer --ramp", "auto", None, "0.5 1.5 41"),
 ]
 # What `--ramp` loads before it can start, and to write its table and picture.
-IMPORTS = "import bifurc_lc.cli.commands, bifurc_lc.runs.compute, bifurc_lc.report.figures"
+IMPORTS = "import bifurc_lc.cli.commands, bifurc_lc.runs.compute, bifurc_lc.report.figures.pictures"
 
 
 def best_of_threads(python: str, row: Row) -> tuple[Cost, int]:

@@ -17,11 +17,11 @@ from bifurc_lc.api.studies import plan
 from bifurc_lc.cellfile.cell import Cell, Source
 from bifurc_lc.fitting.request import FitRequest, plan_fit
 from bifurc_lc.fitting.results import FitResults
-from bifurc_lc.report.fit_summary import fit_cautions, fit_summary, reading_lines
 from bifurc_lc.report.notebook import as_html
-from bifurc_lc.report.wording import in_words
-from bifurc_lc.runs.folder import holds_fit
-from bifurc_lc.runs.workers import Progress
+from bifurc_lc.report.text.fit_summary import fit_cautions, fit_summary, reading_lines
+from bifurc_lc.report.text.wording import in_words
+from bifurc_lc.runs.folder.files import holds_fit
+from bifurc_lc.runs.workers.pool import Progress
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -69,7 +69,7 @@ class Fit:
 
     def plot(self, ax: "Axes | None" = None) -> "Figure":
         """The data, the fitted curve and the residuals; or, in the axes `ax`, the data and the curve."""
-        from bifurc_lc.report.fit_picture import fit_in, fit_picture
+        from bifurc_lc.report.figures.fit_picture import fit_in, fit_picture
 
         return fit_picture(self._results) if ax is None else fit_in(ax, self._results)
 
@@ -154,7 +154,7 @@ def save_fit_picture(fitted: Fit, out: Path | None) -> Path:
 
 
 def _save(results: FitResults, out: Path | None = None) -> Path:
-    from bifurc_lc.report.figures import write_picture
-    from bifurc_lc.report.fit_picture import fit_picture
+    from bifurc_lc.report.figures.fit_picture import fit_picture
+    from bifurc_lc.report.figures.pictures import write_picture
 
     return write_picture(out or results.folder / "fit.png", lambda: fit_picture(results))

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from typing import Any
 
 from bifurc_lc.report.notebook import progress_line
-from bifurc_lc.runs.workers import Progress
+from bifurc_lc.runs.workers.pool import Progress
 
 PATIENCE, REFRESH = 1.0, 0.25  # seconds: shorter work shows nothing; and between two updates
 

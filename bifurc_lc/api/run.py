@@ -9,9 +9,10 @@ import pandas as pd
 
 from bifurc_lc.api.state import State
 from bifurc_lc.cellfile.cell import Cell
-from bifurc_lc.report import notebook, summary
-from bifurc_lc.runs.results import Results
-from bifurc_lc.runs.tables import connections_table, loci_table, ramp_table
+from bifurc_lc.report import notebook
+from bifurc_lc.report.text import summary
+from bifurc_lc.runs.folder.results import Results
+from bifurc_lc.runs.folder.tables import connections_table, loci_table, ramp_table
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -95,7 +96,7 @@ class Run:
 
         `stable` and `branch` leave the rest out. With `ax`, the main panel is drawn into those axes.
         """
-        from bifurc_lc.report.figures import draw
+        from bifurc_lc.report.figures.pictures import draw
 
         return draw(self._results, y, state, ramp, landscape, stable, branch, ax=ax)
 
@@ -113,7 +114,7 @@ class Run:
         branch: int | None = None,
     ) -> list[Path]:
         """Write every state, or one, or those of one branch, into the folder `out`; returns the files."""
-        from bifurc_lc.report.export import export
+        from bifurc_lc.report.export.formats import export
 
         return export(self._results, format, Path(out), state, branch)
 
@@ -132,7 +133,7 @@ def outcome_of(run: Run) -> str:
 
 
 def save_picture(run: Run, out: Path | None, **view: Any) -> Path:
-    from bifurc_lc.report.figures import save
+    from bifurc_lc.report.figures.pictures import save
 
     return save(run._results, out, **view)
 

@@ -8,8 +8,8 @@ from numpy.typing import ArrayLike
 
 from bifurc_lc.report import notebook
 from bifurc_lc.report.one_state import OneState, profiles
-from bifurc_lc.runs import states
-from bifurc_lc.runs.results import Results
+from bifurc_lc.runs.folder import states
+from bifurc_lc.runs.folder.results import Results
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -46,6 +46,6 @@ class State(states.State):
 
     def plot(self, ax: "Axes | None" = None) -> "Figure":
         """Its director, in a new figure or in these axes."""
-        from bifurc_lc.report.figures import draw
+        from bifurc_lc.report.figures.pictures import draw
 
         return draw(self._run, state=self._run.number, ax=ax)

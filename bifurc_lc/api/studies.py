@@ -8,15 +8,15 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from bifurc_lc.cellfile.cell import load_cell
-from bifurc_lc.report.wording import in_words
+from bifurc_lc.report.text.wording import in_words
 from bifurc_lc.runs.execute import Execution, execute
-from bifurc_lc.runs.folder import default_folder
+from bifurc_lc.runs.folder.files import default_folder
 from bifurc_lc.runs.study import Study, plan_sweep
 
 if TYPE_CHECKING:  # pandas and matplotlib are loaded late, while the workers work
     from bifurc_lc.api.run import Run
     from bifurc_lc.fitting.request import FitRequest
-    from bifurc_lc.runs.results import Results
+    from bifurc_lc.runs.folder.results import Results
 
 
 def plan(source: Any, changes: Mapping[str, object] | None, mesh: int | None, *sweep: Any) -> Study:
@@ -48,6 +48,6 @@ def run_study(study: Study, out: Path | None, **how: Any) -> "Run":
 
 
 def _load_drawing() -> Callable[["Results"], None]:
-    from bifurc_lc.report.figures import save_default
+    from bifurc_lc.report.figures.pictures import save_default
 
     return save_default

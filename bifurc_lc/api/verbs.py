@@ -9,7 +9,7 @@ from bifurc_lc.api.progress import shown_progress
 from bifurc_lc.api.run import Run, stored_run, warnings_of
 from bifurc_lc.api.studies import plan, run_study
 from bifurc_lc.cellfile.cell import Source
-from bifurc_lc.report.listing import MOST_LINES
+from bifurc_lc.report.text.listing import MOST_LINES
 from bifurc_lc.runs.study import Study, Value
 
 Folder = str | os.PathLike[str]

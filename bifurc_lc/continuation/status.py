@@ -1,4 +1,4 @@
-"""What can become of a branch, a state or a search. `report/wording.py` has the words for each."""
+"""What can become of a branch, a state or a search. `report/text/wording.py` has the words for each."""
 
 from dataclasses import dataclass, field
 from enum import StrEnum, auto

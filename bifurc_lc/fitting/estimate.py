@@ -16,7 +16,7 @@ from bifurc_lc.fitting.optimiser import Minimum, Stage, minimise
 from bifurc_lc.fitting.scatter import spread
 from bifurc_lc.fitting.uncertainty import Judgement, judge, point_deviations
 from bifurc_lc.fitting.unknowns import Unknown
-from bifurc_lc.runs.workers import Progress, quiet_numerics
+from bifurc_lc.runs.workers.pool import Progress, quiet_numerics
 
 MANY_POINTS = 200  # of a curve: a longer one is fitted on this many first
 MOST_ROUNDS, SETTLED = 6, 1.1  # of weighting several curves, until no weight changes by this factor

@@ -14,11 +14,11 @@ from bifurc_lc.fitting.estimate import Estimate, estimate
 from bifurc_lc.fitting.measured import Measured
 from bifurc_lc.fitting.request import FitRequest
 from bifurc_lc.fitting.results import CurveRecord, FitResults
-from bifurc_lc.runs import folder as run_folder
+from bifurc_lc.runs.folder import files as run_folder
+from bifurc_lc.runs.folder.tables import write_tables
 from bifurc_lc.runs.outcome import Wording
 from bifurc_lc.runs.study import MESH_COPY
-from bifurc_lc.runs.tables import write_tables
-from bifurc_lc.runs.workers import Progress
+from bifurc_lc.runs.workers.pool import Progress
 
 _COLUMNS = ("curve", "line", "direction", "quantity", "measured", "fitted", "residual", "scatter")
 SWEEP_POINTS = 101

@@ -16,8 +16,8 @@ from bifurc_lc.fitting.measured import Measured, Reading, read_curves
 from bifurc_lc.fitting.table import find_table
 from bifurc_lc.fitting.unknowns import Unknown, free_numbers
 from bifurc_lc.physics.energy import wavenumbers
-from bifurc_lc.runs.memory import check_size
 from bifurc_lc.runs.study import Study
+from bifurc_lc.runs.workers.memory import check_size
 
 SPARE_POINTS = 3  # beyond the number of unknowns: with fewer, the scatter cannot be told
 MOST_THRESHOLDS = 1000  # a field this far above the threshold would break a cell down: it is a slip of units

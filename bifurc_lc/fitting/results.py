@@ -9,7 +9,7 @@ import pandas as pd
 
 from bifurc_lc.cellfile.cell import Cell, cell_from_document
 from bifurc_lc.errors import InputError
-from bifurc_lc.runs.folder import FIT_TABLES, holds_fit, read_manifest
+from bifurc_lc.runs.folder.files import FIT_TABLES, holds_fit, read_manifest
 
 
 class Shown(TypedDict):

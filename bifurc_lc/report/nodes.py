@@ -9,9 +9,9 @@ from bifurc_lc._types import Array
 from bifurc_lc.fem.equations import SHORT
 from bifurc_lc.mesh.outline import unit
 from bifurc_lc.physics.values import azimuth_of
-from bifurc_lc.runs.folder import state_path
-from bifurc_lc.runs.results import Results
-from bifurc_lc.runs.states import read_state
+from bifurc_lc.runs.folder.files import state_path
+from bifurc_lc.runs.folder.results import Results
+from bifurc_lc.runs.folder.states import read_state
 
 VERTICAL = 2e-3  # a director with less than this in the plane of the plates has no azimuth
 MOST_SEARCHED = 4000  # nodes: they place a point to about 2% of the cell

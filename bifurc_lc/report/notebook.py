@@ -26,7 +26,7 @@ def as_html(text: str, figure: "Figure") -> str:
 
 
 def state_html(run: OneState) -> str:
-    from bifurc_lc.report.figures import draw
+    from bifurc_lc.report.figures.pictures import draw
 
     cells = "".join(
         f"<tr><th>{escape(str(name))}</th><td>{f'{value:.6g}' if isinstance(value, float) else value} "
@@ -39,7 +39,7 @@ def state_html(run: OneState) -> str:
 
 
 def _image(figure: "Figure") -> str:
-    from bifurc_lc.report.style import Picture
+    from bifurc_lc.report.figures.style import Picture
 
     data = b64encode(cast(Picture, figure)._repr_png_()).decode()
     return f'<img style="max-width: 100%" alt="picture" src="data:image/png;base64,{data}">'

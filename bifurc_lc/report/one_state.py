@@ -5,10 +5,10 @@ import pandas as pd
 
 from bifurc_lc._types import Array
 from bifurc_lc.fem.observables import bounds
-from bifurc_lc.report.groups import state_words, texture_at
 from bifurc_lc.report.nodes import profile_angles
-from bifurc_lc.runs.results import Results
-from bifurc_lc.runs.states import State, discretised
+from bifurc_lc.report.text.groups import state_words, texture_at
+from bifurc_lc.runs.folder.results import Results
+from bifurc_lc.runs.folder.states import State, discretised
 
 PROFILE_POINTS = 201
 TRACED_POINTS = 601  # on which the angles are made continuous

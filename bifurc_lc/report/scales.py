@@ -6,7 +6,7 @@ from math import floor, log10, pi
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bifurc_lc.runs.results import AxisLabel, Results
+from bifurc_lc.runs.folder.results import AxisLabel, Results
 
 _PREFIXES = {-21: "z", -18: "a", -15: "f", -12: "p", -9: "n", -6: "µ", -3: "m", 0: "", 3: "k", 6: "M", 9: "G"}
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")

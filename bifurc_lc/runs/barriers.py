@@ -7,7 +7,7 @@ from math import nan
 from bifurc_lc.continuation.connections import Sector
 from bifurc_lc.continuation.diagram import Place
 from bifurc_lc.continuation.status import Status
-from bifurc_lc.runs.rows import ConnectionRow, StateRecord
+from bifurc_lc.runs.folder.rows import ConnectionRow, StateRecord
 from bifurc_lc.runs.slices import Slice
 
 

@@ -13,11 +13,11 @@ from typing import Any
 from bifurc_lc._version import __version__
 from bifurc_lc.continuation.protocol import Result
 from bifurc_lc.fem.family import CellFamily
-from bifurc_lc.runs import codec
-from bifurc_lc.runs.folder import atomic, state_path
-from bifurc_lc.runs.rows import StateRecord
-from bifurc_lc.runs.states import StateData, read_state, write_state
-from bifurc_lc.runs.workers import Failure, Progress, Workers, require
+from bifurc_lc.runs.folder import codec
+from bifurc_lc.runs.folder.files import atomic, state_path
+from bifurc_lc.runs.folder.rows import StateRecord
+from bifurc_lc.runs.folder.states import StateData, read_state, write_state
+from bifurc_lc.runs.workers.pool import Failure, Progress, Workers, require
 
 WINDOW = 24  # tasks held at once for each worker, which keeps memory flat however long the sweep
 

@@ -16,7 +16,7 @@ from bifurc_lc.runs.outcome import Outcome
 from bifurc_lc.runs.solve import run_solve
 from bifurc_lc.runs.study import Study
 from bifurc_lc.runs.sweep import run_sweep
-from bifurc_lc.runs.workers import NO_MEMORY, Progress, Workers, quiet_numerics, require
+from bifurc_lc.runs.workers.pool import NO_MEMORY, Progress, Workers, quiet_numerics, require
 from bifurc_lc.solvers.newton import Accuracy
 
 MOST_REFINEMENTS = 1  # of the coarse mesh, where a run loses a state; each makes a search ten times dearer

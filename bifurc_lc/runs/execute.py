@@ -17,15 +17,15 @@ from bifurc_lc.errors import InputError
 from bifurc_lc.mesh.plan import MeshPlan
 from bifurc_lc.physics.energy import scales
 from bifurc_lc.physics.values import Pattern
-from bifurc_lc.runs import folder as run_folder
-from bifurc_lc.runs.memory import check_size, workers_that_fit
+from bifurc_lc.runs.folder import files as run_folder
+from bifurc_lc.runs.folder.rows import TWISTS
 from bifurc_lc.runs.outcome import Outcome, Wording
-from bifurc_lc.runs.rows import TWISTS
 from bifurc_lc.runs.study import MESH_COPY, Study
-from bifurc_lc.runs.workers import Progress, Workers
+from bifurc_lc.runs.workers.memory import check_size, workers_that_fit
+from bifurc_lc.runs.workers.pool import Progress, Workers
 
 if TYPE_CHECKING:  # the heavy libraries are loaded late, while the workers load theirs
-    from bifurc_lc.runs.results import Results
+    from bifurc_lc.runs.folder.results import Results
 
 BIG_JOB = 250_000  # unknowns summed over the points: enough to start workers at once
 BIG_SEARCH, BIG_SEARCH_IN_LAYER = 2500, 800  # unknowns of the coarse mesh, likewise; a layer has more starts
@@ -97,7 +97,7 @@ def _is_older(manifest: dict[str, Any]) -> bool:
 
 
 def _open(folder: Path) -> "Results":
-    from bifurc_lc.runs.results import Results
+    from bifurc_lc.runs.folder.results import Results
 
     return Results.open(folder)
 
@@ -145,8 +145,14 @@ def _manifest(study: Study, description: dict[str, Any]) -> dict[str, Any]:
 
 
 def _finish(how: Execution, manifest: dict[str, Any], outcome: Outcome) -> "Results":
-    from bifurc_lc.runs.results import Results
-    from bifurc_lc.runs.tables import build_tables, connections_table, loci_table, ramp_table, write_tables
+    from bifurc_lc.runs.folder.results import Results
+    from bifurc_lc.runs.folder.tables import (
+        build_tables,
+        connections_table,
+        loci_table,
+        ramp_table,
+        write_tables,
+    )
 
     how.progress("Writing", 0, None)
     listed = {run_folder.state_path(how.folder, about["row"]["state"]) for about in outcome.states}

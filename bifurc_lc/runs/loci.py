@@ -15,10 +15,10 @@ from bifurc_lc.continuation.status import Cause, Note, Status
 from bifurc_lc.fem.family import CellFamily
 from bifurc_lc.runs import tasks
 from bifurc_lc.runs.checkpoints import Checkpoints, Task
+from bifurc_lc.runs.folder.rows import Row
 from bifurc_lc.runs.outcome import Outcome
-from bifurc_lc.runs.rows import Row
 from bifurc_lc.runs.slices import Slice
-from bifurc_lc.runs.workers import require
+from bifurc_lc.runs.workers.pool import require
 
 STAGE, DOING = "Following events", "following the events in both parameters"
 

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from bifurc_lc.continuation.status import Cause, Note, Severity, Status
-from bifurc_lc.runs.rows import ConnectionRow, Row, StateRecord
+from bifurc_lc.runs.folder.rows import ConnectionRow, Row, StateRecord
 
 SAFETY, LOWER = 3, 1e-7  # times the mesh error, and of the energy: within these, two states are level
 Wording = Callable[[Note | Cause], str]

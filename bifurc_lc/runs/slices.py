@@ -11,7 +11,7 @@ from bifurc_lc.continuation.fine_events import FineEvent
 from bifurc_lc.continuation.output_points import Segment, segments_of
 from bifurc_lc.continuation.ramp import Passage, passages
 from bifurc_lc.fem.family import CellFamily
-from bifurc_lc.runs.rows import Row
+from bifurc_lc.runs.folder.rows import Row
 
 
 @dataclass

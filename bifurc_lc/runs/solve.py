@@ -12,11 +12,11 @@ from bifurc_lc.continuation.status import Cause, Severity, Status
 from bifurc_lc.fem.family import CellFamily
 from bifurc_lc.runs import tasks
 from bifurc_lc.runs.checkpoints import Checkpoints, Task
-from bifurc_lc.runs.folder import state_path
+from bifurc_lc.runs.folder.files import state_path
+from bifurc_lc.runs.folder.rows import StateRecord
+from bifurc_lc.runs.folder.states import read_state
 from bifurc_lc.runs.outcome import Outcome
-from bifurc_lc.runs.rows import StateRecord
-from bifurc_lc.runs.states import read_state
-from bifurc_lc.runs.workers import Failure
+from bifurc_lc.runs.workers.pool import Failure
 from bifurc_lc.solvers.metric import find_same
 
 SETTLED = 0.1  # how far a state may still move in the last refinement

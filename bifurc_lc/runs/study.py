@@ -14,7 +14,7 @@ from bifurc_lc.cellfile.cell import Cell, Span
 from bifurc_lc.cellfile.parameter import Parameter
 from bifurc_lc.errors import InputError
 from bifurc_lc.mesh.plan import MeshPlan
-from bifurc_lc.runs.rows import RESERVED
+from bifurc_lc.runs.folder.rows import RESERVED
 
 MOST_POINTS = 100_000
 MOST_MAP_POINTS = 1_000_000

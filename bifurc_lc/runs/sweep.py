@@ -15,16 +15,17 @@ from bifurc_lc.continuation.output_points import SAFETY, drawn_curve
 from bifurc_lc.continuation.protocol import Options
 from bifurc_lc.continuation.status import Cause, Note, Severity, Status
 from bifurc_lc.fem.family import CellFamily
-from bifurc_lc.runs import codec, tasks
+from bifurc_lc.runs import tasks
 from bifurc_lc.runs.barriers import connect_rows
 from bifurc_lc.runs.checkpoints import Checkpoints, Task
-from bifurc_lc.runs.folder import OUTLINE, atomic
+from bifurc_lc.runs.folder import codec
+from bifurc_lc.runs.folder.files import OUTLINE, atomic
+from bifurc_lc.runs.folder.rows import Row
 from bifurc_lc.runs.loci import add_loci, map_loci
 from bifurc_lc.runs.outcome import Outcome
 from bifurc_lc.runs.ramp import DIRECTIONS, Ramp
-from bifurc_lc.runs.rows import Row
 from bifurc_lc.runs.slices import Slice, curves_in_range, divide, keep_only_ramp, state_count, state_ids
-from bifurc_lc.runs.workers import Failure, require
+from bifurc_lc.runs.workers.pool import Failure, require
 
 LONGEST_TASK, TASK_UNKNOWNS = 10, 750_000  # states solved in one go, and their unknowns in all
 RAMP_TOLERANCE = 1e-6  # for the states of --ramp, unless the cell sets one: no instrument resolves less

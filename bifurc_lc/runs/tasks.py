@@ -30,8 +30,8 @@ from bifurc_lc.continuation.status import Cause, LostState, Status
 from bifurc_lc.fem.family import CellFamily
 from bifurc_lc.fem.observables import lacks_limit, observe, sample_on_grid
 from bifurc_lc.physics.closed_forms import exact_state, exact_threshold
-from bifurc_lc.runs.rows import LevelRow, Row, StateRecord
-from bifurc_lc.runs.states import StateData, pack
+from bifurc_lc.runs.folder.rows import LevelRow, Row, StateRecord
+from bifurc_lc.runs.folder.states import StateData, pack
 from bifurc_lc.solvers.direct import SingularError
 from bifurc_lc.solvers.protocol import Problem
 from bifurc_lc.solvers.spectrum import typical_eigenvalue

@@ -6,7 +6,7 @@ from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 
 import bifurc_lc as lc
-from bifurc_lc.runs.states import discretised
+from bifurc_lc.runs.folder.states import discretised
 
 VALUES = np.linspace(0.3, 1.5, 7).round(9)
 quick = settings(max_examples=4, derandomize=True, deadline=None, database=None, phases=[Phase.generate])

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import bifurc_lc as lc
-from bifurc_lc.runs.results import Results
+from bifurc_lc.runs.folder.results import Results
 
 MESHES = Path(__file__).parents[1] / "meshes"
 HELIX = """

@@ -10,9 +10,9 @@ from vtkmodules.vtkFiltersVerdict import vtkCellSizeFilter
 from vtkmodules.vtkIOXML import vtkXMLImageDataReader, vtkXMLUnstructuredGridReader
 
 from bifurc_lc.errors import InputError
-from bifurc_lc.report import vtk_xml
-from bifurc_lc.report.export import export
-from bifurc_lc.runs.results import Results
+from bifurc_lc.report.export import vtk_xml
+from bifurc_lc.report.export.formats import export
+from bifurc_lc.runs.folder.results import Results
 
 
 def read(path):

@@ -20,7 +20,7 @@ from bifurc_lc.api.studies import plan
 from bifurc_lc.cli.commands import app
 from bifurc_lc.report.page import data, fields, run_page
 from bifurc_lc.report.page.repeat import run_command
-from bifurc_lc.runs.results import Results
+from bifurc_lc.runs.folder.results import Results
 
 FORMAT_1 = Path(__file__).parents[1] / "runs" / "format-1"
 FLAGS = [

@@ -6,8 +6,8 @@ from vtkmodules.util.numpy_support import vtk_to_numpy
 from vtkmodules.vtkIOXML import vtkXMLUnstructuredGridReader
 
 import bifurc_lc as lc
-from bifurc_lc.report.directors import state_picture
-from bifurc_lc.runs.results import Results
+from bifurc_lc.report.figures.directors import state_picture
+from bifurc_lc.runs.folder.results import Results
 
 RELIEF = "0.1 um * sin(2*pi*x / 8 um)"
 

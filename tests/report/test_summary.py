@@ -5,8 +5,8 @@ from pathlib import Path
 import pytest
 
 import bifurc_lc as lc
-from bifurc_lc.report.summary import summary
-from bifurc_lc.runs.results import Results
+from bifurc_lc.report.text.summary import summary
+from bifurc_lc.runs.folder.results import Results
 
 FORMAT_1 = Path(__file__).parents[1] / "runs" / "format-1"
 

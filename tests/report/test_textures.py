@@ -5,10 +5,10 @@ import pytest
 
 import bifurc_lc as lc
 from bifurc_lc.physics.values import director_from_angles
-from bifurc_lc.report.amounts import right_digits, with_digits
-from bifurc_lc.report.groups import numbered
 from bifurc_lc.report.nodes import Nodes
-from bifurc_lc.report.textures import in_words, texture_of
+from bifurc_lc.report.text.amounts import right_digits, with_digits
+from bifurc_lc.report.text.groups import numbered
+from bifurc_lc.report.text.textures import in_words, texture_of
 
 Y = np.linspace(0, 1, 65)
 BUMP = np.sin(np.pi * Y)

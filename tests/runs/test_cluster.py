@@ -9,8 +9,8 @@ from distributed import LocalCluster, get_worker
 
 import bifurc_lc as lc
 from bifurc_lc.api.studies import plan, run_study
-from bifurc_lc.runs import cluster as dask_cluster
-from bifurc_lc.runs.workers import Workers
+from bifurc_lc.runs.workers import cluster as dask_cluster
+from bifurc_lc.runs.workers.pool import Workers
 
 
 @pytest.fixture

@@ -10,8 +10,9 @@ import pytest
 import bifurc_lc as lc
 from bifurc_lc.cellfile.cell import Span
 from bifurc_lc.continuation.status import LostState, Status
-from bifurc_lc.runs import folder as run_folder
-from bifurc_lc.runs import memory, tasks
+from bifurc_lc.runs import tasks
+from bifurc_lc.runs.folder import files as run_folder
+from bifurc_lc.runs.workers import memory
 
 STORED, STORED_2 = (Path(__file__).parent / f"format-{number}" for number in (1, 2))
 

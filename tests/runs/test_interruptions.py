@@ -12,8 +12,8 @@ import psutil
 import pytest
 
 import bifurc_lc as lc
-from bifurc_lc.runs import handover
-from bifurc_lc.runs.workers import Failure, Workers
+from bifurc_lc.runs.workers import handover
+from bifurc_lc.runs.workers.pool import Failure, Workers
 
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
 # The linear tolerance keeps it on the whole mesh, and so slow enough to be stopped at each stage.

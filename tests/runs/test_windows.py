@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 
 import bifurc_lc as lc
-from bifurc_lc.runs import workers
+from bifurc_lc.runs.workers import pool as workers
 
 
 def test_a_worker_sees_its_parent_end_though_getppid_stays(monkeypatch):

@@ -15,14 +15,14 @@ import tomli_w
 from bifurc_lc._version import __version__
 from bifurc_lc.errors import InputError, RunError
 from bifurc_lc.fitting.results import FitResults
-from bifurc_lc.report import fit_summary, summary
-from bifurc_lc.report.amounts import Values, amount
-from bifurc_lc.report.listing import of_stable_states
 from bifurc_lc.report.page.data import fit_data, run_data
 from bifurc_lc.report.page.repeat import CELL_FILE, fit_command, run_command
 from bifurc_lc.report.scales import printable
-from bifurc_lc.runs.folder import atomic
-from bifurc_lc.runs.results import Results
+from bifurc_lc.report.text import fit_summary, summary
+from bifurc_lc.report.text.amounts import Values, amount
+from bifurc_lc.report.text.listing import of_stable_states
+from bifurc_lc.runs.folder.files import atomic
+from bifurc_lc.runs.folder.results import Results
 
 MOST_EVENTS, MOST_PLACES = 500, 20
 

@@ -8,19 +8,19 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from bifurc_lc.fitting.results import FitResults
-from bifurc_lc.report.amounts import Values
-from bifurc_lc.report.colours import COLOURS, EVENT_COLOURS, branch_colours
-from bifurc_lc.report.fit_summary import curve_label, measured_scale, panels_of, value_texts
-from bifurc_lc.report.groups import groups_of, labelled, slice_of, with_tables
-from bifurc_lc.report.listing import of_stable_states
+from bifurc_lc.report.figures.colours import COLOURS, EVENT_COLOURS, branch_colours
+from bifurc_lc.report.figures.regions import stable_counts
+from bifurc_lc.report.figures.relative import relative_energy
+from bifurc_lc.report.figures.series import ERRORS, series_of, sign_jumps, tilt_column
 from bifurc_lc.report.page.fields import fields_of
-from bifurc_lc.report.regions import stable_counts
-from bifurc_lc.report.relative import relative_energy
 from bifurc_lc.report.scales import Scale, column_scale, parameter_scale, symbol
-from bifurc_lc.report.series import ERRORS, series_of, sign_jumps, tilt_column
-from bifurc_lc.runs.results import Results
-from bifurc_lc.runs.rows import FLAGS, MEASURED
-from bifurc_lc.runs.tables import axis_names
+from bifurc_lc.report.text.amounts import Values
+from bifurc_lc.report.text.fit_summary import curve_label, measured_scale, panels_of, value_texts
+from bifurc_lc.report.text.groups import groups_of, labelled, slice_of, with_tables
+from bifurc_lc.report.text.listing import of_stable_states
+from bifurc_lc.runs.folder.results import Results
+from bifurc_lc.runs.folder.rows import FLAGS, MEASURED
+from bifurc_lc.runs.folder.tables import axis_names
 
 MOST_ROWS, MOST_SLICES, MOST_CURVE_POINTS = 1500, 40, 10_000  # with more, the page would not open in 2 s
 MAP_STRIDE = 3  # pixels of the phase diagram's shading

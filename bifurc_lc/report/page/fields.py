@@ -9,12 +9,12 @@ import numpy as np
 from bifurc_lc._types import Array
 from bifurc_lc.errors import InputError
 from bifurc_lc.fem.observables import bounds
-from bifurc_lc.report.groups import state_words
 from bifurc_lc.report.nodes import Nodes, profile_angles
 from bifurc_lc.report.one_state import crowded
 from bifurc_lc.report.scales import Scale, angle_scale, length_scale
-from bifurc_lc.runs.results import Results
-from bifurc_lc.runs.states import State, discretised
+from bifurc_lc.report.text.groups import state_words
+from bifurc_lc.runs.folder.results import Results
+from bifurc_lc.runs.folder.states import State, discretised
 
 FIELD_BYTES, OUTLINE_BYTES = 5_000_000, 500_000  # of the page: plotly.js takes 5 MB and the tables up to 3
 MOST_SAMPLES, PROFILE_POINTS = 48 * 48, 81

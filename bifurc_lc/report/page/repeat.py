@@ -5,7 +5,7 @@ import shlex
 import numpy as np
 
 from bifurc_lc.fitting.results import FitResults
-from bifurc_lc.runs.results import AxisLabel, Results
+from bifurc_lc.runs.folder.results import AxisLabel, Results
 from bifurc_lc.runs.study import MESH_COPY
 
 CELL_FILE = "cell.toml"

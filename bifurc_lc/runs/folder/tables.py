@@ -1,0 +1,136 @@
+"""The tables, as pandas frames and as CSV files."""
+
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bifurc_lc.errors import InputError
+from bifurc_lc.runs.folder.files import atomic
+from bifurc_lc.runs.folder.rows import (
+    AXES,
+    BRANCHES,
+    CONNECTIONS,
+    FLAGS,
+    LOCI,
+    MEASURED,
+    NEWER,
+    TABLES,
+    TWISTS,
+    WHOLE_NUMBERS,
+    ConnectionRow,
+    Row,
+    StateRecord,
+)
+from bifurc_lc.runs.outcome import LOWER, SAFETY
+
+EQUAL_ENERGY, LARGEST_SLACK = 1e-11, 1e-7  # relative: rounding, and the most that a mesh error may excuse
+FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+
+
+def axis_names(study: dict[str, Any]) -> dict[str, str]:
+    """The user's names for the records' `value` and `over`."""
+    axes = zip(AXES, (study["parameter"], study["over"]), strict=True)
+    return {column: axis["name"] for column, axis in axes if axis}
+
+
+def build_tables(
+    study: dict[str, Any], states: list[StateRecord], events: list[Row], curves: list[Row]
+) -> dict[str, pd.DataFrame]:
+    records: dict[str, list[Any]] = {
+        "branches": [about["row"] for about in states],
+        "events": events,
+        "levels": [level for about in states for level in about["levels"]],
+        "curves": curves,
+    }
+    tables = {name: _typed(pd.DataFrame(rows, columns=[*TABLES[name]])) for name, rows in records.items()}
+    branches = tables["branches"]
+    for column in ("theta_m", "energy"):
+        branches[f"{column}_error"] = (branches[column] - branches[f"{column}_exact"]).abs()
+    branches["ground_state"] = _ground_states(branches, np.array([about["energy_unit"] for about in states]))
+    if study.get("ramp"):  # with no search, nothing is known to be lowest
+        branches["ground_state"] = pd.array([None] * len(branches), dtype="boolean")
+    names = axis_names(study)
+    unused = [
+        c for c in (*MEASURED, *TWISTS) if branches[c].isna().all() and tables["curves"][c].isna().all()
+    ]
+    unused += [column for column in NEWER if column in names.values()]
+    unused += [column for column in AXES if column not in names]
+    return {key: t.drop(columns=unused, errors="ignore").rename(columns=names) for key, t in tables.items()}
+
+
+def ramp_table(branches: pd.DataFrame, rows: list[tuple[str, int]]) -> pd.DataFrame:
+    """The rows of these states, each after its direction."""
+    places = pd.Index(branches["state"]).get_indexer([state for _, state in rows])
+    ramp = branches.iloc[places].reset_index(drop=True)
+    # A parameter that is called `direction` keeps its name.
+    name = "direction" if "direction" not in ramp else "ramp direction"
+    ramp.insert(0, name, pd.Series([way for way, _ in rows], dtype=str))
+    return ramp
+
+
+def connections_table(rows: list[ConnectionRow]) -> pd.DataFrame:
+    return _typed(pd.DataFrame(rows, columns=[*CONNECTIONS]))
+
+
+def loci_table(study: dict[str, Any], rows: list[Row]) -> pd.DataFrame:
+    names, table = axis_names(study), _typed(pd.DataFrame(rows, columns=[*LOCI]))
+    own = {"locus": "locus number"} if "locus" in names.values() else {}
+    return table.drop(columns=[column for column in AXES if column not in names]).rename(columns=names | own)
+
+
+def _typed(table: pd.DataFrame, parameters: Iterable[str] = ()) -> pd.DataFrame:
+    kinds = {"kind": str, **dict.fromkeys(WHOLE_NUMBERS, "int64"), **dict.fromkeys(FLAGS, bool)}
+    kinds |= {"saddle": "int64", "state_a": "Int64", "state_b": "Int64", "locus number": "int64"}
+    kinds |= dict.fromkeys(parameters, float)
+    return table.astype({column: kinds.get(column, float) for column in table.columns})
+
+
+def _ground_states(branches: pd.DataFrame, energy_unit: np.ndarray) -> pd.Series:
+    """Stable, and lowest at its point to within the errors. If an unstable state is lower, none is."""
+    points, energy = [branches[column].fillna(0.0) for column in AXES], branches["energy"]
+    error = branches["mesh_error"].where(~branches["defect"], 0.0).fillna(0.0)
+    slack = np.minimum(error, LARGEST_SLACK * energy.abs()) + EQUAL_ENERGY * (energy.abs() + energy_unit)
+    doubt = SAFETY * branches["mesh_error"].abs().fillna(0.0) + LOWER * (energy.abs() + energy_unit)
+    lowest_stable = (energy + slack).where(branches["stable"]).groupby(points).transform("min")
+    lowest = (energy + doubt).groupby(points).transform("min")
+    return branches["stable"] & (energy - slack <= lowest_stable) & (energy - doubt <= lowest)
+
+
+def _as_text(name: str) -> str:
+    """A spreadsheet would take some names for formulas."""
+    return f"'{name}" if name.startswith(FORMULA_STARTS) else name
+
+
+def write_tables(folder: Path, tables: dict[str, pd.DataFrame]) -> None:
+    for name, table in tables.items():
+        with atomic(folder / f"{name}.csv", durable=True) as file:
+            table.rename(columns=_as_text).to_csv(file, index=False, lineterminator="\n")
+
+
+def read_tables(folder: Path, manifest: dict[str, Any]) -> dict[str, pd.DataFrame]:
+    names = {_as_text(name): name for name in axis_names(manifest["study"]).values()}
+    tables = {}
+    optional = {"ramp": BRANCHES, "connections": CONNECTIONS, "loci": LOCI}
+    for name, columns in (TABLES | {k: v for k, v in optional.items() if k in manifest["rows"]}).items():
+        try:
+            # Read as text: Python then parses each number exactly, which not every pandas does.
+            table = pd.read_csv(folder / f"{name}.csv", dtype=object).rename(columns=names)
+            for flag in {*FLAGS} & {*table.columns}:
+                table[flag] = table[flag] == "True"
+            words = [*table.columns[:1]] * (name == "ramp")
+            parameters = () if name == "connections" else names.values()
+            tables[name] = table[words].astype(str).join(_typed(table.drop(columns=words), parameters))
+            if manifest["study"].get("ramp") and "ground_state" in table:
+                tables[name]["ground_state"] = pd.array([None] * len(table), dtype="boolean")
+            missing = {*columns} - {*AXES, *MEASURED, *NEWER, *table.columns}
+            is_whole = not missing and len(table) == manifest["rows"][name]
+        except (OSError, ValueError, KeyError):
+            is_whole = False
+        if not is_whole:
+            raise InputError(
+                f"{folder / name}.csv is missing or damaged. Run the same command again to rebuild it."
+            )
+    return tables
