@@ -19,7 +19,7 @@ from bifurc_lc.fitting.request import FitRequest, plan_fit
 from bifurc_lc.fitting.results import FitResults
 from bifurc_lc.report.notebook import as_html
 from bifurc_lc.report.text.fit_summary import fit_cautions, fit_summary, reading_lines
-from bifurc_lc.report.text.wording import in_words
+from bifurc_lc.report.text.fit_wording import in_words
 from bifurc_lc.runs.folder.files import holds_fit
 from bifurc_lc.runs.workers.pool import Progress
 

@@ -73,18 +73,6 @@ class Status(StrEnum):
     ROUGH_MESH = auto()
     RECOMPUTED = auto()
     FEWER_WORKERS = auto()
-    # What a fit says of each value; fit.csv stores these
-    DETERMINED = auto()
-    UNDETERMINED = auto()
-    ON_BOUND = auto()
-    NOT_CONVERGED = auto()
-    # What else a fit reports
-    NO_EFFECT = auto()
-    ONLY_TOGETHER = auto()
-    LOPSIDED = auto()
-    TREND = auto()
-    OUTLIERS = auto()
-    NO_LIKENESS = auto()
 
 
 @dataclass(frozen=True)

@@ -1,1 +1,1 @@
-"""Measured files in, constants out."""
+"""Curves in, constants out."""

@@ -10,12 +10,12 @@ from bifurc_lc._types import Array
 from bifurc_lc.cellfile.cell import Cell
 from bifurc_lc.errors import RunError
 from bifurc_lc.fitting.first_estimates import Search, thinned
-from bifurc_lc.fitting.measured import Measured
 from bifurc_lc.fitting.model import NO_CURVE, Model
 from bifurc_lc.fitting.optimiser import Minimum, Stage, minimise
 from bifurc_lc.fitting.scatter import spread
 from bifurc_lc.fitting.uncertainty import Judgement, judge, point_deviations
 from bifurc_lc.fitting.unknowns import Unknown
+from bifurc_lc.measured.curves import Measured
 from bifurc_lc.runs.workers.pool import Progress, quiet_numerics
 
 MANY_POINTS = 200  # of a curve: a longer one is fitted on this many first

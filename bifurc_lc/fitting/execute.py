@@ -9,14 +9,13 @@ import pandas as pd
 import tomli_w
 
 from bifurc_lc.cellfile.cell import Cell, load_cell
-from bifurc_lc.continuation.status import Status
 from bifurc_lc.fitting.estimate import Estimate, estimate
-from bifurc_lc.fitting.measured import Measured
 from bifurc_lc.fitting.request import FitRequest
 from bifurc_lc.fitting.results import CurveRecord, FitResults
+from bifurc_lc.fitting.status import FitNote, FitStatus
+from bifurc_lc.measured.curves import Measured
 from bifurc_lc.runs.folder import files as run_folder
 from bifurc_lc.runs.folder.tables import write_tables
-from bifurc_lc.runs.outcome import Wording
 from bifurc_lc.runs.study import MESH_COPY
 from bifurc_lc.runs.workers.pool import Progress
 
@@ -28,7 +27,7 @@ def execute_fit(
     request: FitRequest,
     folder: Path,
     overwrite: bool,
-    in_words: Wording,
+    in_words: Callable[[FitNote], str],
     progress: Progress,
     draw: Callable[[FitResults], object],
 ) -> FitResults:
@@ -88,11 +87,11 @@ def _tables(request: FitRequest, found: Estimate) -> dict[str, pd.DataFrame]:
     values = np.array([unknown.value(z) for unknown, z in zip(unknowns, judgement.z, strict=True)])
     slopes = np.array([unknown.slope(z) for unknown, z in zip(unknowns, judgement.z, strict=True)])
     covariance = judgement.covariance * np.outer(slopes, slopes)
-    has_error = np.isin(statuses, (Status.DETERMINED, Status.ON_BOUND))
+    has_error = np.isin(statuses, (FitStatus.DETERMINED, FitStatus.ON_BOUND))
     errors = np.where(has_error, np.sqrt(np.diag(covariance)), np.nan)
     fit = {
         "name": names,
-        "value": np.where(statuses == Status.UNDETERMINED, np.nan, values),
+        "value": np.where(statuses == FitStatus.UNDETERMINED, np.nan, values),
         "error": errors,
         "unit": [unknown.parameter.si_unit for unknown in unknowns],
         "status": statuses,

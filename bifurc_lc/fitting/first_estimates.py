@@ -10,11 +10,11 @@ import numpy as np
 from bifurc_lc._types import Array
 from bifurc_lc.cellfile.cell import Cell
 from bifurc_lc.fitting.fringes import as_retardation
-from bifurc_lc.fitting.measured import Measured
 from bifurc_lc.fitting.model import DRIVES, NO_CURVE, Model
 from bifurc_lc.fitting.optimiser import Minimum, Stage, minimise
 from bifurc_lc.fitting.scatter import has_trend, spread
 from bifurc_lc.fitting.unknowns import Unknown
+from bifurc_lc.measured.curves import Measured
 from bifurc_lc.physics.energy import wavenumbers
 
 FEW_POINTS = 20  # of a curve: enough for its threshold, slope and plateaus

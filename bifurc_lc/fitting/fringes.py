@@ -7,8 +7,8 @@ import numpy as np
 
 from bifurc_lc._types import Array
 from bifurc_lc.cellfile.cell import Cell, Overrides
-from bifurc_lc.fitting.measured import Measured
 from bifurc_lc.fitting.model import DRIVES
+from bifurc_lc.measured.curves import Measured
 
 BACKWARD = 10  # a step against the retardation's direction costs this much more: only noise makes one
 FAINT = 0.05  # fringes of less contrast, as with a polariser along the rubbing, say nothing

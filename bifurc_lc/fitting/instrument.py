@@ -9,7 +9,7 @@ from bifurc_lc.fem.equations import Equations
 from bifurc_lc.fem.family import CellFamily
 from bifurc_lc.fem.observables import capacitance, optical_response
 from bifurc_lc.fem.orbits import Spin
-from bifurc_lc.fitting.measured import Measured
+from bifurc_lc.measured.curves import Measured
 
 ELECTRICAL = ("capacitance", "permittivity")
 

@@ -15,8 +15,8 @@ from bifurc_lc.errors import InputError
 from bifurc_lc.fem.family import CellFamily
 from bifurc_lc.fem.problem import CellProblem
 from bifurc_lc.fitting.instrument import reading, response
-from bifurc_lc.fitting.measured import Measured
 from bifurc_lc.fitting.unknowns import Unknown
+from bifurc_lc.measured.curves import Measured
 from bifurc_lc.mesh.plan import DEFAULT_ROWS, MeshPlan
 from bifurc_lc.solvers.direct import SingularError
 from bifurc_lc.solvers.linear import Border, Linearisation

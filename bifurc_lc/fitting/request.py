@@ -10,11 +10,11 @@ import numpy as np
 
 from bifurc_lc.cellfile.cell import Cell, Span
 from bifurc_lc.errors import InputError
-from bifurc_lc.fitting.files import MOST_ROWS, Sheet, frame_sheet, read_sheet, too_large
 from bifurc_lc.fitting.instrument import check_azimuth, check_measurable
-from bifurc_lc.fitting.measured import Measured, Reading, read_curves
-from bifurc_lc.fitting.table import find_table
 from bifurc_lc.fitting.unknowns import Unknown, free_numbers
+from bifurc_lc.measured.curves import Measured, Reading, read_curves
+from bifurc_lc.measured.files import MOST_ROWS, Sheet, frame_sheet, read_sheet, too_large
+from bifurc_lc.measured.table import find_table
 from bifurc_lc.physics.energy import wavenumbers
 from bifurc_lc.runs.study import Study
 from bifurc_lc.runs.workers.memory import check_size

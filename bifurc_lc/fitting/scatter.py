@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from bifurc_lc._types import Array
-from bifurc_lc.fitting.measured import Measured
+from bifurc_lc.measured.curves import Measured
 
 SIGNIFICANT = 3.0  # standard deviations: chance gives a false alarm in about one fit of 700
 MOST_ALIKE = 0.95  # a correlation of neighbours above this is not measured, merely large

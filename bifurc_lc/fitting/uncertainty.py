@@ -7,10 +7,10 @@ import numpy as np
 from scipy.sparse.csgraph import connected_components
 
 from bifurc_lc._types import Array
-from bifurc_lc.continuation.status import Note, Status
 from bifurc_lc.fitting import scatter
 from bifurc_lc.fitting.model import Model
 from bifurc_lc.fitting.optimiser import Minimum, decompose
+from bifurc_lc.fitting.status import FitNote, FitStatus
 
 VAGUE = 0.5  # a standard deviation above this share of a constant, or of a typical size, is no measurement
 LOPSIDED = 0.1  # an error above this share of a constant reaches visibly further one way
@@ -27,9 +27,9 @@ class Judgement:
 
     z: Array
     covariance: Array
-    statuses: list[Status]
+    statuses: list[FitStatus]
     deviations: Array
-    notes: list[Note]
+    notes: list[FitNote]
 
 
 def point_deviations(model: Model, minimum: Minimum, weights: Array) -> Array:
@@ -52,7 +52,7 @@ def judge(model: Model, minimum: Minimum, weights: Array, mesh_error: Array) -> 
     deviations, residuals = point_deviations(model, minimum, weights), model.y - minimum.readings
     notes, widened = list(_curve_notes(model, residuals, deviations)), deviations.copy()
     for note in notes:
-        if note.status == Status.TREND:
+        if note.status == FitStatus.TREND:
             widened[model.parts[note.facts["curve"]]] *= note.facts["widening"]
     shift = influence @ mesh_error
     covariance = (influence * widened**2) @ influence.T + np.outer(shift, shift)
@@ -60,25 +60,25 @@ def judge(model: Model, minimum: Minimum, weights: Array, mesh_error: Array) -> 
     for i, unknown in enumerate(model.unknowns):
         nearest = min(unknown.low, unknown.high, key=lambda bound: abs(bound - z[i]))
         if np.linalg.norm(unseen[:, i]) > INVOLVED or unknown.share(z[i], errors[i]) > VAGUE:
-            statuses.append(Status.UNDETERMINED)
+            statuses.append(FitStatus.UNDETERMINED)
         elif abs(nearest - z[i]) < max(ON_BOUND * errors[i], 1e-5):
-            statuses.append(Status.ON_BOUND)
+            statuses.append(FitStatus.ON_BOUND)
             z[i] = nearest
         else:
-            statuses.append(Status.DETERMINED)
+            statuses.append(FitStatus.DETERMINED)
     notes += [*_unknown_notes(model, statuses, unseen), *_lopsided(model, statuses, z, errors)]
     # At a minimum the residuals are orthogonal to every way in which the curve is free to move.
-    movable = np.array([status == Status.DETERMINED for status in statuses])
+    movable = np.array([status == FitStatus.DETERMINED for status in statuses])
     basis = np.linalg.qr((minimum.jacobian * weights[:, None])[:, movable])[0]
     left_to_gain = ((residuals * weights) @ basis) ** 2 / ((widened * weights) ** 2 @ basis**2)
     if not minimum.has_stopped or left_to_gain.sum() > UNFINISHED:
-        notes.append(Note("failure", Status.NOT_CONVERGED))
+        notes.append(FitNote("failure", FitStatus.NOT_CONVERGED))
     if any(note.severity == "failure" for note in notes):
-        statuses = [s if s == Status.UNDETERMINED else Status.NOT_CONVERGED for s in statuses]
+        statuses = [s if s == FitStatus.UNDETERMINED else FitStatus.NOT_CONVERGED for s in statuses]
     return Judgement(z, covariance, statuses, deviations, notes)
 
 
-def _curve_notes(model: Model, residuals: Array, deviations: Array) -> Iterator[Note]:
+def _curve_notes(model: Model, residuals: Array, deviations: Array) -> Iterator[FitNote]:
     for number, (curve, part) in enumerate(zip(model.curves, model.parts, strict=True)):
         own, about = residuals[part], {"curve": number, "column": curve.column, "file": curve.file}
         size = float(np.sqrt(np.mean(own**2)))
@@ -86,29 +86,29 @@ def _curve_notes(model: Model, residuals: Array, deviations: Array) -> Iterator[
             continue
         share = size / scatter.spread(curve)
         if ((has_trend := scatter.has_trend(curve, own)) and share > NO_LIKENESS) or share > 1.1:
-            yield Note("failure", Status.NO_LIKENESS, {**about, "share": share})
+            yield FitNote("failure", FitStatus.NO_LIKENESS, {**about, "share": share})
         elif has_trend:
-            yield Note("warning", Status.TREND, {**about, "widening": scatter.widening(curve, own)})
+            yield FitNote("warning", FitStatus.TREND, {**about, "widening": scatter.widening(curve, own)})
         if lines := scatter.outliers(curve, own, deviations[part]):
-            yield Note("warning", Status.OUTLIERS, {**about, "lines": ", ".join(map(str, lines[:10]))})
+            yield FitNote("warning", FitStatus.OUTLIERS, {**about, "lines": ", ".join(map(str, lines[:10]))})
 
 
-def _unknown_notes(model: Model, statuses: list[Status], unseen: Array) -> Iterator[Note]:
+def _unknown_notes(model: Model, statuses: list[FitStatus], unseen: Array) -> Iterator[FitNote]:
     names = [unknown.parameter.name for unknown in model.unknowns]
     hidden = np.flatnonzero(np.linalg.norm(unseen, axis=0) > INVOLVED)
     labels = connected_components(np.abs(unseen.T @ unseen)[np.ix_(hidden, hidden)] > INVOLVED**2)[1]
     for group in (hidden[labels == label] for label in np.unique(labels)):
-        status = Status.NO_EFFECT if len(group) == 1 else Status.ONLY_TOGETHER
-        yield Note("warning", status, {"names": ", ".join(names[i] for i in group)})
+        status = FitStatus.NO_EFFECT if len(group) == 1 else FitStatus.ONLY_TOGETHER
+        yield FitNote("warning", status, {"names": ", ".join(names[i] for i in group)})
     for i, status in enumerate(statuses):
-        if status == Status.ON_BOUND or (status == Status.UNDETERMINED and i not in hidden):
-            yield Note("warning", status, {"names": names[i]})
+        if status == FitStatus.ON_BOUND or (status == FitStatus.UNDETERMINED and i not in hidden):
+            yield FitNote("warning", status, {"names": names[i]})
 
 
-def _lopsided(model: Model, statuses: list[Status], z: Array, errors: Array) -> Iterator[Note]:
+def _lopsided(model: Model, statuses: list[FitStatus], z: Array, errors: Array) -> Iterator[FitNote]:
     for unknown, status, at, error in zip(model.unknowns, statuses, z, errors, strict=True):
         is_curved = unknown.unit is None and unknown.power != 1
-        if status == Status.DETERMINED and is_curved and unknown.share(at, error) > LOPSIDED:
+        if status == FitStatus.DETERMINED and is_curved and unknown.share(at, error) > LOPSIDED:
             ends = np.clip([at - 2 * error, at + 2 * error], unknown.low, unknown.high)
             low, high = sorted(unknown.value(end) / unknown.parameter.factor for end in ends)
             facts = {
@@ -116,4 +116,4 @@ def _lopsided(model: Model, statuses: list[Status], z: Array, errors: Array) -> 
                 "low": low,
                 "high": f"{high:.3g} {unknown.parameter.unit}".strip(),
             }
-            yield Note("warning", Status.LOPSIDED, facts)
+            yield FitNote("warning", FitStatus.LOPSIDED, facts)

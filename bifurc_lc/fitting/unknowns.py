@@ -10,7 +10,7 @@ from bifurc_lc.cellfile import keys
 from bifurc_lc.cellfile.cell import Cell
 from bifurc_lc.cellfile.parameter import Parameter
 from bifurc_lc.errors import InputError
-from bifurc_lc.fitting.measured import Measured
+from bifurc_lc.measured.curves import Measured
 
 MOST_UNKNOWNS = 20
 FARTHEST = 1000.0  # a constant is sought within this factor of its start

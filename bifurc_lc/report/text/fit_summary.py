@@ -9,14 +9,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bifurc_lc.continuation.status import Status
-from bifurc_lc.fitting.measured import Reading
 from bifurc_lc.fitting.results import CurveRecord, FitResults, Shown
+from bifurc_lc.fitting.status import FitStatus
+from bifurc_lc.measured.curves import Reading
 from bifurc_lc.report.scales import Scale, prefixed, printable
 
 FILES = ("fit.csv", "correlations.csv", "residuals.csv", "model.csv", "fitted.toml", "fit.png")
 MOST_RANGES = 10
-_REMARKS = {Status.ON_BOUND: "on its bound", Status.NOT_CONVERGED: "where the fit stopped; no measurement"}
+_REMARKS = {
+    FitStatus.ON_BOUND: "on its bound",
+    FitStatus.NOT_CONVERGED: "where the fit stopped; no measurement",
+}
 Curve = tuple[CurveRecord, pd.DataFrame, pd.DataFrame]
 
 
@@ -100,7 +103,7 @@ def value_texts(results: FitResults) -> list[tuple[str, str]]:
 
 
 def _value(shown: Shown, row: dict[Any, Any]) -> str:
-    if row["status"] == Status.UNDETERMINED:
+    if row["status"] == FitStatus.UNDETERMINED:
         return "not determined"
     value, error = row["value"] / shown["factor"], row["error"] / shown["factor"]
     remark = f" ({_REMARKS[row['status']]})" if row["status"] in _REMARKS else ""

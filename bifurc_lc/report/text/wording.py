@@ -78,23 +78,6 @@ MESSAGES = {
     "missed; raise --mesh and --set coarse_mesh",
     Status.RECOMPUTED: "computed again, since they were damaged: {files}",
     Status.FEWER_WORKERS: "the workers were lowered from {wanted} to {jobs} to fit in memory",
-    Status.DETERMINED: "{names} is determined",
-    Status.UNDETERMINED: "the data cannot determine {names}: its error is too large for it to mean anything. "
-    "Fix it, or measure where it matters more",
-    Status.ON_BOUND: "{names} rests on a bound, so its error holds on one side only",
-    Status.NOT_CONVERGED: "the fit did not converge. Start nearer with --set, or free fewer numbers",
-    Status.NO_EFFECT: "the data cannot determine {names}: it has no effect on the fitted curve",
-    Status.ONLY_TOGETHER: "the data cannot determine {names}: a change in one is made up for by the others. "
-    "Fix one of them, or add a curve of another kind",
-    Status.LOPSIDED: "{names} is only roughly known, and its error is lopsided: two errors span {low:.3g} to "
-    "{high}",
-    Status.TREND: "the residuals of {column} in {file} have a trend, so the cell lacks something, such as a "
-    "pretilt, weak anchoring or an alignment layer. Its scatter counts {widening:.1f} times over in the "
-    "errors, and the values may be further off still",
-    Status.OUTLIERS: "{column} in {file} is far from the curve in line {lines}; if that is a slip, put # "
-    "before the line",
-    Status.NO_LIKENESS: "the fit did not converge to a curve like {column} in {file}: the residuals are "
-    "{share:.0%} of its spread. Check the units and the cell, start nearer with --set, or free more",
 }
 
 

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 from itertools import groupby
 
 from bifurc_lc.errors import InputError
-from bifurc_lc.fitting.files import MOST_ROWS, Line, Sheet, too_large
-from bifurc_lc.fitting.headings import is_unit
-from bifurc_lc.fitting.numerals import Mark, decimal_marks, is_ambiguous, split_numeral, value_of
+from bifurc_lc.measured.files import MOST_ROWS, Line, Sheet, too_large
+from bifurc_lc.measured.headings import is_unit
+from bifurc_lc.measured.numerals import Mark, decimal_marks, is_ambiguous, split_numeral, value_of
 
 SHORTEST_TABLE = 3  # rows: fewer, above a heading, are an instrument's settings
 _STATISTIC = re.compile(r"(?i)\W*(total|sum|mean|average|avg|median|min|max|st\.?\s?d|count|summe|mittel)")

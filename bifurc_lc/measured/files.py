@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 from bifurc_lc.cellfile.stage1_read import decode
 from bifurc_lc.errors import InputError
-from bifurc_lc.fitting.numerals import split_numeral
+from bifurc_lc.measured.numerals import split_numeral
 
 MOST_BYTES, MOST_ROWS, MOST_COLUMNS = 5 * 2**20, 10_000, 200  # each row costs a solve in every iteration
 MOST_UNPACKED = 10 * MOST_BYTES  # of a workbook, which is a zip file

@@ -7,7 +7,7 @@ import pytest
 
 import bifurc_lc as lc
 from bifurc_lc.api.fits import how_it_was_read, request_fit
-from bifurc_lc.fitting.files import MOST_BYTES, MOST_ROWS
+from bifurc_lc.measured.files import MOST_BYTES, MOST_ROWS
 
 VOLTS, PICOFARADS = [0.25, 0.5, 1.0, 1.5, 2.0, 3.5], [744.5, 745.25, 790.3, 1066.3, 1276.2, 1540.0]
 

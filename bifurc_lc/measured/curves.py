@@ -13,8 +13,8 @@ from bifurc_lc.cellfile.cell import Cell
 from bifurc_lc.cellfile.expressions import units
 from bifurc_lc.cellfile.parameter import Parameter
 from bifurc_lc.errors import InputError
-from bifurc_lc.fitting.headings import read_heading, unit_size
-from bifurc_lc.fitting.table import Column, Table
+from bifurc_lc.measured.headings import read_heading, unit_size
+from bifurc_lc.measured.table import Column, Table
 
 QUANTITIES = ("capacitance", "permittivity", "retardation", "transmission")
 OVERLOAD = 1e30  # instruments write 9.9e37 for no reading
