@@ -10,6 +10,7 @@ import pandas as pd
 from bifurc_lc.cellfile.cell import Cell, cell_from_document
 from bifurc_lc.errors import InputError
 from bifurc_lc.runs.folder.files import FIT_TABLES, holds_fit, read_manifest
+from bifurc_lc.runs.folder.tables import read_table
 
 
 class Shown(TypedDict):
@@ -52,7 +53,7 @@ class FitResults:
         tables = {}
         for name in FIT_TABLES:
             try:
-                table = pd.read_csv(folder / f"{name}.csv", keep_default_na=False, na_values="")
+                table = read_table(folder / f"{name}.csv", words=[0] * (name in ("fit", "correlations")))
             except (OSError, ValueError):
                 table = pd.DataFrame()
             if [len(table), *table.columns] != manifest["rows"].get(name):

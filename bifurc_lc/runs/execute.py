@@ -3,11 +3,8 @@
 from collections.abc import Callable
 from contextlib import closing, suppress
 from dataclasses import asdict, dataclass
-from numbers import Integral
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
-
-import joblib
 
 from bifurc_lc._version import __version__
 from bifurc_lc.cellfile.cell import Cell
@@ -22,7 +19,7 @@ from bifurc_lc.runs.folder.rows import TWISTS
 from bifurc_lc.runs.outcome import Outcome, Wording
 from bifurc_lc.runs.study import MESH_COPY, Study
 from bifurc_lc.runs.workers.memory import check_size, workers_that_fit
-from bifurc_lc.runs.workers.pool import Progress, Workers
+from bifurc_lc.runs.workers.pool import Progress, Workers, wanted_workers
 
 if TYPE_CHECKING:  # the heavy libraries are loaded late, while the workers load theirs
     from bifurc_lc.runs.folder.results import Results
@@ -51,7 +48,7 @@ def execute(study: Study, how: Execution) -> "Results":
     plans, description = study.mesh_plans(), study.describe()
     for plan in plans:
         check_size(plan)
-    wanted = _wanted_workers(how.jobs)
+    wanted = wanted_workers(how.jobs)
     jobs = wanted if how.scheduler else min(workers_that_fit(plan, wanted) for plan in plans)
     # Inputs are read first: they may lie in the very folder that is to be overwritten.
     mesh, guesses = study.cell.mesh_path and study.cell.mesh_path.read_bytes(), _guess_patterns(study.cell)
@@ -107,16 +104,6 @@ def _guess_patterns(cell: Cell) -> list[Pattern]:
     for guess in cell.guesses():
         patterns += _open(guess.run).as_guesses(guess.state) if isinstance(guess, StoredGuess) else [guess]
     return patterns
-
-
-def _wanted_workers(jobs: int | None) -> int:
-    if jobs is None or jobs == -1:
-        return joblib.cpu_count()
-    if not isinstance(jobs, Integral) or jobs < 1:
-        raise InputError(
-            f"jobs must be a whole number from 1 up, not {jobs}. Leave it out to use every core."
-        )
-    return min(int(jobs), 4 * joblib.cpu_count())
 
 
 def _manifest(study: Study, description: dict[str, Any]) -> dict[str, Any]:

@@ -1,6 +1,7 @@
 """The tables, as pandas frames and as CSV files."""
 
-from collections.abc import Iterable
+import re
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
 
@@ -27,7 +28,7 @@ from bifurc_lc.runs.folder.rows import (
 from bifurc_lc.runs.outcome import LOWER, SAFETY
 
 EQUAL_ENERGY, LARGEST_SLACK = 1e-11, 1e-7  # relative: rounding, and the most that a mesh error may excuse
-FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+_FORMULA = re.compile(r"'*(\s*[-=+@]|[\t\r])")  # also behind apostrophes, so that adding one can be undone
 
 
 def axis_names(study: dict[str, Any]) -> dict[str, str]:
@@ -99,15 +100,36 @@ def _ground_states(branches: pd.DataFrame, energy_unit: np.ndarray) -> pd.Series
     return branches["stable"] & (energy - slack <= lowest_stable) & (energy - doubt <= lowest)
 
 
-def _as_text(name: str) -> str:
-    """A spreadsheet would take some names for formulas."""
-    return f"'{name}" if name.startswith(FORMULA_STARTS) else name
+def _as_text(text: str) -> str:
+    """Puts an apostrophe before what a spreadsheet would take for a formula."""
+    return f"'{text}" if _FORMULA.match(text) else text
+
+
+def _as_written(text: str) -> str:
+    return text.removeprefix("'") if _FORMULA.match(text) else text
+
+
+def _with_text_changed(table: pd.DataFrame, change: Callable[[str], str]) -> pd.DataFrame:
+    """A copy with `change` applied to every heading, and to every cell that holds text."""
+    table = table.rename(columns=change)
+    for position, (_, cells) in enumerate(table.items()):
+        if not pd.api.types.is_numeric_dtype(cells):
+            table.isetitem(position, cells.map(lambda cell: change(cell) if isinstance(cell, str) else cell))
+    return table
 
 
 def write_tables(folder: Path, tables: dict[str, pd.DataFrame]) -> None:
     for name, table in tables.items():
         with atomic(folder / f"{name}.csv", durable=True) as file:
-            table.rename(columns=_as_text).to_csv(file, index=False, lineterminator="\n")
+            _with_text_changed(table, _as_text).to_csv(file, index=False, lineterminator="\n")
+
+
+def read_table(path: Path, words: Iterable[int]) -> pd.DataFrame:
+    """A table as it was given to `write_tables`. The columns at the positions `words` hold text."""
+    headings = pd.read_csv(path, nrows=0).columns
+    kinds = {headings[position]: str for position in words}
+    table = pd.read_csv(path, dtype=kinds, keep_default_na=False, na_values="", float_precision="round_trip")
+    return _with_text_changed(table, _as_written)
 
 
 def read_tables(folder: Path, manifest: dict[str, Any]) -> dict[str, pd.DataFrame]:

@@ -12,6 +12,7 @@ from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import ExitStack, suppress
 from dataclasses import dataclass
 from functools import cache, partial
+from numbers import Integral
 from typing import Any
 
 import joblib
@@ -23,7 +24,7 @@ from threadpoolctl import ThreadpoolController
 from bifurc_lc._allocator import keep_freed_memory
 from bifurc_lc._version import __version__
 from bifurc_lc.continuation.status import Cause, Status
-from bifurc_lc.errors import RunError
+from bifurc_lc.errors import InputError, RunError
 from bifurc_lc.runs.workers import handover
 from bifurc_lc.runs.workers.cluster import Cluster
 
@@ -101,6 +102,16 @@ def _start_worker(parent: int, folder: str) -> None:
 def _load_libraries() -> None:
     import bifurc_lc.runs.tasks
     import bifurc_lc.solvers.algebraic  # noqa: F401
+
+
+def wanted_workers(jobs: int | None) -> int:
+    if jobs is None or jobs == -1:
+        return joblib.cpu_count()
+    if not isinstance(jobs, Integral) or jobs < 1:
+        raise InputError(
+            f"jobs must be a whole number from 1 up, not {jobs}. Leave it out to use every core."
+        )
+    return min(int(jobs), 4 * joblib.cpu_count())
 
 
 class Workers:
