@@ -15,6 +15,7 @@ from bifurc_lc.cellfile.entries import Entries, Mistakes, value_at
 from bifurc_lc.cellfile.expressions.patterns import VectorDirector, bind
 from bifurc_lc.cellfile.mesh_walls import is_read_as_in_format_1
 from bifurc_lc.cellfile.parameter import Parameter, find_parameter
+from bifurc_lc.cellfile.periods import broken_patterns
 from bifurc_lc.cellfile.stage3_merge import (
     DICTIONARY,
     dictionary_entries,
@@ -27,7 +28,14 @@ from bifurc_lc.cellfile.stage3_merge import (
 )
 from bifurc_lc.cellfile.stage4_parse import Formulas
 from bifurc_lc.cellfile.stage5_evaluate import Settings, StoredGuess, Structure, SweepTable
-from bifurc_lc.cellfile.stage6_check import contradictions, origin_of, remarks, validate, with_swept_key
+from bifurc_lc.cellfile.stage6_check import (
+    Stored,
+    contradictions,
+    origin_of,
+    remarks,
+    validate,
+    with_swept_key,
+)
 from bifurc_lc.errors import InputError
 from bifurc_lc.mesh.plan import MeshPlan, plan_meshes
 from bifurc_lc.physics.values import CellValues, MeshData, Pattern
@@ -118,9 +126,11 @@ class Cell:
         findings += [
             (".".join(at), why) for at, why in contradictions(self._entries, self._structure, numbers)
         ]
-        findings = findings or list(
-            limits.illegal_patterns(self._structure.build(numbers, self._formulas.by_key))
-        )
+        if not findings:
+            values = self._structure.as_written(numbers, self._formulas.by_key)
+            findings = [*limits.illegal_patterns(values)] or [
+                *broken_patterns(values, self._structure.reversal)
+            ]
         if findings:
             place = ", ".join(self._describe(key, value) for key, value in overrides.items())
             causes = "; ".join(f"{key}: {cause}" for key, cause in findings)
@@ -198,11 +208,11 @@ def load_cell(source: Source, set: Mapping[str, object] | None = None) -> Cell:
 
 
 def cell_from_document(
-    document: Mapping[str, Any], name: str, folder: Path, is_format_1: bool = False
+    document: Mapping[str, Any], name: str, folder: Path, stored: Stored | None = None
 ) -> Cell:
     """Rebuilds a cell from its `document`. A relative mesh file is looked for in `folder`.
 
-    With `is_format_1` its mesh is read as run folders of that format had it.
+    A cell that is `stored` with states is read as it was when they were solved.
     """
     if not isinstance(document, Mapping):
         raise InputError(f"The stored cell {name!r} is damaged: it is not a table of keys.")
@@ -210,7 +220,7 @@ def cell_from_document(
     entries = typed_entries(document, name, folder, mistakes)
     if entries.pop(("extends",), None):
         mistakes.add(name, ("extends",), "a stored cell must stand alone")
-    return _make_cell(name, name, overlay({}, entries, mistakes), mistakes, is_format_1=is_format_1)
+    return _make_cell(name, name, overlay({}, entries, mistakes), mistakes, stored=stored)
 
 
 def _changed(cell: Cell, changes: Mapping[str, object], origin: str) -> Cell:
@@ -228,10 +238,10 @@ def _make_cell(
     entries: Entries,
     mistakes: Mistakes,
     mesh: MeshData | None = None,
-    is_format_1: bool = False,
+    stored: Stored | None = None,
 ) -> Cell:
     entries = with_swept_key(entries)
-    formulas, structure = validate(entries, origin, mistakes, mesh, is_format_1)
+    formulas, structure = validate(entries, origin, mistakes, mesh, stored)
     doubts = limits.doubts(formulas, structure, formulas.numbers(_NO_OVERRIDES))
     warnings = tuple(f"{origin_of(key, entries, origin)}: {key}: {doubt}." for key, doubt in doubts)
     solver, sweep = _table(entries, "solver"), _table(entries, "sweep")

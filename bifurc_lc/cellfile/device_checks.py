@@ -26,7 +26,8 @@ def missing_device_keys(entries: Entries, shape: str | None) -> Iterator[Finding
     for table, members in needs.items():
         for name in table_names(entries, table):
             ends = ["from", "to"] * any((table, name, end) in entries for end in ("from", "to"))
-            yield from (((table, name, key), "it is missing") for key in (*members, *ends))
+            wanted = [key for key in members if key != "share" or (table, name, "voltage") not in entries]
+            yield from (((table, name, key), "it is missing") for key in (*wanted, *ends))
 
 
 def device_conflicts(entries: Entries, structure: Structure) -> Iterator[Finding]:
@@ -78,10 +79,11 @@ def _electrode_conflicts(entries: Entries, structure: Structure) -> Iterator[Fin
                 ("electrode", name, "from"),
                 'a layer does not vary along x; a strip needs shape = "rectangle"',
             )
-    if len(names) == 1 and ("field", "V") in entries:
+    drives = [path for path in entries if path == ("field", "V") or path[::2] == ("electrode", "voltage")]
+    if len(names) == 1 and drives:
         cause = f"it needs two electrodes, and [electrode.{names[0]}] is the only one"
         yield (
-            ("field", "V"),
+            drives[0],
             f"{cause}, since such tables replace the plates' own; add another, with share = 0",
         )
     for path, entry in entries.items():
@@ -131,7 +133,7 @@ def illegal_devices(values: CellValues) -> Iterator[tuple[str, str]]:
             yield key, f"{cause}; move it, or write a strip that crosses the period's end as two"
     for first, second in combinations(on_plates, 2):
         if first.share != second.share and _meet(first, second, values):
-            cause = f"it overlaps or touches [electrode.{second.name}], which has another share of V"
+            cause = f"it overlaps or touches [electrode.{second.name}], which has another potential"
             yield f"electrode.{first.name}", f"{cause}; leave a gap, or put one behind a dielectric"
     for electrode in on_plates:
         if not isinstance(electrode.share, Uniform):
@@ -179,7 +181,11 @@ def device_doubts(
 ) -> Iterator[tuple[str, str]]:
     if devices.electrodes and not values.field.is_electric:
         yield f"electrode.{devices.electrodes[0].name}", "it has no effect, since the cell has no V"
+    for table in devices.electrodes if values.field.V is not None and "field.V" not in numbers else ():
+        if numbers.get(f"electrode.{table.name}.share") and devices.has_voltages(numbers):
+            yield f"electrode.{table.name}.share", "it is at 0 V, since the cell has no V; give it a voltage"
     shares = [wall.electrode for wall in values.walls.values() if wall.electrode]
     shares += [electrode.share for electrode in values.electrodes]
-    if "field.V" in numbers and len(set(shares)) == 1 and isinstance(shares[0], Uniform):
+    is_one = len(set(shares)) == 1 and isinstance(shares[0], Uniform)
+    if "field.V" in numbers and is_one and not devices.has_voltages(numbers):
         yield "field.V", "it makes no field without two electrodes at different shares"

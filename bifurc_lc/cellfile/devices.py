@@ -23,9 +23,30 @@ class Devices:
     dielectrics: tuple[tuple[str, str | None], ...] = ()
     electrodes: tuple[ElectrodeTable, ...] = ()
     curves: tuple[str, ...] = ()  # the electrodes in an imported mesh's dielectrics
+    resting_shares: tuple[float, ...] = ()  # for the capacitance where every electrode is at 0 V
+
+    def has_voltages(self, numbers: Mapping[str, float]) -> bool:
+        return any(f"electrode.{table.name}.voltage" in numbers for table in self.electrodes)
+
+    def resting_as(self, numbers: Mapping[str, float]) -> "Devices":
+        """These devices, whose electrodes keep at 0 V the shares that they have with these numbers."""
+        return replace(self, resting_shares=self._shares(numbers)[1])
+
+    def _shares(self, numbers: Mapping[str, float]) -> tuple[float, tuple[float, ...]]:
+        """A voltage, and each electrode's share of it. With voltages of their own, it is the largest."""
+        voltage, names = numbers.get("field.V", 0.0), [f"electrode.{table.name}" for table in self.electrodes]
+        shares = tuple(numbers.get(f"{name}.share", 0.0) for name in names)
+        if not self.has_voltages(numbers):
+            return voltage, shares
+        own = [numbers.get(f"{name}.voltage", s * voltage) for name, s in zip(names, shares, strict=True)]
+        largest = max(own, key=abs)
+        return largest, tuple(each / largest for each in own) if largest else self.resting_shares or shares
 
     def added_to(self, values: CellValues, numbers: Mapping[str, float]) -> CellValues:
         """The walls keep only the electrodes that cover them whole."""
+        voltage, own_shares = self._shares(numbers)
+        if self.has_voltages(numbers):
+            values = replace(values, field=replace(values.field, V=voltage))
         if not (self.dielectrics or self.electrodes or values.field.E) or not values.field.is_electric:
             return values
         dielectrics = tuple(
@@ -42,7 +63,9 @@ class Devices:
             shares = [(curve, walls[curve].electrode) for curve in self.curves]
             electrodes = [Electrode(curve, share) for curve, share in shares if share]
             return replace(values, dielectrics=dielectrics, electrodes=tuple(electrodes))
-        electrodes = [self._electrode(table, numbers) for table in self.electrodes]
+        electrodes = [
+            self._electrode(*each, numbers) for each in zip(self.electrodes, own_shares, strict=True)
+        ]
         for name, wall in values.walls.items():
             if self.electrodes or values.field.E or name in PLATES:
                 walls[name] = replace(wall, electrode=None)
@@ -55,10 +78,10 @@ class Devices:
         )
 
     @staticmethod
-    def _electrode(table: ElectrodeTable, numbers: Mapping[str, float]) -> Electrode:
+    def _electrode(table: ElectrodeTable, share: float, numbers: Mapping[str, float]) -> Electrode:
         key = f"electrode.{table.name}"
         span = (numbers[f"{key}.from"], numbers[f"{key}.to"]) if f"{key}.from" in numbers else None
-        return Electrode(table.name, Uniform(numbers[f"{key}.share"]), table.side, table.depth, span)
+        return Electrode(table.name, Uniform(share), table.side, table.depth, span)
 
 
 def _off_the_walls(electrodes: list[Electrode], walls: dict[str, Wall]) -> tuple[Electrode, ...]:

@@ -113,6 +113,7 @@ TABLES: dict[str, dict[str, Key]] = {
         "from": Key('"3 um"', LENGTH),
         "to": Key('"7 um"', LENGTH),
         "share": Key("1", NUMBER),
+        "voltage": Key('"1.2 V"', VOLTAGE, likely=(0, 1e3)),
     },
     "measurement": {
         "area": Key('"1.5 cm^2"', AREA, True, (1e-12, 1)),
@@ -196,6 +197,10 @@ def match_name(name: str, names: Iterable[str]) -> str | None:
     folded = name.strip().casefold()
     matches = [other for other in names if other.casefold() == SPELLINGS.get(folded, folded)]
     return matches[0] if len(matches) == 1 else None
+
+
+def has_synonym(name: str, names: Iterable[str]) -> bool:
+    return _SYNONYMS.get(name.casefold()) in names
 
 
 def suggestion(name: str, names: Iterable[str]) -> str:

@@ -11,6 +11,7 @@ from bifurc_lc._types import Array
 from bifurc_lc.cellfile import keys
 from bifurc_lc.cellfile.device_checks import device_doubts, illegal_devices
 from bifurc_lc.cellfile.expressions.patterns import AngleDirector, Varying, VectorDirector
+from bifurc_lc.cellfile.periods import reversed_inside
 from bifurc_lc.cellfile.stage4_parse import Formulas
 from bifurc_lc.cellfile.stage5_evaluate import Numbers, Structure
 from bifurc_lc.physics.values import CellValues, Geometry
@@ -125,7 +126,9 @@ def doubts(formulas: Formulas, structure: Structure, numbers: Numbers) -> Iterat
     for key in sorted({"field.V", "field.E"} & numbers.keys()):
         if not _any_of(numbers, "eps_a", "eps_par", "e1", "e3"):
             yield key, "it has no effect on the director, since the material has no eps_a"
-    yield from device_doubts(structure.build(numbers, formulas.by_key), structure.devices, numbers)
+    values = structure.as_written(numbers, formulas.by_key)
+    yield from device_doubts(values, structure.devices, numbers)
+    yield from reversed_inside(values)
     guessed = {name for guess in formulas.guesses.values() for formula in guess for name in formula.names}
     used = formulas.used_parameters() | guessed
     for key in numbers:

@@ -165,7 +165,7 @@ def _canonical(name: str, at: KeyPath) -> str:
     if match_name(name, keys.TOP_LEVEL):
         raise InputError("this key belongs at the top of the file, before any table")
     for table, members in keys.TABLES.items():
-        if match_name(name, members):
+        if match_name(name, members) and not keys.has_synonym(name, names):
             raise InputError(f"this key belongs under [{table}{'.NAME' * (table in keys.NAMED_TABLES)}]")
     raise InputError(f"there is no such key; {suggestion(name, names)}")
 

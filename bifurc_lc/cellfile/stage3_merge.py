@@ -140,13 +140,14 @@ _ALTERNATIVES = (
     ("material", ["eps_a"], ["eps_par"]),
     ("boundary", ["director"], ["tilt", "azimuth"]),
     ("boundary", ["anchoring"], ["anchoring.polar", "anchoring.azimuthal"]),
+    ("electrode", ["share"], ["voltage"]),
     ("sweep", ["values"], ["from", "to", "points"]),
 )
 
 
 def rivals(path: KeyPath) -> Iterator[KeyPath]:
     """The keys that say what this key says in another way."""
-    depth = 2 if path[0] == "boundary" else 1
+    depth = 2 if path[0] in keys.NAMED_TABLES else 1
     name = ".".join(path[depth:])
     for table, first, second in _ALTERNATIVES:
         if table == path[0]:

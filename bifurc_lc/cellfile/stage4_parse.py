@@ -92,6 +92,10 @@ class _Reader:
                 self.formulas |= {f"{key}.{axis}": formula for axis, formula in components}
             elif kind and (path[-1], value) not in _WORDS_FOR_NUMBERS:
                 formula = self.parse(value, may_vary)
+                if path[-1] == "share" and formula.dimension == keys.VOLTAGE.dimension:
+                    raise InputError(
+                        f"a share of V has no unit; write voltage = {quoted(value)} in its place"
+                    )
                 require_kind(formula, kind, value)
                 if path[-1] == "relief" and "y" in formula.names:
                     raise InputError("a relief is a height along x, so it cannot depend on y")

@@ -15,6 +15,7 @@ from bifurc_lc.cellfile.expressions.parser import Formula
 from bifurc_lc.cellfile.expressions.patterns import AngleDirector, Scalar, Uniform, VectorDirector, bind
 from bifurc_lc.cellfile.expressions.units import EPS0, MU0
 from bifurc_lc.cellfile.mesh_walls import PERIODIC, MeshWalls, mesh_walls
+from bifurc_lc.cellfile.periods import Reversal, over_two_periods
 from bifurc_lc.cellfile.stage3_merge import rivals
 from bifurc_lc.physics.values import PLATES, CellValues, Field, Geometry, Material, MeshData, Shape, Wall
 
@@ -156,8 +157,14 @@ class Structure:
     mesh_walls: MeshWalls | None
     devices: Devices
     mesh_file: MeshData | None  # as it was read: `mesh` has only its liquid crystal
+    reversal: Reversal | None = None
 
     def build(self, numbers: Numbers, formulas: Mapping[str, Formula]) -> CellValues:
+        """The cell as it is solved."""
+        values = self.as_written(numbers, formulas)
+        return over_two_periods(values, self.reversal) if self.reversal else values
+
+    def as_written(self, numbers: Numbers, formulas: Mapping[str, Formula]) -> CellValues:
         walls = {wall.name: wall.build(numbers, formulas) for wall in self.walls}
         values = CellValues(
             self._material(numbers), self._geometry(numbers, formulas), self._field(numbers), walls

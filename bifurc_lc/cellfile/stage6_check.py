@@ -2,13 +2,16 @@
 
 import re
 from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import replace
 from pathlib import Path
+from typing import NamedTuple
 
 from bifurc_lc.cellfile import keys, limits, mesh_walls
 from bifurc_lc.cellfile.device_checks import device_conflicts, missing_device_keys
 from bifurc_lc.cellfile.entries import Entries, Entry, Mistakes, value_at
 from bifurc_lc.cellfile.keys import KeyPath
 from bifurc_lc.cellfile.parameter import find_parameter
+from bifurc_lc.cellfile.periods import broken_patterns, find_reversal
 from bifurc_lc.cellfile.short_names import swept_key
 from bifurc_lc.cellfile.stage4_parse import Formulas, parse_entries
 from bifurc_lc.cellfile.stage5_evaluate import DEGENERATE, Structure, shape_of, structure_of, wall_names
@@ -35,8 +38,15 @@ def with_swept_key(entries: Entries) -> Entries:
     return entries | {path: Entry(first, entries["sweep", "param"].origin)}
 
 
+class Stored(NamedTuple):
+    """How a run folder's cell was solved, which is how it must be read again."""
+
+    is_format_1: bool = False
+    periods: int = 1
+
+
 def validate(
-    entries: Entries, origin: str, mistakes: Mistakes, mesh: MeshData | None = None, is_format_1: bool = False
+    entries: Entries, origin: str, mistakes: Mistakes, mesh: MeshData | None, stored: Stored | None
 ) -> tuple[Formulas, Structure]:
     """`origin` is blamed for what is missing. `mesh` is the cell's mesh, if it has been read already."""
     units, shape = value_at(entries, "units", default="physical"), shape_of(entries)
@@ -53,7 +63,7 @@ def validate(
         mistakes.raise_any()
     if shape == "mesh" and mesh is None:
         mesh = _read_mesh(entries, mistakes)
-        mesh = mesh_walls.as_in_format_1(mesh) if mesh and is_format_1 else mesh
+        mesh = mesh_walls.as_in_format_1(mesh) if mesh and stored and stored.is_format_1 else mesh
     try:
         structure = structure_of(entries, shape or "layer", physical, mesh if shape == "mesh" else None)
     except InputError as error:
@@ -62,9 +72,13 @@ def validate(
     for path, cause in (*conflicts(entries, structure), *contradictions(entries, structure, numbers)):
         mistakes.add(origin_of(".".join(path), entries, origin), path, cause)
     mistakes.raise_any()
-    _report(limits.illegal_patterns(structure.build(numbers, formulas.by_key)), entries, origin, mistakes)
+    values = structure.as_written(numbers, formulas.by_key)
+    _report(limits.illegal_patterns(values), entries, origin, mistakes)
     mistakes.raise_any()
-    return formulas, structure
+    reversal = find_reversal(values) if stored is None or stored.periods > 1 else None
+    _report(() if stored else broken_patterns(values, reversal), entries, origin, mistakes)
+    mistakes.raise_any()
+    return formulas, replace(structure, reversal=reversal, devices=structure.devices.resting_as(numbers))
 
 
 def origin_of(key: str, entries: Entries, default: str) -> str:
@@ -133,6 +147,8 @@ def missing_keys(entries: Entries, shape: str | None, physical: bool) -> Iterato
     for key, others in needs.items():
         if tuple(key.split(".")) in entries:
             reasons |= {tuple(other.split(".")): f"it is missing, and {key} needs it" for other in others}
+    if any(path[::2] == ("electrode", "voltage") for path in entries):
+        reasons["material", "eps_perp"] = "it is missing, and an electrode's voltage needs it"
     reasons |= dict(missing_device_keys(entries, shape))
     return ((path, reason) for path, reason in reasons.items() if path not in entries)
 
@@ -170,6 +186,11 @@ def remarks(structure: Structure) -> Iterator[str]:
         free = mesh_walls.free_parts(structure.mesh, structure.mesh_walls, anchored)
     else:
         free = [repr(wall.name) for wall in structure.walls if not wall.is_anchored]
+    if structure.reversal:
+        yield (
+            "the easy axis joins n to −n across the period, so states need not repeat after one: they are "
+            "solved and drawn over two periods, and energy and capacitance are those of one"
+        )
     if free:
         more = f" and {len(free) - MOST_FREE_PARTS} more" if len(free) > MOST_FREE_PARTS else ""
         yield f"the outline is left free, with no anchoring: {', '.join(free[:MOST_FREE_PARTS])}{more}"

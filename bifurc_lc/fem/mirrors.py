@@ -68,10 +68,10 @@ def candidate_mirrors(equations: Equations) -> Iterator[Mirror]:
 
 
 def _shifts(equations: Equations, is_reflected: bool) -> list[float]:
-    """Those that take the edges of a periodic cell's strips onto each other."""
-    grading = equations.hierarchy.plan.grading
-    if not (grading and grading.is_singular and equations.values.geometry.periodic):
-        return [0.0]
+    """Those that take the edges of a periodic cell's strips onto each other, or one period onto the next."""
+    plan, geometry = equations.hierarchy.plan, equations.values.geometry
+    if not ((grading := plan.grading) and grading.is_singular and geometry.periodic):
+        return [0.0, plan.aspect / 2][: geometry.periods if geometry.has_plates else 1]
     widths = np.array([band.stop - band.start for band in grading.columns])
     mapped = widths[::-1] if is_reflected else widths
     return [band.start for k, band in enumerate(grading.columns) if np.allclose(np.roll(mapped, k), widths)]

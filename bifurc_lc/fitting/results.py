@@ -8,6 +8,7 @@ from typing import Any, TypedDict
 import pandas as pd
 
 from bifurc_lc.cellfile.cell import Cell, cell_from_document
+from bifurc_lc.cellfile.stage6_check import Stored
 from bifurc_lc.errors import InputError
 from bifurc_lc.runs.folder.files import FIT_TABLES, holds_fit, read_manifest
 from bifurc_lc.runs.folder.tables import read_table
@@ -63,7 +64,7 @@ class FitResults:
 
     @cached_property
     def cell(self) -> Cell:
-        return cell_from_document(self.manifest["fitted_cell"], self.name, self.folder)
+        return cell_from_document(self.manifest["fitted_cell"], self.name, self.folder, Stored())
 
     def curves(self) -> Iterator[tuple[CurveRecord, pd.DataFrame, pd.DataFrame]]:
         """Each curve, with its rows of the residuals and of the model."""

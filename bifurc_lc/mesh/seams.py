@@ -1,13 +1,14 @@
 """Periodic meshes: which stretches of the outline are translates of each other, and joining them."""
 
 from dataclasses import replace
+from functools import lru_cache
 
 import numpy as np
 
 from bifurc_lc._types import Array
 from bifurc_lc.mesh.grid import Grid, point_tree
 from bifurc_lc.mesh.msh_format import Link
-from bifurc_lc.physics.values import Seam
+from bifurc_lc.physics.values import MeshData, Seam
 
 MATCHING = 1e-6  # of the mesh's extent: Gmsh's geometrical tolerance, and files written to few digits
 
@@ -66,3 +67,35 @@ def joined(grid: Grid, seams: list[tuple[Array, Array, Array]]) -> Grid | None:
     same = connected_components(coo_array((np.ones(ends.shape[1]), ends), (len(grid.points),) * 2))[1]
     kept, number = np.unique(np.unique(same, return_index=True)[1][same], return_inverse=True)
     return replace(grid, cells=number[grid.cells].astype(np.int32), points=grid.points[kept])
+
+
+@lru_cache(maxsize=2)
+def with_copy(mesh: MeshData, seam: int) -> MeshData:
+    """The mesh with a copy of itself joined on across one of its seams."""
+    shift, edges, images = mesh.seams[seam]
+    copy = np.full(len(mesh.points), -1)
+    copy[edges[:, ::-1]] = images
+    is_new = copy < 0
+    copy[is_new] = len(mesh.points) + np.arange(is_new.sum())
+
+    def both(vertices: Array) -> Array:
+        return np.concatenate([vertices, copy[vertices]])
+
+    seams = [Seam(other.shift, both(other.edges), both(other.images)) for other in mesh.seams]
+    seams[seam] = Seam(2 * shift, edges, copy[images])
+    inside = set(map(tuple, np.concatenate([images, copy[edges]]).tolist()))
+    whole = mesh.whole
+    if whole:
+        whole = with_copy(whole, next(i for i, s in enumerate(whole.seams) if np.array_equal(s.shift, shift)))
+    return replace(
+        mesh,
+        points=np.concatenate([mesh.points, mesh.points[is_new] + shift]),
+        cells=both(mesh.cells),
+        midsides=None if mesh.midsides is None else np.concatenate([mesh.midsides, mesh.midsides + shift]),
+        boundaries={name: both(own) for name, own in mesh.boundaries.items()},
+        outline=np.array([edge for edge in both(mesh.outline).tolist() if tuple(edge) not in inside]),
+        regions={name: np.append(own, own + len(mesh.cells)) for name, own in mesh.regions.items()},
+        seams=tuple(seams),
+        curves={name: both(own) for name, own in mesh.curves.items()},
+        whole=whole,
+    )

@@ -137,7 +137,7 @@ class Scales:
 def scales(values: CellValues) -> Scales:
     material, length = values.material, values.geometry.thickness
     permittivity = material.eps0 * material.eps_perp
-    per_extent = 1 / length if values.geometry.shape == "layer" else 1.0
+    per_extent = 1 / length if values.geometry.shape == "layer" else 1 / values.geometry.periods
     return Scales(
         length=length,
         potential=sqrt(material.K1 / permittivity),

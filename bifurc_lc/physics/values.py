@@ -72,6 +72,13 @@ class MeshData:
         return hash(self._digest)
 
     @cached_property
+    def unnamed_edges(self) -> Array:
+        """The edges of the outline that are in no boundary and on no seam."""
+        parts = [*self.boundaries.values(), *(part for seam in self.seams for part in seam[1:])]
+        taken = {tuple(edge) for part in parts for edge in part.tolist()}
+        return self.outline[[tuple(edge) not in taken for edge in self.outline.tolist()]]
+
+    @cached_property
     def _digest(self) -> bytes:
         parts = [self.points, self.cells, self.midsides, *self.boundaries.values()]
         parts += [*self.regions.values(), *(part for seam in self.seams for part in seam)]
@@ -92,6 +99,7 @@ class Geometry:
     periodic: bool = False
     mesh: MeshData | None = None
     relief: tuple[Pattern | None, Pattern | None] = (None, None)  # each plate's height above its plane
+    periods: int = 1  # of the cell as written, which these extents span; energies are for one of them
 
     @property
     def has_plates(self) -> bool:

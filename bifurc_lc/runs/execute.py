@@ -107,7 +107,7 @@ def _guess_patterns(cell: Cell) -> list[Pattern]:
 
 
 def _manifest(study: Study, description: dict[str, Any]) -> dict[str, Any]:
-    units = dict.fromkeys(("theta_m", "theta_mid", *TWISTS), "rad")
+    units = dict.fromkeys(("theta_m", "theta_mid", *TWISTS, "stripe_direction"), "rad")
     shape = study.cell.values().geometry.shape
     if study.cell.physical:
         per = "m²" if shape == "layer" else "m"

@@ -85,6 +85,8 @@ class Study:
         }
         if not self.cell.is_read_as_in_format_1:
             description[MESH_READING] = "periodic sides and shared edges"
+        if (periods := self.cell.values().geometry.periods) > 1:
+            description["periods"] = periods
         if len(document.get("dielectric", ())) > 1:  # tables that differ only in their order are equal
             description["stack"] = list(document["dielectric"])
         only = {"ramp": True} if self.ramp else {}

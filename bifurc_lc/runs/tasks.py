@@ -74,9 +74,15 @@ def solve_event(family: CellFamily, metric: Metric, options: Options, point: Poi
     record |= {"kind": point.event.kind, "multiplicity": point.event.multiplicity}
     if point.event.wave:
         record["wavenumber"] = float(np.hypot(*point.event.wave)) / problem.scales.length
+        record["stripe_direction"] = _azimuth_of_line(*point.event.wave)
     if point.event.is_branch_point:
         record["exact"] = exact_threshold(family.values, event.value, *sample_on_grid(problem, event.u))
     return replace(event, u=np.zeros(0)), record
+
+
+def _azimuth_of_line(along_x: float, along_z: float) -> float:
+    """The azimuth from 0 up to π: a wave and its opposite are the same stripes."""
+    return float(np.arctan2(-along_z, along_x).round(12) % np.round(np.pi, 12))
 
 
 def draw_curve(family: CellFamily, metric: Metric, curve: Curve, spacing: float) -> list[Row]:

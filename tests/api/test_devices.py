@@ -132,6 +132,7 @@ def test_stripes_set_in_before_the_uniform_tilt(k2, threshold, wavenumber):
     assert list(run.events.kind) == ["stripes"]
     assert run.events.B[0] / np.pi == pytest.approx(threshold, rel=1e-5)
     assert run.events.wavenumber[0] == pytest.approx(wavenumber, abs=5e-3)
+    assert run.events.stripe_direction[0] == pytest.approx(np.pi / 2, abs=1e-3)  # across the director
     assert list(zip(run.branches.morse_index, run.branches.stable, strict=True)) == [(0, True), (0, False)]
 
 

@@ -171,7 +171,7 @@ def test_named_sides_override_the_wall_key_by_key():
 
 def test_patterns_take_positions_in_si():
     changes = {"shape": "rectangle", "top.electrode": "cos(2*pi*x / $d)", "top.tilt": "90 deg * x / $d"}
-    top = load_cell("supertwist", changes).values().walls["top"]
+    top = load_cell("supertwist", changes | {"periodic": False}).values().walls["top"]
     assert top.electrode(5e-6 * X, Y) == pytest.approx([1, 0, -1])
     assert top.director(5e-6 * X, Y)[:, 1] == pytest.approx(np.sin(np.pi / 2 * X))
     assert top.angles is None

@@ -17,7 +17,7 @@ from bifurc_lc.errors import InputError, RunError
 from bifurc_lc.runs.folder.rows import TABLES
 from bifurc_lc.runs.study import MESH_COPY
 
-FORMAT = 2  # format 1 has no ramp.csv, and no fits
+FORMAT = 3  # docs/results.md says what each format adds
 MANIFEST, LOCK = "run.json", ".lock"
 OUTLINE = "work/outline.npz"  # the events and curves of a sweep that is not finished yet
 PACKAGES = ("numpy", "scipy", "scikit-fem", "pyamg", "joblib", "pandas", "matplotlib")

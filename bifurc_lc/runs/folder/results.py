@@ -8,6 +8,7 @@ from typing import Any
 import pandas as pd
 
 from bifurc_lc.cellfile.cell import Cell, cell_from_document
+from bifurc_lc.cellfile.stage6_check import Stored
 from bifurc_lc.errors import InputError
 from bifurc_lc.physics.values import Pattern
 from bifurc_lc.runs.folder import codec
@@ -61,7 +62,8 @@ class Results:
     @cached_property
     def cell(self) -> Cell:
         study = self.manifest["study"]
-        return cell_from_document(study["cell"], self.name, self.folder, MESH_READING not in study)
+        stored = Stored(MESH_READING not in study, study.get("periods", 1))
+        return cell_from_document(study["cell"], self.name, self.folder, stored)
 
     def unit(self, column: str) -> str:
         """The unit of a column in the tables; empty for a scaled cell or a pure number."""

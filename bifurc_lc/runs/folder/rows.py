@@ -32,6 +32,7 @@ class Row(TypedDict, total=False):
     kind: str
     multiplicity: int
     wavenumber: float
+    stripe_direction: float
     exact: float | None
     error: float | None  # of an event's value
 
@@ -69,17 +70,18 @@ class StateRecord(TypedDict, total=False):
 AXES = ("value", "over")
 MEASURED = ("capacitance", "retardation", "transmission")
 TWISTS = ("psi_m", "total_twist")  # between plates only
-# Not in format 1. A parameter of the same name takes the place of such a column.
-NEWER = (*TWISTS, "barrier")
+# Not in every format. A parameter of the same name takes the place of such a column.
+NEWER = (*TWISTS, "barrier", "stripe_direction")
 BRANCHES = (
     *("branch", "state", *AXES, "theta_m", "energy", "morse_index", "stable", "eigenvalue", "ground_state"),
     *("theta_m_exact", "energy_exact", "theta_m_error", "energy_error", "mesh_error", "residual", "defect"),
-    *("mesh", "theta_mid", *MEASURED, *NEWER),
+    *("mesh", "theta_mid", *MEASURED, *TWISTS, "barrier"),
 )
 EVENTS = (
     *("kind", *AXES, "branch", "theta_m", "energy", "multiplicity", "wavenumber", "exact", "theta_mid"),
     *MEASURED,
     *TWISTS,
+    "stripe_direction",
 )
 LEVELS = tuple(LevelRow.__annotations__)
 CURVES = (
