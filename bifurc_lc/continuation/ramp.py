@@ -20,6 +20,7 @@ class Passage:
     """The ramp's way along one stretch, past these `values` in order.
 
     It came on through the event `entry`, unless it started or turned here; and by `jump`, if there is one.
+    If the stretch `is_striped`, the ramp ends as it comes on: what follows stripes is unknown to a layer.
     """
 
     direction: int
@@ -27,6 +28,7 @@ class Passage:
     values: Array
     entry: int | None = None
     jump: Jump | None = None
+    is_striped: bool = False
 
 
 def trace_ramp(family: Family, runner: Runner, options: Options, low: float, high: float) -> Diagram:
@@ -54,6 +56,9 @@ def passages(
         ahead, entry, jump = values[::direction], None, None
         for _ in stable:  # no stretch is passed twice in one direction
             if place is None:
+                return
+            if stable[place].curve.points[0].after.striped:
+                yield Passage(direction, place, ahead[:0], entry, jump, is_striped=True)
                 return
             own = ahead[np.isin(ahead, values_on(place))]
             if jump is not None:

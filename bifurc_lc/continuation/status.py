@@ -59,6 +59,7 @@ class Status(StrEnum):
     REFINED = auto()
     RAMP_LOST = auto()
     RAMP_UNSTABLE = auto()
+    RAMP_MEETS_STRIPES = auto()
     BRANCH_ENDS = auto()
     ARM_NOT_STARTED = auto()
     TOO_MANY_BRANCHES = auto()

@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
-from itertools import product
+from itertools import groupby, product
 from typing import Any
 
 import numpy as np
@@ -64,6 +64,9 @@ class Outcome:
             "hysteresis": self.loops,
             "ramp_jumps": self.ramp_jumps,
             "search": search,
+            "textures": [
+                [len([*alike]), texture] for texture, alike in groupby(row["texture"] for row in self.curves)
+            ],
         }
         return {**found, "no_barrier": self.no_barrier, "doubts": doubts, "notes": notes}
 

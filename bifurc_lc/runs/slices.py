@@ -67,3 +67,9 @@ def state_ids(part: Slice, first: int) -> dict[tuple[Place, float], int]:
     places = (((c, i), segment) for c in part.ids for i, segment in enumerate(part.segments[c]))
     states = ((place, value) for place, segment in places for value in segment.values.tolist())
     return {state: number for number, state in enumerate(states, start=first)}
+
+
+def values_of_stable_events(part: Slice) -> list[float]:
+    """Where a state of index 0 begins, ends or is overtaken, on the fine mesh."""
+    pairs = zip(part.diagram.events, part.events, strict=True)
+    return sorted({fine.value for e, fine in pairs if 0 in (e.point.before.index, e.point.after.index)})

@@ -24,7 +24,15 @@ from bifurc_lc.runs.folder.rows import Row
 from bifurc_lc.runs.loci import add_loci, map_loci
 from bifurc_lc.runs.outcome import Outcome
 from bifurc_lc.runs.ramp import DIRECTIONS, Ramp
-from bifurc_lc.runs.slices import Slice, curves_in_range, divide, keep_only_ramp, state_count, state_ids
+from bifurc_lc.runs.slices import (
+    Slice,
+    curves_in_range,
+    divide,
+    keep_only_ramp,
+    state_count,
+    state_ids,
+    values_of_stable_events,
+)
 from bifurc_lc.runs.workers.pool import Failure, require
 
 LONGEST_TASK, TASK_UNKNOWNS = 10, 750_000  # states solved in one go, and their unknowns in all
@@ -146,7 +154,11 @@ def _changes_class(family: CellFamily, point: Point) -> bool:
 def _draw(checkpoints: Checkpoints, slices: list[Slice], outcome: Outcome, spacing: float) -> None:
     drawn = [(part, curve) for part in slices for curve in part.ids]
     calls = [
-        Task(tasks.draw_curve, p.family, (p.diagram.metric, drawn_curve(p.diagram, p.events, c), spacing))
+        Task(
+            tasks.draw_curve,
+            p.family,
+            (p.diagram.metric, drawn_curve(p.diagram, p.events, c), spacing, values_of_stable_events(p)),
+        )
         for p, c in drawn
     ]
     calls += [Task(tasks.hysteresis, part.family, (part.diagram,)) for part in slices]

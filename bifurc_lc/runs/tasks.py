@@ -14,6 +14,7 @@ from bifurc_lc.continuation.exploration import trace_diagram
 from bifurc_lc.continuation.fine_events import FineEvent, refine_event
 from bifurc_lc.continuation.jumps import find_loops
 from bifurc_lc.continuation.nested import (
+    CORE,
     SINGULAR,
     LevelResult,
     Refined,
@@ -30,6 +31,7 @@ from bifurc_lc.continuation.status import Cause, LostState, Status
 from bifurc_lc.fem.family import CellFamily
 from bifurc_lc.fem.observables import lacks_limit, observe, sample_on_grid
 from bifurc_lc.physics.closed_forms import exact_state, exact_threshold
+from bifurc_lc.physics.textures import texture_of
 from bifurc_lc.runs.folder.rows import LevelRow, Row, StateRecord
 from bifurc_lc.runs.folder.states import StateData, pack
 from bifurc_lc.solvers.direct import SingularError
@@ -37,6 +39,7 @@ from bifurc_lc.solvers.protocol import Problem
 from bifurc_lc.solvers.spectrum import typical_eigenvalue
 
 UNDECIDED = 1e-4  # of a typical eigenvalue: a smaller one is within the mesh's error of zero
+SAME_STOP = 1e-7  # of the range: a traced point this near to a value stands for it
 
 
 @dataclass(frozen=True)
@@ -85,30 +88,55 @@ def _azimuth_of_line(along_x: float, along_z: float) -> float:
     return float(np.arctan2(-along_z, along_x).round(12) % np.round(np.pi, 12))
 
 
-def draw_curve(family: CellFamily, metric: Metric, curve: Curve, spacing: float) -> list[Row]:
-    """Points to draw a branch through, from the coarse mesh. Where stability changes, a point comes twice."""
+def draw_curve(
+    family: CellFamily, metric: Metric, curve: Curve, spacing: float, stops: Sequence[float]
+) -> list[Row]:
+    """Measure the points to draw a branch through, on the coarse mesh, each with its texture.
+
+    Where stability changes, a point comes twice. The summary's intervals end at the ends of the range, and
+    for states of index 0 at the `stops`, so there is a point at each of those too.
+    """
     records: list[Row] = []
 
     def add(x: Array, *sides: Stability) -> None:
-        measured = measure(family, float(x[-1]), 0, x[:-1])
+        measured, problem = measure(family, float(x[-1]), 0, x[:-1]), family.at(float(x[-1]))
+        u = problem.admit(x[:-1])
+        nodes = problem.positions, problem.space.nodal(u)[:, :3]
+        has_defect = problem.roughness(u) > CORE
+        measured["texture"] = texture_of(*nodes, problem.values, measured.get("total_twist"), has_defect)
         records.extend(
             {**measured, "morse_index": side.index, "stable": side.stable} for side in dict.fromkeys(sides)
         )
 
     for arc in curve.arcs(metric):
         add(arc.a.x, *([arc.a.before] if records else []), arc.a.after)
-        parts = ceil(arc.length / spacing)
-        for step in range(1, parts):
-            add(arc.at(step / parts), arc.a.after)
+        parts, (low, high) = ceil(arc.length / spacing), sorted((arc.a.value, arc.b.value))
+        inner = {step / parts: arc.at(step / parts) for step in range(1, parts)}
+        for value in (family.span.low, family.span.high, *(() if arc.a.after.index else stops)):
+            if low + SAME_STOP * metric.span < value < high - SAME_STOP * metric.span:
+                share = arc.where(value)
+                inner[round(share, 6)] = np.append(arc.at(share)[:-1], value)
+        for share in sorted(inner):
+            add(inner[share], arc.a.after)
     add(curve.points[-1].x, curve.points[-1].before)
     return records
 
 
 def hysteresis(family: CellFamily, diagram: Diagram) -> list[list[tuple[Jump, Row]]]:
-    """For each loop, the jump up and the jump down, each with the state that it lands on."""
+    """For each loop, the jump up and the jump down, each with the state that it lands on.
+
+    A cell never goes round a loop that leaves from, or lands on, a state that is unstable to stripes.
+    """
+    striped = {s.place for s in diagram.stretches(0) if s.curve.points[0].after.striped}
+
+    def is_real(jump: Jump) -> bool:
+        point = diagram.events[jump.event_id].point
+        return not (jump.target in striped or point.before.striped or point.after.striped)
+
     return [
         [(j, measure(family, diagram.events[j.event_id].point.value, 0, j.landing)) for j in loop]
         for loop in find_loops(diagram)
+        if all(map(is_real, loop))
     ]
 
 

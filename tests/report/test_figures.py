@@ -10,12 +10,12 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 
 import bifurc_lc as lc
 from bifurc_lc.errors import InputError
+from bifurc_lc.physics.profiles import profile_angles
 from bifurc_lc.physics.values import director_from_angles
 from bifurc_lc.report.figures import directors
 from bifurc_lc.report.figures.pictures import draw, save, save_default
 from bifurc_lc.report.figures.regions import PIXELS, stable_counts
 from bifurc_lc.report.figures.series import sign_jumps
-from bifurc_lc.report.nodes import profile_angles
 from bifurc_lc.report.scales import symbol
 from bifurc_lc.runs.folder.results import Results
 

@@ -95,3 +95,11 @@ def test_a_folder_of_format_1_has_no_ramp_and_is_left_as_it_is(tmp_path):
         assert run.ramp.empty
     with pytest.raises(lc.InputError, match=r"no ramp\.csv"):
         run.plot(ramp=True)
+
+
+def test_the_ramp_stops_where_it_meets_stripes():
+    """Past them the uniform state tilts at B = π, and at B = 8 it is stable again."""
+    run = lc.sweep("stripes", "B", [2, 2.5, 3.05, 8], set={"effort": 0}, jobs=1)
+    assert run.branches.query("B == 8").stable.any()
+    assert run.ramp[["direction", "B"]].to_numpy().tolist() == [["up", 2], ["up", 2.5]]
+    assert "ramp.csv stops at the stripes" in repr(run)

@@ -16,8 +16,8 @@ from matplotlib.tri import Triangulation
 from bifurc_lc._types import Array
 from bifurc_lc.fem.observables import bounds
 from bifurc_lc.mesh.outline import unit
+from bifurc_lc.physics.profiles import profile_angles
 from bifurc_lc.report.figures import stack, style
-from bifurc_lc.report.nodes import profile_angles
 from bifurc_lc.report.scales import Scale, angle_scale, column_scale, length_scale, place_of
 from bifurc_lc.report.text.groups import state_words
 from bifurc_lc.runs.folder.results import Results

@@ -9,7 +9,8 @@ import numpy as np
 from bifurc_lc._types import Array
 from bifurc_lc.errors import InputError
 from bifurc_lc.fem.observables import bounds
-from bifurc_lc.report.nodes import Nodes, profile_angles
+from bifurc_lc.physics.profiles import profile_angles
+from bifurc_lc.report.nodes import Nodes
 from bifurc_lc.report.one_state import crowded
 from bifurc_lc.report.scales import Scale, angle_scale, length_scale
 from bifurc_lc.report.text.groups import state_words

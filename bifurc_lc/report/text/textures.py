@@ -7,8 +7,9 @@ from math import ceil, floor
 import numpy as np
 
 from bifurc_lc._types import Array
+from bifurc_lc.physics.profiles import profile_angles
 from bifurc_lc.physics.values import CellValues
-from bifurc_lc.report.nodes import Nodes, profile_angles
+from bifurc_lc.report.nodes import Nodes
 
 SLIGHT = 0.2  # degrees: a smaller distortion is not named
 SAME_DIRECTOR = np.sin(np.radians(SLIGHT))

@@ -62,7 +62,8 @@ MESSAGES = {
     Status.RAMP_LOST: "the ramp {way} lacks {count} of its rows from here on, since it reaches no stable "
     "state that the coarse mesh can follow; raise coarse_mesh",
     Status.RAMP_UNSTABLE: "the ramp {way} lacks {count} of its rows from here on, since their states are not "
-    "stable, as where stripes form",
+    "stable on the fine mesh",
+    Status.RAMP_MEETS_STRIPES: "ramp.csv stops at the stripes; a periodic rectangle can follow them",
     Status.BRANCH_ENDS: "the branch {cause}",
     Status.ARM_NOT_STARTED: "a branch that leaves this branch point could not be started",
     Status.TOO_MANY_BRANCHES: "there are more than {limit} branches; lower max_index or the effort",

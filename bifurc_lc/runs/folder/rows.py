@@ -35,6 +35,7 @@ class Row(TypedDict, total=False):
     stripe_direction: float
     exact: float | None
     error: float | None  # of an event's value
+    texture: dict[str, float]  # of a curve's point; it goes into run.json
 
 
 class LevelRow(TypedDict):
