@@ -1,7 +1,7 @@
 """The saddle-point matrix as an operator, and Braess-Sarazin relaxation for it."""
 
 import numpy as np
-from pyamg.amg_core import gauss_seidel
+from pyamg.relaxation.relaxation import gauss_seidel
 from scipy import sparse
 from scipy.sparse.linalg import LinearOperator
 
@@ -53,13 +53,12 @@ class BraessSarazin:
         self._inverse.eliminate_zeros()
         self._lift = self._inverse @ self._b.T.tocsr()
         schur = self._b @ self._lift
-        self._schur = schur.indptr.astype(np.int32), schur.indices.astype(np.int32), schur.data
+        indices = schur.indices.astype(np.int32), schur.indptr.astype(np.int32)
+        self._schur = sparse.csr_array((schur.data, *indices), schur.shape)
 
     def __call__(self, matrix: SaddleMatrix, x: Array, rhs: Array) -> None:
         residual, split = rhs - matrix.matvec(x), self._b.shape[1]
         primal, multipliers = self._inverse @ residual[:split], np.zeros(self._b.shape[0])
-        excess, count = self._b @ primal - residual[split:], len(multipliers)
-        gauss_seidel(*self._schur, multipliers, excess, 0, count, 1)
-        gauss_seidel(*self._schur, multipliers, excess, count - 1, -1, -1)
+        gauss_seidel(self._schur, multipliers, self._b @ primal - residual[split:], sweep="symmetric")
         x[:split] += primal - self._lift @ multipliers
         x[split:] += multipliers
