@@ -2,7 +2,6 @@
 
 import codecs
 import re
-import warnings
 from collections import defaultdict
 from dataclasses import replace
 from pathlib import Path
@@ -12,13 +11,13 @@ import numpy as np
 from bifurc_lc._types import Array
 from bifurc_lc.errors import InputError
 from bifurc_lc.mesh.cleaning import clean_mesh
-from bifurc_lc.mesh.msh_format import Contents, Elements, parse
+from bifurc_lc.mesh.msh_format import Contents, Elements, Sections, parse
 from bifurc_lc.physics.values import MeshData
 
 MAX_BYTES = 200 * 2**20
 MAX_NODE_NUMBER = 20_000_000
 
-_SECTION = re.compile(rb"\s*\$(\w+)[ \t\r]*\n")
+_SECTION = re.compile(rb"\$(?!End)([A-Za-z]\w*)[ \t\r]*\n")
 _RESAVE = "Save it again from Gmsh in format 4.1 or 2.2"
 
 Names = dict[int, str]  # of the physical groups of one dimension
@@ -53,28 +52,33 @@ def _contents(path: Path) -> bytes:
     return data.removeprefix(codecs.BOM_UTF8)
 
 
-def _sections(data: bytes) -> tuple[dict[str, bytes], str | None]:
-    """The body of each section, and the name of the one in which the file breaks off."""
-    sections: dict[str, bytes] = {}
+def _sections(data: bytes) -> tuple[Sections, str | None]:
+    """The sections, and the name of the one in which the file breaks off. Text between them is skipped."""
+    sections: Sections = {}
     position = 0
-    while header := _SECTION.match(data, position):
-        closing = b"$End" + header[1]
+    while header := _SECTION.search(data, position):
+        name, closing = header[1].decode(), b"$End" + header[1]
         end = data.find(closing, header.end())
         if end < 0:
-            return sections, header[1].decode()[:40]
-        sections.setdefault(header[1].decode(), data[header.end() : end])
+            return sections, name[:40]
+        if (body := data[header.end() : end]) not in sections.setdefault(name, []):
+            sections[name].append(body)
         position = end + len(closing)
     if "MeshFormat" not in sections:
         raise InputError("is not a Gmsh .msh file. In Gmsh, mesh the geometry and use File > Export")
     if not sections.keys() & {"Nodes", "ParametricNodes"}:
         return sections, "Nodes"
-    if b"$Periodic".startswith(data[position:].strip() or b"nothing") and "Elements" in sections:
-        return sections, "Periodic"
-    return sections, None if "Elements" in sections else "Elements"
+    if "Elements" not in sections:
+        return sections, "Elements"
+    rest = data[position:].strip()
+    begun = (
+        name for name in ("Periodic", "Elements", "Nodes") if rest and f"${name}".encode().startswith(rest)
+    )
+    return sections, next(begun, None)
 
 
-def _group_names(sections: dict[str, bytes], dimension: int) -> Names:
-    section = sections.get("PhysicalNames", b"")
+def _group_names(sections: Sections, dimension: int) -> Names:
+    section = b"\n".join(sections.get("PhysicalNames", []))
     try:
         text = section.decode()
     except UnicodeDecodeError:
@@ -83,19 +87,20 @@ def _group_names(sections: dict[str, bytes], dimension: int) -> Names:
     return {int(tag): name for tag, name in lines}
 
 
-def _parsed(sections: dict[str, bytes]) -> Contents:
-    version, binary, size, one = [*sections["MeshFormat"].split(), b"", b"", b"", b""][:4]
+def _parsed(sections: Sections) -> Contents:
+    if len({tuple(body.split()) for body in sections["MeshFormat"]}) > 1:
+        raise InputError(f"has parts in different formats. {_RESAVE}")
+    version, binary, size, one = [*sections["MeshFormat"][0].split(), b"", b"", b"", b""][:4]
     if not re.fullmatch(rb"2(\.[012]0*)?|4(\.[01]0*)?", version):
         raise InputError(f"has the format {version[:10].decode('latin-1')!r}. {_RESAVE}")
     if one == (1).to_bytes(4, "big"):
         raise InputError("is binary, in the byte order of another kind of computer. Save it as text")
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("error")  # numpy only warns of an empty section, or a count that is NaN
+        with np.errstate(invalid="raise"):  # numpy only warns of a count that is NaN
             return parse(sections, float(version), None if binary == b"0" else int(size))
     except InputError:
         raise
-    except (ValueError, TypeError, KeyError, OverflowError, Warning) as error:
+    except (ValueError, TypeError, KeyError, ArithmeticError) as error:
         raise InputError(f"is damaged ({str(error)[:80]}). {_RESAVE}") from None
 
 
@@ -106,6 +111,9 @@ def _renumbered(contents: Contents) -> Contents:
         raise InputError(f"numbers its nodes beyond the limit of {MAX_NODE_NUMBER}")
     place = np.full(listed.max(initial=0) + 2, -1)
     place[listed[listed >= 0]] = np.flatnonzero(listed >= 0)
+    repeated = contents.positions[place[listed[listed >= 0]]], contents.positions[listed >= 0]
+    if not np.array_equal(*repeated, equal_nan=True):
+        raise InputError("gives one number to different nodes, as if it held two meshes. Save just one")
 
     def places(numbers: Array) -> Array:
         return place[np.clip(numbers, -1, len(place) - 1)]
@@ -118,7 +126,7 @@ def _renumbered(contents: Contents) -> Contents:
     return contents._replace(elements=elements, links=links)
 
 
-def _mesh_of(sections: dict[str, bytes], names: Names) -> MeshData:
+def _mesh_of(sections: Sections, names: Names) -> MeshData:
     _, positions, elements, links = _renumbered(_parsed(sections))
     curves, surfaces = ([block for block in elements if block.dimension == n] for n in (1, 2))
     if not surfaces:

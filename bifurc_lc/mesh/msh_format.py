@@ -13,6 +13,8 @@ import numpy as np
 from bifurc_lc._types import Array
 from bifurc_lc.errors import InputError
 
+Sections = dict[str, list[bytes]]  # the bodies under each name: a file may repeat a section
+
 
 class Kind(NamedTuple):
     corners: int
@@ -67,6 +69,8 @@ class _Numbers:
     """Reads a section's numbers in turn, each an "int", a "size" or a "double". Text has no `size`."""
 
     def __init__(self, section: bytes, size: int | None) -> None:
+        if not size and not section.strip():
+            raise ValueError("a section is empty")
         self._types = {"int": "i4", "size": f"u{size}", "double": "f8"} if size else None
         self._data: Any = section if size else np.loadtxt(io.BytesIO(b" ".join(section.split())), ndmin=1)
         self._at = 0
@@ -96,20 +100,31 @@ class _Numbers:
         return self.take(kind, *self.take("size"))
 
 
-def parse(sections: dict[str, bytes], version: float, size: int | None) -> Contents:
+def parse(sections: Sections, version: float, size: int | None) -> Contents:
     """`size` is the length in bytes of a binary file's counts."""
+
+    def bodies(*names: str) -> list[tuple[str, bytes]]:
+        return [(name, body) for name in names for body in sections.get(name, [])]
+
+    nodes: list[list[Array]] = [[np.zeros((0, 1), dtype=int), np.zeros((0, 3))]]
+    elements: list[Elements] = []
+    entities: dict[tuple[int, int], tuple[int, tuple[int, ...]]] = {}
+    is_old = version < 4.1
     if version < 3:
-        nodes, elements = _nodes_2(sections, size), _elements_2(sections["Elements"], size)
+        for name, body in bodies("Nodes", "ParametricNodes"):
+            nodes += _nodes_2(body, size, name == "ParametricNodes")
+        for body in sections["Elements"]:
+            elements += _elements_2(body, size)
     else:
-        is_old = version < 4.1
-        entities: dict[tuple[int, int], tuple[int, tuple[int, ...]]] = {}
-        for name in sorted(sections.keys() & {"Entities", "PartitionedEntities"}):
-            entities.update(_entities(_Numbers(sections[name], size), is_old, name != "Entities"))
-        nodes = _nodes_4(_Numbers(sections["Nodes"], size), is_old)
-        elements = _elements_4(_Numbers(sections["Elements"], size), is_old, entities)
-    links = _links(sections["Periodic"], version, size) if "Periodic" in sections else []
-    numbers, positions = zip((np.zeros((0, 1), dtype=int), np.zeros((0, 3))), *nodes, strict=True)
-    return Contents(np.concatenate(numbers).ravel(), np.concatenate(positions), list(elements), list(links))
+        for name, body in bodies("Entities", "PartitionedEntities"):
+            entities.update(_entities(_Numbers(body, size), is_old, name == "PartitionedEntities"))
+        for body in sections["Nodes"]:
+            nodes += _nodes_4(_Numbers(body, size), is_old)
+        for body in sections["Elements"]:
+            elements += _elements_4(_Numbers(body, size), is_old, entities)
+    links = [link for _, body in bodies("Periodic") for link in _links(body, version, size)]
+    numbers, positions = zip(*nodes, strict=True)
+    return Contents(np.concatenate(numbers).ravel(), np.concatenate(positions), elements, links)
 
 
 def _kind(number: int) -> Kind:
@@ -126,12 +141,12 @@ def _counted_body(section: bytes) -> tuple[int, bytes]:
     return int(count), body
 
 
-def _nodes_2(sections: dict[str, bytes], size: int | None) -> Iterator[list[Array]]:
-    count, body = _counted_body(sections.get("Nodes") or sections["ParametricNodes"])
+def _nodes_2(section: bytes, size: int | None, is_parametric: bool) -> Iterator[list[Array]]:
+    count, body = _counted_body(section)
     if not count:
         return
     numbers = _Numbers(body, size)
-    if "Nodes" in sections:
+    if not is_parametric:
         yield numbers.rows(count, ("int", 1), ("double", 3))
         return
     for _ in range(count):

@@ -47,6 +47,50 @@ def test_a_version_with_more_digits(tmp_path):
     assert read_mesh(tmp_path / "a.msh") == read_mesh(MESHES / "small-2.2.msh")
 
 
+def in_two_sections(text, name, between=""):
+    """A file of format 2.2, with the lines of one section dealt into two."""
+    before, rest = text.split(f"${name}\n")
+    body, after = rest.split(f"$End{name}\n")
+    lines = body.splitlines(keepends=True)[1:]
+    parts = (f"${name}\n{len(part)}\n{''.join(part)}$End{name}\n" for part in (lines[:-3], lines[-3:]))
+    return before + between.join(parts) + after
+
+
+@pytest.mark.parametrize("between", ["", "a remark\n"])
+@pytest.mark.parametrize("name", ["PhysicalNames", "Nodes", "Elements"])
+def test_a_repeated_section_adds_to_the_first(tmp_path, name, between):
+    (tmp_path / "a.msh").write_text(in_two_sections((MESHES / "small-2.2.msh").read_text(), name, between))
+    mesh, whole = read_mesh(tmp_path / "a.msh"), read_mesh(MESHES / "small-2.2.msh")
+    assert mesh == whole
+    assert (list(mesh.boundaries), list(mesh.regions)) == (list(whole.boundaries), list(whole.regions))
+
+
+def test_elements_of_format_4_in_two_sections(tmp_path):
+    before, rest = (MESHES / "small-4.1.msh").read_text().split("$Elements\n")
+    curves, surface = rest.partition("\n")[2].split("2 1 2 14\n")
+    first, second = f"4 8 1 8\n{curves}$EndElements\n", f"1 14 9 22\n2 1 2 14\n{surface}"
+    (tmp_path / "a.msh").write_text("$Elements\n".join([before, first, second]))
+    assert read_mesh(tmp_path / "a.msh") == read_mesh(MESHES / "small-4.1.msh")
+
+
+@pytest.mark.parametrize("name", ["small-2.2", "small-4.1-binary", "periodic-4.1"])
+def test_a_mesh_that_is_written_twice_is_read_once(tmp_path, name):
+    (tmp_path / "a.msh").write_bytes(2 * (MESHES / f"{name}.msh").read_bytes())
+    assert read_mesh(tmp_path / "a.msh") == read_mesh(MESHES / f"{name}.msh")
+
+
+@pytest.mark.parametrize(
+    ("other", "cause"),
+    [("periodic-2.2", "one number to different nodes"), ("small-4.1", "different formats")],
+)
+def test_two_meshes_in_one_file_are_refused(tmp_path, other, cause):
+    (tmp_path / "a.msh").write_bytes(
+        b"".join((MESHES / f"{n}.msh").read_bytes() for n in ("small-2.2", other))
+    )
+    with pytest.raises(lc.InputError, match=cause):
+        read_mesh(tmp_path / "a.msh")
+
+
 def test_third_order_sides_stay_on_the_rim():
     mesh = read_mesh(MESHES / "disc-order3.msh")
     radii = np.sort(np.linalg.norm(mesh.midsides, axis=-1).ravel())
