@@ -16,7 +16,7 @@ from bifurc_lc.fem.family import CellFamily
 from bifurc_lc.runs.folder import codec
 from bifurc_lc.runs.folder.files import atomic, state_path
 from bifurc_lc.runs.folder.rows import StateRecord
-from bifurc_lc.runs.folder.states import StateData, read_state, write_state
+from bifurc_lc.runs.folder.states import StateData, StoredPattern, read_state, write_state
 from bifurc_lc.runs.workers.pool import Failure, Progress, Workers, require
 
 WINDOW = 24  # tasks held at once for each worker, which keeps memory flat however long the sweep
@@ -34,7 +34,10 @@ class Task:
     def key(self) -> str:
         span = self.family.span
         identity = __version__, self.function.__name__, span.low, span.high, dict(span.fixed)
-        return codec.fingerprint((*identity, self.family.plan.rows, self.arguments))
+        guesses = [
+            guess.fingerprint for guess in self.family.guess_patterns if isinstance(guess, StoredPattern)
+        ]
+        return codec.fingerprint((*identity, self.family.plan.rows, self.arguments, *guesses))
 
 
 class Checkpoints:

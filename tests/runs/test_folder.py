@@ -1,6 +1,7 @@
 import errno
 import json
 import shutil
+import zipfile
 from pathlib import Path
 
 import numpy as np
@@ -12,6 +13,7 @@ from bifurc_lc.cellfile.cell import Span
 from bifurc_lc.continuation.status import LostState, Status
 from bifurc_lc.runs import tasks
 from bifurc_lc.runs.folder import files as run_folder
+from bifurc_lc.runs.folder.states import read_state, write_state
 from bifurc_lc.runs.workers import memory
 
 STORED, STORED_2 = (Path(__file__).parent / f"format-{number}" for number in (1, 2))
@@ -134,6 +136,35 @@ def test_a_point_that_fails_is_reported_and_tried_again_on_resume(tmp_path, monk
     assert run.failures == ["at V = 0.7, branch 0: no state: Newton's method did not converge on mesh 64"]
     assert list(run.branches.V) == [0.9] * 3
     assert sweep(tmp_path).failures == []
+
+
+def test_replacing_the_run_that_a_guess_comes_from_replaces_the_results(tmp_path):
+    layer = {"shape": "layer", "effort": 0, "V": 0}
+
+    def highest_energy(turns):
+        wound = [[f"cos({turns}*2*pi*y)", 0, f"sin({turns}*2*pi*y)"]]
+        first = {"out": tmp_path / "source", "overwrite": True}
+        source = lc.solve("freedericksz", set={**layer, "guesses": wound}, jobs=1, **first)
+        guess = [{"run": str(tmp_path / "source")}]
+        run = lc.solve("freedericksz", set={**layer, "guesses": guess}, out=tmp_path / "run", jobs=1)
+        return source.branches.energy.max(), run.branches.energy.max()
+
+    assert highest_energy(0) == pytest.approx((0, 0), abs=1e-9)
+    assert highest_energy(1) == pytest.approx((2 * 0.62903 * np.pi**2,) * 2, rel=1e-4)
+
+
+def test_a_state_file_has_only_its_fields_with_the_oldest_numpy(tmp_path, monkeypatch):
+    def savez_2_0(file, **arrays):
+        """Before numpy 2.2, allow_pickle is taken for one more array."""
+        with zipfile.ZipFile(file, "w") as archive:
+            for name, array in arrays.items():
+                with archive.open(f"{name}.npy", "w") as member:
+                    np.save(member, array)
+
+    monkeypatch.setattr(np, "savez", savez_2_0)
+    data = read_state(run_folder.state_path(STORED / "sweep", 0))
+    write_state(tmp_path / "state.npz", data)
+    assert read_state(tmp_path / "state.npz").arrays.keys() == data.arrays.keys()
 
 
 def test_workers_are_lowered_to_fit_the_memory(monkeypatch):

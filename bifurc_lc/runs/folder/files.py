@@ -10,15 +10,16 @@ from importlib import metadata
 from pathlib import Path
 from typing import IO, Any
 
-from filelock import FileLock, Timeout
+from filelock import Timeout
 
 from bifurc_lc._version import __version__
 from bifurc_lc.errors import InputError, RunError
+from bifurc_lc.runs.folder import lock
 from bifurc_lc.runs.folder.rows import TABLES
 from bifurc_lc.runs.study import MESH_COPY
 
 FORMAT = 3  # docs/results.md says what each format adds
-MANIFEST, LOCK = "run.json", ".lock"
+MANIFEST = "run.json"
 OUTLINE = "work/outline.npz"  # the events and curves of a sweep that is not finished yet
 PACKAGES = ("numpy", "scipy", "scikit-fem", "pyamg", "joblib", "pandas", "matplotlib")
 LARGEST_MANIFEST = 100 * 2**20
@@ -145,7 +146,8 @@ def _brief(value: Any) -> str:
 
 
 def _strangers(folder: Path) -> list[str]:
-    return sorted(path.name for path in folder.iterdir() if path.name not in (LOCK, f".{MANIFEST}.tmp"))
+    own = (lock.LOCK, lock.LEASE, f".{MANIFEST}.tmp")
+    return sorted(path.name for path in folder.iterdir() if not path.name.startswith(own))
 
 
 def default_folder(stem: str, study: dict[str, Any]) -> Path:
@@ -161,11 +163,7 @@ def default_folder(stem: str, study: dict[str, Any]) -> Path:
 
 @contextmanager
 def claim(folder: Path, study: dict[str, Any], overwrite: bool) -> Iterator[dict[str, Any] | None]:
-    """Hold the folder for this study; gives the manifest of an earlier run of it, if there is one.
-
-    The lock is the operating system's, so it goes with the process however that ends.
-    """
-    lock = FileLock(folder / LOCK, timeout=0)
+    """Hold the folder for this study; gives the manifest of an earlier run of it, if there is one."""
     try:
         if folder.exists() and not (folder / MANIFEST).exists() and (names := _strangers(folder)):
             shown = ", ".join(names[:4]) + (", .." if len(names) > 4 else "")
@@ -173,7 +171,7 @@ def claim(folder: Path, study: dict[str, Any], overwrite: bool) -> Iterator[dict
                 f"{folder} holds files that are not a run ({shown}). Give --out a new or empty folder."
             )
         folder.mkdir(parents=True, exist_ok=True)
-        lock.acquire()
+        held = lock.acquire(folder)
     except Timeout:
         raise InputError(f"Another run is writing {folder}. Wait for it, or give another --out.") from None
     except OSError as error:
@@ -193,7 +191,7 @@ def claim(folder: Path, study: dict[str, Any], overwrite: bool) -> Iterator[dict
         _require_outputs_closed(folder)
         yield manifest
     finally:
-        lock.release()
+        held.release()
 
 
 def _require_outputs_closed(folder: Path) -> None:

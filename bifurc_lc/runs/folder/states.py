@@ -44,7 +44,8 @@ def pack(equations: Equations, u: Array, overrides: dict[str, float], about: Sta
 
 def write_state(path: Path, data: StateData) -> None:
     with atomic(path) as file:
-        np.savez(file, allow_pickle=False, about=codec.as_array(json.dumps(data.about)), **data.arrays)
+        arrays: dict[str, Any] = {"about": codec.as_array(json.dumps(data.about)), **data.arrays}
+        np.savez(file, **arrays)
 
 
 def read_state(path: Path) -> StateData | None:
@@ -133,6 +134,11 @@ class StoredPattern:
     """A stored state as a guess in another cell: stretched to fit whatever points it is asked for."""
 
     state: State
+
+    @cached_property
+    def fingerprint(self) -> str:
+        """A digest of the director itself, since the run that it came from may be replaced."""
+        return codec.fingerprint([self.state._data.arrays[name] for name in ("points", "director")])
 
     def __call__(self, x: Array, y: Array) -> Array:
         low, high = observables.bounds(discretised(self.state)[0])

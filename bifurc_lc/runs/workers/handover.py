@@ -17,10 +17,8 @@ class ResultFile:
     path: str
 
 
-def send(result: Any, folder: str | None) -> Any:
-    """What to return in place of `result`: itself if there is no folder, or no room in it."""
-    if folder is None:
-        return result
+def send(result: Any, folder: str) -> Any:
+    """What to return in place of `result`: itself if there is no room in the folder."""
     try:
         descriptor, path = tempfile.mkstemp(dir=folder)
         with os.fdopen(descriptor, "wb") as file:

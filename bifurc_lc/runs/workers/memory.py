@@ -1,9 +1,10 @@
 """How much memory a run needs, and how many workers fit."""
 
 import sys
+from collections.abc import Iterator
 from contextlib import suppress
 from math import log2
-from pathlib import Path
+from pathlib import Path, PurePosixPath
 
 import psutil
 
@@ -15,7 +16,8 @@ PROCESS = 0.15 * GB  # an interpreter with its libraries
 # Measured peaks: bytes for each unknown of a Krylov solve, by the number of fields.
 PER_UNKNOWN = {3: 1350, 4: 1450}
 PER_CURVED_UNKNOWN = 300
-CGROUP_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
+OWN_CGROUPS, CGROUPS = "/proc/self/cgroup", "/sys/fs/cgroup"
+LIMIT_FILES = {"": "memory.max", "memory": "memory.limit_in_bytes"}  # by controller: version 2 names none
 
 
 def task_bytes(plan: MeshPlan) -> float:
@@ -31,11 +33,21 @@ def task_bytes(plan: MeshPlan) -> float:
 
 
 def available_bytes() -> float:
-    limits = [float(psutil.virtual_memory().available)]
-    for path in CGROUP_LIMITS:
-        with suppress(OSError, ValueError):
-            limits.append(float(Path(path).read_text()))
-    return min(limits)
+    return min([float(psutil.virtual_memory().available), *_cgroup_limits()])
+
+
+def _cgroup_limits() -> Iterator[float]:
+    """The limits of this process's control groups and of all above them: SLURM sets its own part-way up."""
+    groups = dict.fromkeys(LIMIT_FILES, "/")
+    with suppress(OSError, ValueError):
+        for line in Path(OWN_CGROUPS).read_text().splitlines():
+            _, controllers, path = line.split(":", 2)
+            groups |= dict.fromkeys(controllers.split(","), path)
+    for controller, name in LIMIT_FILES.items():
+        own = PurePosixPath(groups[controller].lstrip("/"))
+        for group in (own, *own.parents):
+            with suppress(OSError, ValueError):  # a group with no limit has no such file, or says "max"
+                yield float(Path(CGROUPS, controller, group, name).read_text())
 
 
 def _process_limit() -> float:
