@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 
 import pandas as pd
 
+from bifurc_lc.api.drawing import optional_picture, picture_errors
 from bifurc_lc.api.progress import shown_progress
 from bifurc_lc.api.run import page_path
 from bifurc_lc.api.studies import plan
@@ -126,7 +127,7 @@ def run_fit(
     from bifurc_lc.fitting.execute import execute_fit
 
     if out is not None:
-        return Fit(execute_fit(request, out, overwrite, in_words, progress, _save))
+        return Fit(execute_fit(request, out, overwrite, in_words, progress, _add_picture))
     folder = Path(tempfile.mkdtemp(prefix="bifurc-lc-"))
     try:
         results = execute_fit(request, folder, overwrite, in_words, progress, lambda results: None)
@@ -153,6 +154,12 @@ def save_fit_picture(fitted: Fit, out: Path | None) -> Path:
     return _save(fitted._results, out)
 
 
+def _add_picture(results: FitResults) -> None:
+    with optional_picture(results.folder):
+        _save(results)
+
+
+@picture_errors()
 def _save(results: FitResults, out: Path | None = None) -> Path:
     from bifurc_lc.report.figures.fit_picture import fit_picture
     from bifurc_lc.report.figures.pictures import write_picture

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, Literal
 
 import pandas as pd
 
+from bifurc_lc.api.drawing import picture_errors
 from bifurc_lc.api.state import State
 from bifurc_lc.cellfile.cell import Cell
 from bifurc_lc.report import notebook
@@ -132,6 +133,7 @@ def outcome_of(run: Run) -> str:
     return summary.summary(run._results, with_cell_warnings=False)
 
 
+@picture_errors()
 def save_picture(run: Run, out: Path | None, **view: Any) -> Path:
     from bifurc_lc.report.figures.pictures import save
 

@@ -3,10 +3,12 @@
 import shutil
 import tempfile
 import weakref
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from bifurc_lc.api.drawing import optional_picture
 from bifurc_lc.cellfile.cell import load_cell
 from bifurc_lc.report.text.wording import in_words
 from bifurc_lc.runs.execute import Execution, execute
@@ -33,7 +35,7 @@ def default_out(study: "Study | FitRequest", overwrite: bool) -> Path:
 def run_study(study: Study, out: Path | None, **how: Any) -> "Run":
     """`how` holds options of `Execution`. Without `out`, the run's folder lasts as long as its results."""
     if out is not None:
-        results = execute(study, Execution(out, in_words, load_drawing=_load_drawing, **how))
+        results = execute(study, Execution(out, in_words, draw=_add_picture, meanwhile=_load_drawing, **how))
     else:
         folder = Path(tempfile.mkdtemp(prefix="bifurc-lc-"))
         try:
@@ -47,7 +49,13 @@ def run_study(study: Study, out: Path | None, **how: Any) -> "Run":
     return Run(results, is_temporary=out is None)
 
 
-def _load_drawing() -> Callable[["Results"], None]:
-    from bifurc_lc.report.figures.pictures import save_default
+def _load_drawing() -> None:
+    with suppress(Exception):  # it fails again, and is reported, when the picture is due
+        import bifurc_lc.report.figures.pictures  # noqa: F401
 
-    return save_default
+
+def _add_picture(results: "Results") -> None:
+    with optional_picture(results.folder):
+        from bifurc_lc.report.figures.pictures import save_default
+
+        save_default(results)

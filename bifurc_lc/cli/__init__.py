@@ -12,6 +12,7 @@ from bifurc_lc._threads import ONE_THREAD
 def main() -> None:
     for name, value in ONE_THREAD.items():
         os.environ.setdefault(name, value)
+    os.environ.pop("MPLBACKEND", None)  # no window is opened, and matplotlib will not load with a wrong one
     keep_freed_memory()
     # Full collections only walk through the libraries, as they load and at exit: a tenth of a small job.
     gc.set_threshold(*gc.get_threshold()[:2], 1000)

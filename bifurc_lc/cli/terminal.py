@@ -3,6 +3,7 @@
 import re
 import signal
 import sys
+import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
@@ -28,10 +29,15 @@ def warn(*texts: str) -> None:
 
 @contextmanager
 def reporting_errors(on_interruption: Callable[[], str] = lambda: "Interrupted.") -> Iterator[None]:
-    """Turn errors into one message and an exit status. SIGTERM counts as Ctrl-C."""
+    """Turn errors into one message and an exit status. SIGTERM counts as Ctrl-C.
+
+    A Python warning is printed as one line, like the command's own.
+    """
     previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
-        yield
+        with warnings.catch_warnings():
+            warnings.showwarning = lambda message, *place, **more: warn(str(message))
+            yield
     except (InputError, RunError) as error:
         say(f"Error: {error}", is_error=True)
         raise typer.Exit(BAD_INPUT if isinstance(error, InputError) else FAILED) from None

@@ -62,8 +62,8 @@ def execute_fit(
             with run_folder.atomic(folder / name, durable=True) as file:
                 file.write(content)
         results = FitResults(folder, manifest, tables)
-        draw(results)
         run_folder.write_manifest(folder, manifest)
+        draw(results)
         return results
 
 

@@ -32,7 +32,7 @@ BIG_SEARCH, BIG_SEARCH_IN_LAYER = 2500, 800  # unknowns of the coarse mesh, like
 class Execution:
     """How to run a study; none of this changes its results.
 
-    `load_drawing` gives the function that adds the picture. It is slow, so it is called while workers work.
+    `draw` adds the picture to a finished run. `meanwhile` is called while the workers work.
     """
 
     folder: Path
@@ -41,7 +41,8 @@ class Execution:
     scheduler: str | None = None
     overwrite: bool = False
     progress: Progress = lambda stage, done, total: None
-    load_drawing: Callable[[], Callable[["Results"], None]] = lambda: lambda results: None
+    draw: Callable[["Results"], None] = lambda results: None
+    meanwhile: Callable[[], None] | None = None
 
 
 def execute(study: Study, how: Execution) -> "Results":
@@ -53,7 +54,7 @@ def execute(study: Study, how: Execution) -> "Results":
     # Inputs are read first: they may lie in the very folder that is to be overwritten.
     mesh, guesses = study.cell.mesh_path and study.cell.mesh_path.read_bytes(), _guess_patterns(study.cell)
     with (
-        closing(Workers(jobs, how.scheduler, meanwhile=how.load_drawing)) as workers,
+        closing(Workers(jobs, how.scheduler, how.meanwhile)) as workers,
         run_folder.claim(how.folder, description, how.overwrite) as earlier,
     ):
         if earlier and earlier["finished"] and _is_older(earlier):
@@ -157,6 +158,6 @@ def _finish(how: Execution, manifest: dict[str, Any], outcome: Outcome) -> "Resu
     results = Results(
         how.folder, {**manifest, "finished": True, "rows": rows, **outcome.summary(how.in_words)}, tables
     )
-    how.load_drawing()(results)
     run_folder.write_manifest(how.folder, results.manifest)
+    how.draw(results)
     return results

@@ -15,6 +15,7 @@ _MARKERS = {"up": "o", "down": "v"}
 NO_FIT = "No fit was found: these values are no measurement"
 
 
+@style.own_look()
 def fit_picture(results: FitResults) -> Figure:
     """Curves of one quantity against one parameter share a panel."""
     panels = panels_of(results)
@@ -39,7 +40,8 @@ def fit_picture(results: FitResults) -> Figure:
 
 def fit_in(axes: Axes, results: FitResults) -> Figure:
     """The data and the curve of the first quantity, in the user's own axes."""
-    _draw_panel(axes, None, panels_of(results)[0])
+    with style.look_in(axes):
+        _draw_panel(axes, None, panels_of(results)[0])
     if results.notes("failure"):
         axes.set_title(NO_FIT, size=style.SMALL, color=style.ALARM)
     return style.figure_of(axes)

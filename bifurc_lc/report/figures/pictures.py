@@ -15,7 +15,7 @@ from bifurc_lc.report.figures import diagram, directors
 from bifurc_lc.report.figures.landscape import landscape_picture
 from bifurc_lc.report.figures.ramp import ramp_picture
 from bifurc_lc.report.figures.series import tilt_column
-from bifurc_lc.report.figures.style import DPI
+from bifurc_lc.report.figures.style import DPI, look_in, own_look
 from bifurc_lc.report.text.groups import numbered, slice_of, with_tables
 from bifurc_lc.runs.folder.files import atomic
 from bifurc_lc.runs.folder.results import Results
@@ -56,7 +56,11 @@ def draw(results: Results, *view: Any, ax: Axes | None = None, **flags: Any) -> 
     """The arguments are those of `View`. The user's axes `ax` get the picture's main panel."""
     if ax is not None and not isinstance(ax, Axes):
         raise InputError(f"ax must be one matplotlib Axes, not {type(ax).__name__}. Give, say, axes[0].")
-    wanted = View(*view, **flags)
+    with look_in(ax):
+        return _picture(results, View(*view, **flags), ax)
+
+
+def _picture(results: Results, wanted: View, ax: Axes | None) -> Figure:
     y, is_ramp = wanted.y, results.manifest["study"].get("ramp") and results.finished
     if wanted.landscape:
         return landscape_picture(results, ax)
@@ -119,7 +123,7 @@ def write_picture(path: Path, drawn: Callable[[], Figure]) -> Path:
     if suffix not in _FORMATS:
         raise InputError(f"Cannot tell the format of {path}. End its name with .png, .pdf or .svg.")
     figure = drawn()
-    with atomic(path) as file:
+    with own_look(), atomic(path) as file:
         figure.savefig(file, format=suffix, **_FORMATS[suffix])
     return path
 

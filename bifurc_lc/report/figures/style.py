@@ -1,12 +1,14 @@
 """The look that all pictures share. Layouts are fixed in inches, which spares matplotlib a trial drawing."""
 
-from collections.abc import Callable, Sequence
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from io import BytesIO
 from math import ceil
 from typing import Any, cast
 
 import numpy as np
-from matplotlib import colormaps
+from matplotlib import colormaps, rc_context, rcParamsDefault
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
@@ -30,14 +32,46 @@ EVENT_MARKERS = dict(zip(EVENT_KINDS, "Dsp^X*", strict=True))
 _EVENT_LOOK = {"markerfacecolor": "#f0e442", "markeredgecolor": INK, "markeredgewidth": 0.8}
 KEY_LOOK: dict[str, Any] = {"frameon": False, "fontsize": SMALL}
 KEY_ROW, KEY_HANDLE, KEY_LETTER = 0.2, 0.45, 0.06  # inches
+# Of the user's settings, these stay: they say where a figure goes, and how a publisher wants its fonts.
+_USERS_OWN = ("backend", "interactive", "pdf.fonttype", "ps.fonttype", "svg.fonttype")
+_drawing = threading.RLock()  # matplotlib's settings are the whole process's
+
+
+@contextmanager
+def own_look(*kept: str) -> Iterator[None]:
+    """Draw with matplotlib's defaults, for which the layouts are made, whatever a matplotlibrc says.
+
+    Settings whose names begin with one of `kept` stay the user's.
+    """
+    names = (name for name in rcParamsDefault if not name.startswith((*_USERS_OWN, *kept)))
+    with _drawing, rc_context({name: rcParamsDefault[name] for name in names}):
+        yield
+
+
+@contextmanager
+def look_in(axes: Axes | None) -> Iterator[None]:
+    """Our own look; or in a user's axes theirs, but without LaTeX, which cannot set our labels."""
+    with own_look() if axes is None else _drawing, rc_context({"text.usetex": False}):
+        for text in (axes.title, axes.xaxis.label, axes.yaxis.label) if axes else ():
+            text.set_usetex(False)
+        yield
 
 
 class Picture(Figure):
-    """A figure that a notebook shows even though pyplot has never been loaded."""
+    """A figure that keeps its look whenever it is drawn, and that a notebook shows without pyplot."""
+
+    def draw(self, renderer: Any) -> None:
+        with own_look():
+            super().draw(renderer)
+
+    def savefig(self, *arguments: Any, **options: Any) -> None:
+        with own_look("savefig."):
+            super().savefig(*arguments, **options)
 
     def _repr_png_(self) -> bytes:
         buffer = BytesIO()
-        self.savefig(buffer, format="png", dpi=110)
+        with own_look():
+            self.savefig(buffer, format="png", dpi=110)
         return buffer.getvalue()
 
 

@@ -4,16 +4,16 @@ import json
 from collections.abc import Iterable, Sequence
 from html import escape
 from importlib.resources import files
-from importlib.util import find_spec
 from pathlib import Path
 from string import Template
 from typing import Any
 
 import pandas as pd
 import tomli_w
+from plotly.offline import get_plotlyjs
 
 from bifurc_lc._version import __version__
-from bifurc_lc.errors import InputError, RunError
+from bifurc_lc.errors import InputError
 from bifurc_lc.fitting.results import FitResults
 from bifurc_lc.report.page.data import fit_data, run_data
 from bifurc_lc.report.page.repeat import CELL_FILE, fit_command, run_command
@@ -127,15 +127,6 @@ def _sources(manifest: dict[str, Any], advice: str, command: str) -> list[str]:
     return [_section("The cell file", cell + save), _section("To repeat it", again)]
 
 
-def _plotly() -> str:
-    """plotly.js, from the Python package, which need not be imported for that."""
-    spec = find_spec("plotly")
-    script = spec and spec.origin and Path(spec.origin).parent / "package_data" / "plotly.min.js"
-    if not script or not script.is_file():
-        raise RunError("The page needs plotly, which is not installed whole. Run: pip install plotly")
-    return script.read_text(encoding="utf-8")
-
-
 def _write(
     path: Path, name: str, subtitle: str, alerts: str, sections: list[str], thinned: list[str], data: dict
 ) -> Path:
@@ -152,7 +143,7 @@ def _write(
         style=asset("page.css"),
         # With no "<" in it, no name can end the script or open a comment.
         data=json.dumps(data, separators=(",", ":"), allow_nan=False).replace("<", "\\u003c"),
-        plotly=_plotly(),
+        plotly=get_plotlyjs(),
         script="".join(
             asset(f"{name}.js")
             for name in ("common", *(["fit"] if "panels" in data else ["director", "run"]))
