@@ -200,7 +200,7 @@ def match_name(name: str, names: Iterable[str]) -> str | None:
 
 
 def has_synonym(name: str, names: Iterable[str]) -> bool:
-    return _SYNONYMS.get(name.casefold()) in names
+    return _SYNONYMS.get(name.casefold(), "") in names
 
 
 def suggestion(name: str, names: Iterable[str]) -> str:
