@@ -27,7 +27,7 @@ class Run:
         self._results, self._is_temporary = results, is_temporary
 
     def __repr__(self) -> str:
-        return summary.summary(self._results, with_folder=not self._is_temporary)
+        return self.summary()
 
     def _repr_html_(self) -> str:
         return notebook.as_html(repr(self), self.plot())
@@ -77,6 +77,10 @@ class Run:
     def failures(self) -> list[str]:
         """What is missing from the tables, and why. Empty if nothing is."""
         return summary.failures(self._results)
+
+    def summary(self, all: bool = False) -> str:
+        """The answers and every warning, within one screen; with `all`, every event, branch and note too."""
+        return summary.summary(self._results, with_folder=not self._is_temporary, is_whole=all)
 
     def state(self, state: int) -> State:
         """The state with this id in `branches`."""

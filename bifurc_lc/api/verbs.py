@@ -9,7 +9,6 @@ from bifurc_lc.api.progress import shown_progress
 from bifurc_lc.api.run import Run, stored_run, warnings_of
 from bifurc_lc.api.studies import plan, run_study
 from bifurc_lc.cellfile.cell import Source
-from bifurc_lc.report.text.listing import MOST_LINES
 from bifurc_lc.runs.study import Study, Value
 
 Folder = str | os.PathLike[str]
@@ -71,6 +70,6 @@ def _run(study: Study, out: Folder | None, quiet: bool, **how: object) -> Run:
         warnings.warn(text, stacklevel=3)
     with shown_progress(quiet) as progress:
         run = run_study(study, None if out is None else Path(out), progress=progress, **how)
-    for text in warnings_of(run)[:MOST_LINES]:
+    for text in warnings_of(run):
         warnings.warn(text, stacklevel=3)
     return run

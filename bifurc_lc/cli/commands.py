@@ -123,13 +123,17 @@ def fit(
 
 
 @app.command()
-def show(folder: RunFolder) -> None:
+def show(
+    folder: RunFolder,
+    is_whole: Annotated[bool, Option("--all", help="Print every event, branch and note too.")] = False,
+) -> None:
     """Print the summary of a stored run or fit."""
     with reporting_errors():
         from bifurc_lc.api.fits import stored_fit
         from bifurc_lc.api.run import stored_run
 
-        say(repr(stored_fit(folder) or stored_run(folder)))
+        fitted = stored_fit(folder)
+        say(repr(fitted) if fitted else stored_run(folder).summary(is_whole))
 
 
 @app.command()

@@ -184,7 +184,8 @@ def _periodic(points: Array, director: Array, cell: CellValues, total_twist: flo
     order = director[..., :, None] * director[..., None, :]
     power = (np.abs(np.fft.rfft(order, axis=1)[:, 1:]) ** 2).sum(axis=(0, 2, 3))
     periods = np.gcd.reduce(1 + np.flatnonzero(power >= HARMONIC * power.max()))
-    traits = {"periodic" + f" ({periods} periods)" * int(periods > 1): 0.0}
+    periods, rest = divmod(int(periods), cell.geometry.periods)  # within the width as written
+    traits = {"periodic" + f" ({periods} periods)" * (periods > 1 and not rest): 0.0}
     azimuths = _profiles(points, director, MOST_COLUMNS)[2]
     twists = azimuths[:, -1] - azimuths[:, 0]
     twist = twists.mean() if total_twist is None else np.degrees(total_twist)

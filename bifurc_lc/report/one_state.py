@@ -6,7 +6,8 @@ import pandas as pd
 from bifurc_lc._types import Array
 from bifurc_lc.fem.observables import bounds
 from bifurc_lc.physics.profiles import profile_angles
-from bifurc_lc.report.text.groups import state_words, texture_at
+from bifurc_lc.report.text.groups import state_words
+from bifurc_lc.report.text.stretches import texture_at
 from bifurc_lc.runs.folder.results import Results
 from bifurc_lc.runs.folder.states import State, discretised
 

@@ -12,7 +12,7 @@ FORMAT_1 = Path(__file__).parents[1] / "runs" / "format-1"
 
 
 def lines_of(results):
-    return [" ".join(line.split()) for line in summary(results).split("\n")]
+    return [" ".join(line.split()) for line in summary(results, is_whole=True).split("\n")]
 
 
 def test_the_pi_cell_is_told_in_the_words_of_the_field(pi_cell):
@@ -27,7 +27,7 @@ def test_the_pi_cell_is_told_in_the_words_of_the_field(pi_cell):
         "0.79251 V to 1.10246 V splay, tilted up or down (branches 1 and 2)",
         "1.10246 V to 1.3 V bend (branch 3)",
     ]
-    assert "0 V to 0.694679 V splay; twisted by ±180°, tilted up" in lines
+    assert "0 V to 0.694679 V twisted by ±180°, later tilted up (branches 4 and 5)" in lines
     assert (
         "branches 1 and 2, mirror images: splay, tilted up or down; stable from 0.79251 V to 1.3 V" in lines
     )
@@ -45,7 +45,7 @@ def test_a_loop_has_its_two_levels_its_jumps_and_its_barriers(supertwist):
         *lines
     }
     assert "3.14817 V to 3.35 V twisted by 270°, tilted up more steeply (branch 0)" in lines
-    assert re.search(r"Barriers .* J/m², for a change that is uniform along the plates", summary(supertwist))
+    assert re.search(r"Barriers .* J/m², for a change that is uniform along the plates", "\n".join(lines))
 
 
 def test_a_rough_mesh_gives_fewer_digits_and_they_are_right(square):
@@ -60,7 +60,7 @@ def test_the_closed_forms_say_what_they_cover_and_stable_events_come_first(make_
     results = make_run(
         lc.sweep, "twisted-nematic", param="V", values=[0.5, 1.6], set={"top.either_sign": False, "effort": 0}
     )
-    text = summary(results)
+    text = summary(results, is_whole=True)
     assert "over 2 states of branch 0, whose tilt is uniform: energy" in text
     assert "No closed form checks 2 states of branches 1 and 2." in text
     places = [
@@ -103,6 +103,6 @@ def test_a_folder_of_format_1_is_described_and_claims_no_checks():
 def test_without_its_state_files_a_run_still_has_a_summary_and_a_diagram(planar, tmp_path):
     shutil.copytree(planar.folder, tmp_path / "run", ignore=shutil.ignore_patterns("states", "work"))
     run = lc.open_run(tmp_path / "run")
-    assert "branches 1 and 2, mirror images: stable from 0.775215 V" in repr(run)
+    assert "branches 1 and 2, mirror images: tilted up or down; stable from 0.775215 V" in repr(run)
     assert len(run.plot().axes) == 3
     assert "could not be read" in run.report().read_text(encoding="utf-8")

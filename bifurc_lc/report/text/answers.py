@@ -1,197 +1,158 @@
 """What a person asks first: which state the cell is in, where it switches, and which states coexist."""
 
+from collections import Counter
 from collections.abc import Iterator
-from dataclasses import dataclass
-from itertools import pairwise
 
 import numpy as np
 
 from bifurc_lc.report.text.amounts import Values, limited
-from bifurc_lc.report.text.groups import SAME_VALUE, Group, Stretch, groups_of, labelled, numbered, slice_of
+from bifurc_lc.report.text.findings import Findings, Step
+from bifurc_lc.report.text.groups import Group, labelled, numbered
+from bifurc_lc.report.text.screen import Block, Rank
 from bifurc_lc.runs.folder.results import Results
 
-MOST_STEPS, MOST_SLICES, MOST_JUMPS, MOST_NAMED = 8, 5, 4, 6
+MOST_STEPS, MOST_SLICES, MOST_JUMPS, MOST_NAMED = 6, 5, 4, 3  # where there is no room for all
 
 
-@dataclass
-class Step:
-    """The cell is on `stretch` from `start` to `end`; None is for no stable state that is known."""
-
-    stretch: Stretch | None
-    start: float
-    end: float
-    branch: int | None = None  # if it is on one of the mirror images
-
-    @property
-    def label(self) -> str:
-        if self.stretch is None:
-            return "not among the states listed"
-        return labelled(
-            self.stretch.words(self.branch), self.stretch.states if self.branch is None else [self.branch]
-        )
-
-
-def sweep_answers(results: Results, groups: list[Group]) -> Iterator[str]:
-    values, stretches = Values(results), [stretch for group in groups for stretch in group.stretches]
-    up, down = (_ramp(results, stretches, direction) for direction in ("up", "down"))
+def sweep_answers(found: Findings) -> Iterator[Block]:
+    values, up, down = found.values, found.ramp_up, found.ramp_down
     is_retraced = [step.stretch for step in down[::-1]] == [step.stretch for step in up]
-    if up:
-        yield from _listed("On a slow ramp up, the cell is:", up, values)
-        if not is_retraced:
-            yield from _listed("On the way back down:", down, values)
-        elif not results.manifest.get("ramp_jumps") and len(up) > 1:
-            yield "It comes back the same way, with no hysteresis."
-    yield from switching(results)
-    if results.manifest["study"].get("ramp"):
+    yield _table("On a slow ramp up, the cell is:", _rows(up, values))
+    if not is_retraced:
+        yield _table("On the way back down:", _rows(down, values))
+    elif len(up) > 1 and not any(step.by_jump for step in (*up, *down)):
+        yield Block(["It comes back the same way, with no hysteresis."])
+    yield Block(lines := _switching(found), short=limited(lines, MOST_JUMPS))
+    if found.results.manifest["study"].get("ramp"):
         return
-    ground = _ground_states(results, stretches)
-    if (
-        up
-        and is_retraced
-        and [(s.stretch, values.text(s.end)) for s in ground] == [(s.stretch, values.text(s.end)) for s in up]
-    ):
-        has_images = any(step.stretch and len(step.stretch.states) > 1 for step in ground)
-        yield f"That is the ground state throughout{', as are its mirror images' * has_images}."
-    else:
-        yield from _listed("The ground state is:", ground, values)
-    yield from _coexisting(results, stretches, values)
-
-
-def map_answers(results: Results) -> Iterator[str]:
-    """The ground state, or else the ramp up, along a few of the slices."""
-    assert results.over is not None
-    overs, is_ramp = results.over.values, results.manifest["study"].get("ramp")
-    some = f" in {MOST_SLICES} of the {len(overs)} slices" * (len(overs) > MOST_SLICES)
-    yield f"On a slow ramp up{some}, the cell is:" if is_ramp else f"The ground state{some} is:"
-    for i in np.unique(np.linspace(0, len(overs) - 1, MOST_SLICES).round().astype(int)):
-        part = slice_of(results, overs[i])
-        values, stretches = Values(part), [s for group in groups_of(part) for s in group.stretches]
-        steps = _ramp(part, stretches, "up") if is_ramp else _ground_states(part, stretches)
-        texts = [f"from {values.text(step.start)} " * (k > 0) + step.label for k, step in enumerate(steps)]
-        yield f"  at {values.place(None, overs[i])}: {'; '.join(texts) or 'not known'}"
-    yield from switching(results)
-
-
-def switching(results: Results) -> Iterator[str]:
-    values = Values(results)
-    jumps = [
-        f"The ramp {jump['direction']} jumps at {values.place(jump['from']['value'], jump['over'])}"
-        for jump in results.manifest.get("ramp_jumps", [])
-    ]
-    windows = dict.fromkeys(
-        f"Hysteresis from {values.span(loop['down']['from']['value'], loop['up']['from']['value'])}"
-        + (f" at {values.place(None, loop['over'])}" if results.over else "")
-        + (f", on {numbered('branch', loop['branches'])}" if loop.get("branches") else "")
-        for loop in results.manifest.get("hysteresis", [])
+    is_ramp = len(up) == len(found.ground) and all(
+        ours.is_known and ours.stretch is theirs.stretch and not values.are_apart(ours.end, theirs.end)
+        for ours, theirs in zip(up, found.ground, strict=True)
     )
-    yield from (*limited(jumps, MOST_JUMPS), *limited(list(windows), MOST_JUMPS))
+    if is_ramp and is_retraced:
+        has_images = any(step.stretch and len(step.stretch.pieces) > 1 for step in up)
+        yield Block([f"That is the ground state throughout{', as are its mirror images' * has_images}."])
+    else:
+        yield _table("The ground state is:", _rows(found.ground, values))
+    yield Block(
+        ["Striped states are beyond a layer, and may lie lower than those named."] * bool(found.striped)
+    )
+    yield from _coexisting(found)
 
 
-def solve_answers(results: Results, groups: list[Group]) -> Iterator[str]:
+def map_answers(results: Results, slices: dict[float, Findings]) -> Iterator[Block]:
+    """The ground state, or else the ramp up, along each slice."""
+    is_ramp, lines = results.manifest["study"].get("ramp"), []
+    for over, found in slices.items():
+        steps = found.ramp_up if is_ramp else found.ground
+        texts = [
+            f"from {found.values.text(step.start)} " * (k > 0) + _label(step, found.values)
+            for k, step in enumerate(steps)
+        ]
+        lines.append(f"  at {found.values.place(None, over)}: {'; '.join(texts) or 'not known'}")
+    title = "On a slow ramp up{}, the cell is:" if is_ramp else "The ground state{} is:"
+    some = [lines[i] for i in np.unique(np.linspace(0, len(lines) - 1, MOST_SLICES).round().astype(int))]
+    share = f" in {len(some)} of the {len(lines)} slices" * (len(some) < len(lines))
+    yield Block([title.format(""), *lines], short=[title.format(share), *some])
+    switching = [line for over, found in slices.items() for line in _switching(found, over)]
+    switching.sort(key=lambda line: line.startswith("The ramp"))
+    yield Block(switching, Rank.ANSWER, limited(switching, MOST_JUMPS))
+
+
+def solve_answers(results: Results, groups: list[Group]) -> Iterator[Block]:
     rows = results.tables["branches"].set_index("branch")
     stable = [group for group in groups if group.is_stable]
     ground = [group for group in stable if rows["ground_state"][group.branches].any()]
-    for title, own in (("Ground state", ground), ("Also stable", [g for g in stable if g not in ground])):
-        names = [labelled(g.words, [s for states in g.states.values() for s in states], "state") for g in own]
-        if names:
-            yield f"{title}: {_some(names)}"
-    if len(rows) and not ground:
-        yield "The ground state is not among the states listed."
-    elif ground and len(stable) == len(ground):
-        yield "No other stable state is listed."
-
-
-def _some(names: list[str]) -> str:
-    return "; ".join(names[:MOST_NAMED]) + f"; and {len(names) - MOST_NAMED} more" * (len(names) > MOST_NAMED)
-
-
-def _listed(title: str, steps: list[Step], values: Values) -> list[str]:
-    return _table(title, [(values.span(step.start, step.end), step.label) for step in steps])
-
-
-def _table(title: str, rows: list[tuple[str, str]]) -> list[str]:
-    width = max((len(span) for span, _ in rows), default=0)
-    return [title, *limited([f"  {span:{width}}  {text}" for span, text in rows], MOST_STEPS)] if rows else []
-
-
-def _stretch_of(stretches: list[Stretch]) -> dict[int, Stretch]:
-    return {state: s for s in stretches for states in s.states.values() for state in states}
-
-
-def _ramp(results: Results, stretches: list[Stretch], direction: str) -> list[Step]:
-    if results.parameter is None or "ramp" not in results.tables:
-        return []
-    ramp, known, way = results.tables["ramp"], _stretch_of(stretches), 1 if direction == "up" else -1
-    rows = ramp[ramp.iloc[:, 0] == direction]
-    steps: list[Step] = []
-    for state, branch, value in rows[["state", "branch", results.parameter.name]].itertuples(index=False):
-        if (stretch := known.get(state)) and not (steps and steps[-1].stretch is stretch):
-            start, end = (stretch.low, stretch.high)[::way]
-            start = max(way * start, way * steps[-1].end) * way if steps else value
-            steps.append(Step(stretch, start, end, branch))
-    return steps
-
-
-def _breaks(results: Results, stretches: list[Stretch]) -> list[float]:
-    """Where the set of stable states, or the lowest of them, can change."""
-    assert results.parameter is not None
-    axis, events = results.parameter, results.tables["events"]
-    crossings = events[axis.name][events["kind"] == "crossing"].clip(axis.values[0], axis.values[-1])
-    places = sorted(
-        {axis.values[0], axis.values[-1], *crossings, *(e for s in stretches for e in (s.low, s.high))}
-    )
-    slack = SAME_VALUE * (places[-1] - places[0])
-    inner = [b for a, b in pairwise(places[:-1]) if b - a > slack and places[-1] - b > slack]
-    return [places[0], *inner, places[-1]]
-
-
-def _ground_states(results: Results, stretches: list[Stretch]) -> list[Step]:
-    """The rows decide. Between two events that have no row between them, the traced curves do."""
-    assert results.parameter is not None
-    name, rows, known = results.parameter.name, results.tables["branches"], _stretch_of(stretches)
-    lowest: dict[float, list[Stretch]] = {value: [] for value in results.parameter.values}
-    for value, state in rows.loc[rows["ground_state"].astype(bool), [name, "state"]].itertuples(index=False):
-        lowest[value] += [known[state]] if state in known else []
-    steps: list[Step] = []
-    for low, high in pairwise(_breaks(results, stretches)):
-        middle, slack = (low + high) / 2, SAME_VALUE * (high - low)
-        inside = [value for value in lowest if low + slack < value < high - slack or low == high]
-        there = [s for s in stretches if s.low <= middle <= s.high]
-        ends = [lowest[end] for end in (low, high) if end in lowest and {*lowest[end]} & {*there}]
-        there.sort(
-            key=lambda s: (
-                -sum(s in own for own in ends),
-                np.interp(middle, s.curve[name], s.curve["energy"]),
-            )
+    others = [group for group in stable if group not in ground]
+    for title, own in (("Ground state", ground), ("Also stable", others)):
+        if names := [labelled(g.words, rows["state"][g.branches], "state") for g in own]:
+            some = names[:MOST_NAMED] + [f"and {len(names) - MOST_NAMED} more"] * (len(names) > MOST_NAMED)
+            yield Block([f"{title}: {'; '.join(names)}"], short=[f"{title}: {'; '.join(some)}"])
+    if not ground:
+        yield Block(["The ground state is not among the states listed."] * bool(len(rows)))
+    elif not others:
+        yield Block(["No other stable state is listed."])
+    else:
+        lowest, rest = rows.loc[ground[0].branches[0]], rows.loc[[b for g in others for b in g.branches]]
+        errors = np.fmax(rest["mesh_error"].abs(), abs(lowest["mesh_error"]))
+        # The error of a defect is its growth, which two states with the same defects share.
+        errors = errors.where(
+            ~(rest["defect"] & lowest["defect"]), (rest["mesh_error"] - lowest["mesh_error"]).abs()
         )
-        probes = [(value, lowest[value]) for value in inside] or [(middle, there[:1])]
-        for i, (value, ties) in enumerate(probes):
-            if not steps or (steps[-1].stretch not in ties if ties else steps[-1].stretch is not None):
-                steps.append(Step(ties[0] if ties else None, value if i else low, value))
-            steps[-1].end = value
-        steps[-1].end = high
-    return steps
+        if len(level := rest["state"][rest["energy"] - lowest["energy"] < errors]):
+            yield Block([f"Within mesh_error, {numbered('state', level)} may lie lower; raise --mesh."])
 
 
-def _told_apart(stretches: list[Stretch]) -> list[str]:
-    """Their words, with their branches where the words are alike or lacking."""
-    words = [stretch.words() for stretch in stretches]
-    return [
-        own if own and words.count(own) == 1 else labelled(own, stretch.states)
-        for own, stretch in zip(words, stretches, strict=True)
-    ]
+def _label(step: Step, values: Values) -> str:
+    if step.stretch is None:
+        return "not known from the states listed"
+    if step.stretch.is_striped:
+        branches = numbered("branch", [step.piece.branch] if step.piece else step.stretch.states)
+        if step.piece:
+            return f"not known: stripes form on {branches}, and a layer cannot follow them"
+        return f"not listed: the lowest state is unstable to stripes ({branches})"
+    description = step.stretch.describe(step.start, step.end, step.piece)
+    return description.sentence(
+        values, numbered("branch", [step.piece.branch] if step.piece else step.stretch.states)
+    )
 
 
-def _coexisting(results: Results, stretches: list[Stretch], values: Values) -> list[str]:
-    ranges: list[tuple[float, float, list[Stretch]]] = []
-    for low, high in pairwise(_breaks(results, stretches)):
-        there = [s for s in stretches if s.low <= (low + high) / 2 <= s.high]
-        if ranges and ranges[-1][2] == there:
-            low = ranges.pop()[0]
-        ranges.append((low, high, there))
+def _rows(steps: list[Step], values: Values) -> list[tuple[str, str]]:
+    return [(values.span(step.start, step.end), _label(step, values)) for step in steps]
+
+
+def _table(
+    title: str, rows: list[tuple[str, str]], rank: Rank = Rank.ALWAYS, most: int = MOST_STEPS
+) -> Block:
+    width = max((len(span) for span, _ in rows), default=0)
+    lines = [f"  {span:{width}}  {text}" for span, text in rows]
+    return Block([title, *lines], rank, [title, *limited(lines, most)]) if rows else Block([])
+
+
+def _switching(found: Findings, over: float | None = None) -> list[str]:
+    """The jumps and the loops, of a sweep or of the slice at `over`."""
+    values, lines = found.values, []
+    for direction, steps in (("up", found.ramp_up), ("down", found.ramp_down)):
+        lines += [
+            f"The ramp {direction} jumps at {values.place(place, over)}" for place in found.jumps(steps)
+        ]
+    where = "" if over is None else f" at {values.place(None, over)}"
+    for loop in found.loops:
+        if loop.is_resolved:
+            on = f", on {numbered('branch', loop.branches)}" if loop.branches else ""
+            lines.append(f"Hysteresis from {values.text(loop.low)} to {values.text(loop.high)}{where}{on}")
+        else:
+            place = values.with_error((loop.low + loop.high) / 2, loop.error)
+            lines.append(f"It switches near {place}{where}; only a finer --mesh can tell if by a jump.")
+    return lines
+
+
+def _coexisting(found: Findings) -> Iterator[Block]:
+    values, overlaps = found.values, found.overlaps
+    named = {step.stretch for step in (*found.ramp_up, *found.ramp_down, *found.ground)}
+    others = [Step(s.low, s.high, s) for s in found.stable if s not in named]
+    if not overlaps and not others:
+        yield Block(["No other stable state is listed."] * bool(found.stable))
+        return
+    spans: list[list[float]] = []
+    for overlap in overlaps:
+        is_joined = spans and not values.are_apart(spans[-1][1], overlap.low)
+        spans.append([spans.pop()[0] if is_joined else overlap.low, overlap.high])
+    intervals = " and ".join(values.interval(*span) for span in spans)
+    yield Block([f"Stable states coexist {intervals}."] * bool(spans))
+    others.sort(key=lambda step: step.start - step.end)
+    yield _table("Also stable:", _rows(others, values), Rank.ANSWER, MOST_NAMED)
     rows = [
-        (values.span(low, high), _some(_told_apart(there))) for low, high, there in ranges if len(there) > 1
+        (values.span(o.low, o.high), _branches_of([b for s in o.stretches for b in s.states]))
+        for o in overlaps
     ]
-    if not rows and stretches:
-        return ["No other stable state is listed."]
-    return _table("Stable states that coexist:", rows)
+    yield _table(
+        "Branches with stable states that coexist:", rows * (len(rows) > len(spans)), Rank.DETAIL, len(rows)
+    )
+
+
+def _branches_of(branches: list[int]) -> str:
+    again = [branch for branch, count in Counter(branches).items() if count > 1]
+    return numbered("branch", {*branches}) + (
+        f", with several on {numbered('branch', again)}" if again else ""
+    )

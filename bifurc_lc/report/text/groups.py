@@ -1,7 +1,4 @@
-"""The branches of a run in groups of mirror images, each with its stable stretches and its description.
-
-All of it is worked out from the tables and the state files, so a folder of any format will do.
-"""
+"""The branches of a run in groups of mirror images, each with its stretches of index 0."""
 
 from collections.abc import Container, Iterable, Iterator
 from dataclasses import dataclass, field
@@ -11,52 +8,33 @@ import numpy as np
 import pandas as pd
 
 from bifurc_lc._types import Array
-from bifurc_lc.errors import InputError
-from bifurc_lc.report.nodes import Nodes
-from bifurc_lc.report.text.textures import Texture, in_words, texture_of
+from bifurc_lc.report.text.amounts import slack_of
+from bifurc_lc.report.text.phases import Sample, in_words, phases_of
+from bifurc_lc.report.text.stretches import Description, Piece, Stretch, texture_at, traced_curves
 from bifurc_lc.runs.folder.results import Results
 
 EQUAL_ENERGY, LARGEST_SLACK = 1e-8, 1e-5  # relative: the solver's error; the most that a mesh may excuse
 EQUAL_EIGENVALUE = 0.02  # relative: it comes from a coarser mesh, and keeps apart states that tie by chance
-SAME_VALUE = 1e-6  # of the range
-
-
-@dataclass(eq=False)
-class Stretch:
-    """A stable part of a group: its points by rising value, and its states on each branch."""
-
-    group: "Group"
-    curve: pd.DataFrame
-    low: float
-    high: float
-    states: dict[int, list[int]] = field(default_factory=dict)
-
-    @cached_property
-    def plain_words(self) -> str:
-        return self.group.describe(self.states) or self.group.describe(self.group.states)
-
-    def words(self, branch: int | None = None) -> str:
-        """Of one branch, or all. Only their tilt tells the two levels of a hysteresis loop apart."""
-        words = self.plain_words if branch is None else self.group.describe({branch: self.states[branch]})
-        alike = [s for s in self.group.neighbours if s.plain_words == self.plain_words]
-        tilts = [s.curve["theta_mid"].abs().mean() for s in alike]
-        if len(alike) != 2 or np.isclose(*tilts) or "tilted" not in words.rpartition(",")[2]:
-            return words
-        return f"{words} {'less' if self is alike[int(np.argmin(tilts))] else 'more'} steeply"
 
 
 @dataclass(eq=False)
 class Group:
-    """Branches that are mirror images. `states` has each one's states, by rising value."""
+    """Branches that are mirror images. `wholes` has one piece for each, which is all of it.
 
-    results: Results
-    states: dict[int, list[int]]
+    `stretches` are its stable parts, and `striped` those that only stripes make unstable.
+    """
+
+    wholes: list[Piece]
     stretches: list[Stretch] = field(default_factory=list)
-    neighbours: list[Stretch] = field(default_factory=list)  # the stretches of every group
+    striped: list[Stretch] = field(default_factory=list)
 
     @property
     def branches(self) -> list[int]:
-        return list(self.states)
+        return [whole.branch for whole in self.wholes]
+
+    @property
+    def states(self) -> dict[int, list[int]]:
+        return {whole.branch: whole.states for whole in self.wholes}
 
     @property
     def is_stable(self) -> bool:
@@ -64,54 +42,32 @@ class Group:
 
     @cached_property
     def words(self) -> str:
-        """Of its stable states, if it has any. Empty if no state of it is stored."""
-        if len(self.stretches) == 1:
-            return self.stretches[0].words()
-        own = dict.fromkeys(stretch.plain_words for stretch in self.stretches)
-        return " or ".join(filter(None, own)) or self.describe(self.states)
+        """Of its stable states, if it has any."""
+        return self._words(self.branches)
 
     def label(self, among: Container[int] | None = None) -> str:
         """Its words and its ids, or those of its branches that are `among` these."""
         own = [branch for branch in self.branches if among is None or branch in among]
-        if len(own) == len(self.branches):
-            return labelled(self.words, own)
-        return labelled(self.describe({branch: self.states[branch] for branch in own}), own)
+        return labelled(self.words if own == self.branches else self._words(own), own)
 
-    def describe(self, states: dict[int, list[int]]) -> str:
-        """By the most distorted of the first branch's middle and end states."""
-        first, *others = states.values() or [[]]
-        places = dict.fromkeys((len(first) // 2, len(first) - 1, 0)) if first else ()
-        found = {i: texture for i in places if (texture := texture_at(self.results, first[i]))}
-        if not found:
-            return ""
-        best = max(found, key=lambda i: sum("uniform" not in trait.word for trait in found[i]))
-        images = [texture_at(self.results, own[best]) for own in others if len(own) == len(first)]
-        return in_words([found[best], *found.values()], [image for image in images if image])
+    def _words(self, branches: list[int]) -> str:
+        if len(self.stretches) == 1 and len(branches) == len(self.stretches[0].pieces):
+            return str(self.stretches[0].describe(self.stretches[0].low, self.stretches[0].high))
+        pieces = [piece for stretch in self.stretches for piece in stretch.pieces] or self.wholes
+        first, *images = (
+            [sample for p in pieces if p.branch == branch for sample in p.samples(p.low, p.high)]
+            for branch in branches
+        )
+        return in_words(phases_of(first, images))
 
-
-def texture_at(results: Results, state: int) -> Texture | None:
-    """Kept with the results, since the picture and the summary both ask."""
-    if state not in results.textures:
-        results.textures[state] = _read_texture(results, state)
-    return results.textures[state]
+    def describe(self) -> Description:
+        """All of its states within the range, in their order along the branch."""
+        return Description.of(self.wholes, self.wholes[0].low, self.wholes[0].high)
 
 
 def state_words(results: Results, state: int) -> str:
     texture = texture_at(results, state)
-    return in_words([texture]) if texture else ""
-
-
-def _read_texture(results: Results, state: int) -> Texture | None:
-    rows = results.tables["branches"]
-    row = rows.iloc[int(np.argmax(rows["state"].to_numpy() == state))]
-    axes = (results.manifest["study"][name] for name in ("parameter", "over"))
-    at = {axis["key"]: float(row[axis["name"]]) for axis in axes if axis}
-    try:
-        cell = None if results.manifest["shape"] == "layer" else results.cell.values(at)
-    except InputError:  # its mesh file is gone, which leaves the tables as good as ever
-        return None
-    nodes = Nodes.of(results, state)
-    return texture_of(nodes, cell, bool(row["defect"])) if nodes else None
+    return in_words(phases_of([Sample(0.0, texture)])) if texture else ""
 
 
 def numbered(noun: str, numbers: Iterable[int]) -> str:
@@ -149,38 +105,48 @@ def with_tables(results: Results, tables: dict[str, pd.DataFrame], manifest: dic
 
 def groups_of(results: Results) -> list[Group]:
     """Of a solve, a sweep or one slice, in the order of their first branches."""
-    rows, curves = results.tables["branches"], results.tables["curves"]
-    x = results.parameter.name if results.parameter else "morse_index"
+    rows, curves = results.tables["branches"], traced_curves(results)
     own_rows = {int(branch): own for branch, own in rows.groupby("branch")}
     own_curves = {int(branch): own for branch, own in curves.groupby("branch")}
-    groups: list[tuple[Group, Array]] = []
-    for branch in sorted({*own_rows, *own_curves}):
-        own, curve = own_rows.get(branch, rows[:0]), own_curves.get(branch, curves[:0])
-        order = np.lexsort((own["energy"], own[x]))
-        marks = _marks(own, x)[order] if len(own) else _marks(curve, x)
-        unit = results.manifest["energy_unit"]
-        group = next((group for group, other in groups if _are_images(marks, other, unit)), None)
-        if group is None:
-            groups.append((group := Group(results, {}), marks))
-        group.states[branch] = own["state"].to_numpy()[order].tolist()
-        if results.parameter:
-            _add_stretches(group, branch, own, curve if curve["stable"].any() else own)
-        elif own["stable"].any():  # a state of a solve is a stretch of no length
-            group.stretches = group.stretches or [Stretch(group, own, 0.0, 0.0)]
-            group.stretches[0].states[branch] = group.states[branch]
-    for group, _ in groups:
-        group.neighbours = [stretch for other, _ in groups for stretch in other.stretches]
-    return [group for group, _ in groups]
+    values = results.parameter.values if results.parameter else [0.0]
+    groups = []
+    for images in mirror_images(results):
+        groups.append(group := Group([]))
+        for branch in images:
+            own = own_rows.get(branch, rows[:0])
+            curve = own_curves.get(branch, own)
+            group.wholes.append(Piece(results, branch, curve, values[0], values[-1], own["state"].tolist()))
+            # A finer mesh may find a branch stable that was traced as unstable.
+            is_borne_out = curve["stable"].any() or not own["stable"].any()
+            for piece in _pieces(results, branch, curve if is_borne_out else own, own):
+                _add_piece(group.striped if piece.is_striped else group.stretches, piece)
+    rivals = [stretch for group in groups for stretch in group.stretches]
+    for stretch in rivals:
+        stretch.rivals = rivals
+    return groups
 
 
-def _marks(table: pd.DataFrame, x: str) -> Array:
-    """What no symmetry changes: the value, the energy and the eigenvalue; then the energy's error."""
-    names = x, "energy", "eigenvalue", "mesh_error"
-    columns = [table[name].to_numpy(float) if name in table else np.zeros(len(table)) for name in names]
-    return np.nan_to_num(np.column_stack(columns))
+def mirror_images(results: Results) -> list[list[int]]:
+    """The ids of all branches, in sets of mirror images: those with equal energies and eigenvalues."""
+    x = results.parameter.name if results.parameter else "morse_index"
+    rows = results.tables["branches"].sort_values([x, "energy"], kind="stable")
+    tables = {int(b): own for table in (results.tables["curves"], rows) for b, own in table.groupby("branch")}
+    sets: list[tuple[list[int], Array]] = []
+    for branch in sorted(tables):
+        marks = np.nan_to_num(
+            tables[branch].reindex(columns=[x, "energy", "eigenvalue", "mesh_error"]).to_numpy(float)
+        )
+        images = next(
+            (own for own, other in sets if _are_level(marks, other, results.manifest["energy_unit"])), None
+        )
+        if images is None:
+            sets.append((images := [], marks))
+        images.append(branch)
+    return [images for images, _ in sets]
 
 
-def _are_images(a: Array, b: Array, energy_unit: float) -> bool:
+def _are_level(a: Array, b: Array, energy_unit: float) -> bool:
+    """Compare rows of the value, the energy, the eigenvalue and the energy's error."""
     if a.shape != b.shape:
         return False
     size, gap = np.abs(a).max(axis=0), np.abs(a - b)
@@ -190,36 +156,41 @@ def _are_images(a: Array, b: Array, energy_unit: float) -> bool:
     return all((gap[:, i] <= limit).all() for i, limit in enumerate(limits))
 
 
-def _stable_parts(traced: pd.DataFrame, x: str) -> Iterator[pd.DataFrame]:
-    stable = traced["stable"].to_numpy()
-    for part in np.split(np.arange(len(stable)), 1 + np.flatnonzero(stable[1:] != stable[:-1])):
-        if len(part) and stable[part[0]]:
-            points = traced.iloc[part]
-            yield points if points[x].iloc[0] <= points[x].iloc[-1] else points[::-1]
+def _add_piece(stretches: list[Stretch], piece: Piece) -> None:
+    """Put it with its mirror image, which is the nearest stretch that lacks its branch."""
+    images = [stretch for stretch in stretches if piece.branch not in stretch.states]
+    if images:
+        min(images, key=lambda s: abs(s.low - piece.low) + abs(s.high - piece.high)).pieces.append(piece)
+    else:
+        stretches.append(Stretch([piece]))
 
 
-def _add_stretches(group: Group, branch: int, rows: pd.DataFrame, traced: pd.DataFrame) -> None:
-    axis = group.results.parameter
-    assert axis is not None
-    own: list[Stretch] = []
-    for part in _stable_parts(traced, axis.name):
-        # Its ends, not its extremes: the coarse curve may overshoot a fold that the fine mesh has placed.
-        start, end = part[axis.name].iloc[[0, -1]]
-        if end < axis.values[0] or start > axis.values[-1]:
-            continue
-        low, high = np.clip([start, end], axis.values[0], axis.values[-1]).tolist()
-        images = [s for s in group.stretches if branch not in s.states]
-        stretch = min(images, key=lambda s: abs(s.low - low) + abs(s.high - high), default=None)
-        if stretch is None:
-            group.stretches.append(stretch := Stretch(group, part, low, high))
-        stretch.states[branch] = []
-        own.append(stretch)
-    # Rows and stretches are both in order along the branch, so the k-th row at a value is on the k-th there.
-    stable, slack = rows[rows["stable"]], SAME_VALUE * np.ptp(axis.values)
-    ranks = stable.groupby(axis.name).cumcount()
-    for value, rank, state in (
-        sorted(zip(stable[axis.name], ranks, stable["state"], strict=True)) if own else ()
-    ):
-        gaps = [max(s.low - value, value - s.high, slack) for s in own]
-        there = [s for s, gap in zip(own, gaps, strict=True) if gap == min(gaps)]
-        there[min(rank, len(there) - 1)].states[branch].append(int(state))
+def _pieces(results: Results, branch: int, traced: pd.DataFrame, rows: pd.DataFrame) -> Iterator[Piece]:
+    """The parts of index 0 of one branch, each with its rows. A state of a solve is a part of no length."""
+    axis = results.parameter
+    if axis is None:
+        yield from [Piece(results, branch, rows, states=rows["state"].tolist())] * int(rows["stable"].any())
+        return
+    kinds, row_kinds = (
+        np.where(t["stable"], "stable", np.where(t["morse_index"], "", "striped")) for t in (traced, rows)
+    )
+    parts = np.split(np.arange(len(kinds)), 1 + np.flatnonzero(kinds[1:] != kinds[:-1]))
+    for kind in ("stable", "striped"):
+        pieces = []
+        for points in (traced.iloc[part] for part in parts if len(part) and kinds[part[0]] == kind):
+            # Its ends, not its extremes: the coarse curve may overshoot a fold that the fine mesh has placed.
+            start, end = points[axis.name].iloc[[0, -1]]
+            if max(start, end) >= axis.values[0] and min(start, end) <= axis.values[-1]:
+                low, high = np.clip(sorted((start, end)), axis.values[0], axis.values[-1]).tolist()
+                pieces.append(Piece(results, branch, points if start <= end else points[::-1], low, high))
+        _share_out(rows[row_kinds == kind], axis.name, pieces, slack_of(results))
+        yield from pieces
+
+
+def _share_out(rows: pd.DataFrame, name: str, pieces: list[Piece], slack: float) -> None:
+    """Rows and pieces are both in order along the branch, so the k-th row at a value is on the k-th there."""
+    ranked = zip(rows[name], rows.groupby(name).cumcount(), rows["state"], strict=True)
+    for value, rank, state in sorted(ranked) if pieces else ():
+        gaps = [max(piece.low - value, value - piece.high, slack) for piece in pieces]
+        there = [piece for piece, gap in zip(pieces, gaps, strict=True) if gap == min(gaps)]
+        there[min(rank, len(there) - 1)].states.append(int(state))

@@ -9,94 +9,116 @@ import numpy as np
 import pandas as pd
 
 from bifurc_lc.continuation.status import Status
-from bifurc_lc.report.text.amounts import (
-    MOST_DIGITS,
-    Values,
-    amount,
-    counted,
-    limited,
-    right_digits,
-    with_digits,
-)
-from bifurc_lc.report.text.groups import SAME_VALUE, Group, numbered
+from bifurc_lc.report.text import amounts
+from bifurc_lc.report.text.amounts import MOST_DIGITS, amount, counted, limited, slack_of
+from bifurc_lc.report.text.findings import Findings
+from bifurc_lc.report.text.groups import EQUAL_ENERGY, Group, numbered
+from bifurc_lc.report.text.screen import Block, Rank
 from bifurc_lc.report.text.wording import MESSAGES
 from bifurc_lc.runs.folder.results import Results
 
-MOST_LINES, MOST_STATES, MOST_MINOR_EVENTS = 12, 40, 4
+MOST_STATES, MOST_EVENTS = 10, 5  # where there is no room for all
 ENERGY_DIGITS = 8
 _USUAL_ENDS = {MESSAGES[end] for end in (Status.LEAVES_RANGE, Status.MEETS_BRANCH, Status.TURNS_UNSTABLE)}
 
 
-def state_lines(results: Results, groups: list[Group]) -> list[str]:
-    """Mirror images share a line. A defect's energy has no limit, so it is given as this mesh has it."""
+def state_block(results: Results, groups: list[Group]) -> Block:
+    """Mirror images share a line. Where there is no room for all, the stable states come before saddles."""
     rows = results.tables["branches"].set_index("branch")
+    energies, is_beyond_error = energy_texts(
+        rows.loc[[g.branches[0] for g in groups]], results.manifest["energy_unit"]
+    )
     unit = f" ({results.unit('energy')})" if results.unit("energy") else ""
-    table = [("states", f"energy{unit}", "index", "θm (rad)", "")]
-    for group in groups[: MOST_STATES - 1 if len(groups) > MOST_STATES else None]:
+    table = [["states", f"energy{unit}", *["error"] * is_beyond_error, "index", "θm (rad)", ""]]
+    for group, energy in zip(groups, energies, strict=True):
         own = rows.loc[group.branches]
         row, tilts = own.iloc[0], own["theta_m"].round(4)
-        digits = (
-            MOST_DIGITS if row["defect"] else right_digits(row["energy"], row["mesh_error"], ENERGY_DIGITS)
-        )
         status = ["ground state" if own["ground_state"].any() else "stable"] if row["stable"] else []
         status += ["unstable to stripes"] if not row["stable"] and not row["morse_index"] else []
         status += ["defect"] if row["defect"] and "defect" not in group.words else []
         tilt = f"±{abs(tilts.iloc[0]):.4f}" if tilts.min() == -tilts.max() < 0 else f"{tilts.iloc[0] + 0:.4f}"
         words = "; ".join(filter(None, [group.words, ", ".join(status)]))
-        ids = numbered("state", own["state"]).partition(" ")[2]
-        table.append((ids, with_digits(row["energy"], digits), str(row["morse_index"]), tilt, words))
-    widths = [max(len(line[i]) for line in table) for i in range(4)]
-    lines = ["  ".join(["", *map(str.rjust, line[:4], widths), line[4]]).rstrip() for line in table]
-    more = len(groups) + 1 - len(table)
-    return [*lines, *[f"  .. and {more} more energies"] * (more > 0)] if groups else []
+        ids, error = numbered("state", own["state"]).partition(" ")[2], f"{abs(row['mesh_error']):.0e}"
+        table.append([ids, energy, *[error] * is_beyond_error, str(row["morse_index"]), tilt, words])
+    widths = [max(map(len, column)) for column in zip(*table, strict=True)]
+    head, *lines = ("  ".join(["", *map(str.rjust, line[:-1], widths), line[-1]]).rstrip() for line in table)
+    if len(lines) <= MOST_STATES:
+        return Block([head, *lines] * bool(lines))
+    first = sorted(sorted(range(len(lines)), key=lambda i: not groups[i].is_stable)[: MOST_STATES - 1])
+    rest = f"  .. and {len(lines) - len(first)} more energies"
+    return Block([head, *lines], short=[head, *(lines[i] for i in first), rest])
 
 
-def branch_lines(results: Results, groups: list[Group]) -> list[str]:
-    """Those that are stable somewhere come first."""
-    values, ordered = Values(results), sorted(groups, key=lambda group: not group.is_stable)
-    ends = {entry["branch"]: entry["ends"] for entry in results.manifest.get("branch_ends", [])}
+def energy_texts(rows: pd.DataFrame, energy_unit: float) -> tuple[list[str], bool]:
+    """Each row's energy with its right digits, or with more if that tells it from another's.
+
+    Also says whether any has more. A defect's energy has no limit, so it is given as this mesh has it.
+    """
+    energies, texts, is_beyond_error = rows["energy"].to_numpy(), [], False
+    for energy, error, is_defect in zip(energies, rows["mesh_error"], rows["defect"], strict=True):
+        right = MOST_DIGITS if is_defect else amounts.right_digits(energy, error, ENERGY_DIGITS)
+        gaps = np.abs(energies - energy)
+        gaps = gaps[gaps > EQUAL_ENERGY * (abs(energy) + energy_unit)]
+        digits = max(right, amounts.digits_to_tell(energy, gaps.min()) if len(gaps) else 0)
+        is_beyond_error |= digits > right
+        texts.append(amounts.with_zeros(energy, digits))
+    return texts, is_beyond_error
+
+
+def branch_block(found: Findings) -> Block:
+    """Those that are stable somewhere come first, with a line for each stable stretch."""
+    ends = {entry["branch"]: entry["ends"] for entry in found.results.manifest.get("branch_ends", [])}
     lines = []
-    for group in ordered[:MOST_LINES]:
+    for group in sorted(found.groups, key=lambda group: not group.is_stable):
         odd = dict.fromkeys(end for b in group.branches for end in ends.get(b, []) if end not in _USUAL_ENDS)
-        facts = [group.words, *_stability(results, group, values), *(f"it {end}" for end in odd)]
-        images = ", mirror images" * (len(group.branches) > 1)
-        lines.append(f"  {numbered('branch', group.branches)}{images}: {'; '.join(filter(None, facts))}")
-    lines += [f"  .. and {sum(len(g.branches) for g in ordered[MOST_LINES:])} more"] * (
-        len(groups) > MOST_LINES
-    )
-    count = counted(sum(len(group.branches) for group in groups), "branch", "branches")
-    return [f"{count}:", *lines] if groups else []
+        *parts, last = _parts(found, group)
+        parts.append("; ".join([last, *(f"it {end}" for end in odd)]))
+        name = numbered("branch", group.branches) + ", mirror images" * (len(group.branches) > 1)
+        lines += (
+            [f"  {name}:", *(f"    {part}" for part in parts)] if parts[1:] else [f"  {name}: {parts[0]}"]
+        )
+    count = counted(sum(len(group.branches) for group in found.groups), "branch", "branches")
+    return Block([f"{count}:", *lines] * bool(lines), Rank.REST)
 
 
-def _stability(results: Results, group: Group, values: Values) -> Iterator[str]:
-    assert results.parameter is not None
-    axis, curves = results.parameter, results.tables["curves"]
-    if group.stretches:
-        spans = sorted((stretch.low, stretch.high) for stretch in group.stretches)
-        yield "stable " + " and ".join(f"{'from' if a < b else 'at'} {values.span(a, b)}" for a, b in spans)
-    curve = curves[(curves["branch"] == group.branches[0]) & ~curves["stable"]]
-    inside = curve[curve[axis.name].between(axis.values[0], axis.values[-1])]
-    low, high = np.clip([curve[axis.name].min(), curve[axis.name].max()], axis.values[0], axis.values[-1])
-    if len(inside) and (low < high or len(axis.values) == 1):
-        least, most = inside["morse_index"].min(), inside["morse_index"].max()
-        index = "to stripes" if not most else f"(index {least}{f' to {most}' * int(most > least)})"
-        where = "elsewhere" if group.stretches else f"from {_traced_span(results, values, low, high)}"
-        yield f"unstable {index} {where}"
+def _parts(found: Findings, group: Group) -> list[str]:
+    """The words of each stable stretch hold for it alone; with none, they hold for all of the branch."""
+    values, whole = found.values, group.wholes[0]
+    told = [
+        (stretch.describe(stretch.low, stretch.high), f"stable {values.interval(stretch.low, stretch.high)}")
+        for stretch in sorted(group.stretches, key=lambda stretch: (stretch.low, stretch.high))
+    ]
+    # Between two points of one stability the branch has that stability, whether or not they are in the range.
+    low, high = (pick(whole.places[:-1], whole.places[1:]) for pick in (np.minimum, np.maximum))
+    indices, is_unstable = whole.curve["morse_index"].to_numpy(), ~whole.curve["stable"].to_numpy()
+    slack = slack_of(found.results) * (whole.low < whole.high)
+    is_inside = (high - whole.low >= slack) & (whole.high - low >= slack)
+    steps = is_inside & is_unstable[1:] & (indices[1:] == indices[:-1]) & is_unstable[:-1]
+    unstable = _instability(indices[1:][steps]) if steps.any() else ""
+    if not told:
+        start, end = np.clip([whole.places.min(), whole.places.max()], whole.low, whole.high)
+        told = [(group.describe(), f"{unstable or 'unstable'} {values.interval(start, end)}")]
+    parts = ["; ".join(filter(None, [description.sentence(values), where])) for description, where in told]
+    if not (group.stretches and unstable):
+        return parts
+    return [*parts, f"{unstable} elsewhere"] if parts[1:] else [f"{parts[0]}; {unstable} elsewhere"]
 
 
-def _traced_span(results: Results, values: Values, low: float, high: float) -> str:
-    """An end that is no event is known only from the coarse mesh."""
-    assert results.parameter is not None
-    axis = results.parameter
-    known = {*axis.values, *results.tables["events"][axis.name]}
-    return " to ".join(values.text(end) if end in known else amount(axis, end, 3) for end in (low, high))
+def _instability(indices: np.ndarray) -> str:
+    saddles = indices[indices > 0]
+    if not len(saddles):
+        return "unstable to stripes"
+    index = " to ".join(map(str, sorted({saddles.min(), saddles.max()})))
+    return f"unstable ({'to stripes, or ' * (len(saddles) < len(indices))}index {index})"
 
 
 def of_stable_states(results: Results) -> pd.Series:
     """For each event, whether a stable state begins or ends there, or the ground state changes."""
     assert results.parameter is not None
     axis, events, curves = results.parameter, results.tables["events"], results.tables["curves"]
-    stable, slack = curves[curves["stable"]], SAME_VALUE * (np.ptp(axis.values) or abs(axis.values[0]))
+    kinds = curves[["branch", "stable"]]
+    is_end = ((kinds != kinds.shift(1)) | (kinds != kinds.shift(-1))).any(axis=1)
+    stable, slack = curves[curves["stable"] & is_end], slack_of(results)
     overs = [t[results.over.name].to_numpy() if results.over else np.zeros(len(t)) for t in (events, stable)]
     places = stable[axis.name].to_numpy()
     touches = [
@@ -106,16 +128,17 @@ def of_stable_states(results: Results) -> pd.Series:
     return (events["kind"] == "crossing") | np.array(touches, dtype=bool)
 
 
-def event_lines(results: Results, groups: list[Group]) -> list[str]:
-    events, values = results.tables["events"], Values(results)
+def event_blocks(found: Findings) -> Iterator[Block]:
+    events = found.results.tables["events"]
     if events.empty:
-        return ["Events: none"]
-    matters = of_stable_states(results)
-    major, minor = (list(_events(results, groups, values, events[which])) for which in (matters, ~matters))
-    lines = ["Events of stable states:", *limited(major, MOST_LINES)] if major else []
-    if len(minor) > MOST_MINOR_EVENTS:
-        return [*lines, f"Events among unstable states: {kinds_of(events[~matters])}; see events.csv"]
-    return [*lines, *["Events among unstable states:"] * bool(minor), *minor]
+        yield Block(["Events: none"], Rank.EVENTS)
+        return
+    matters = of_stable_states(found.results)
+    if major := [*_events(found, events[matters])]:
+        title = "Events of stable states:"
+        yield Block([title, *major], Rank.EVENTS, [title, *limited(major, MOST_EVENTS)])
+    if minor := [*_events(found, events[~matters])]:
+        yield Block(["Events among unstable states:", *minor], Rank.DETAIL)
 
 
 def kinds_of(events: pd.DataFrame) -> str:
@@ -126,7 +149,8 @@ def kinds_of(events: pd.DataFrame) -> str:
     )
 
 
-def _events(results: Results, groups: list[Group], values: Values, events: pd.DataFrame) -> Iterator[str]:
+def _events(found: Findings, events: pd.DataFrame) -> Iterator[str]:
+    results, values, groups = found.results, found.values, found.groups
     assert results.parameter is not None
     axis, group_of = results.parameter, {branch: group for group in groups for branch in group.branches}
 

@@ -1,32 +1,48 @@
 """The plain-text summary of a run: the answers first, then the lists, then how far to trust them."""
 
 from collections.abc import Iterator
+from itertools import chain
 
 import numpy as np
 
 from bifurc_lc.continuation.status import Status
 from bifurc_lc.report.text import answers, listing
-from bifurc_lc.report.text.amounts import Values, amount, counted, limited
-from bifurc_lc.report.text.groups import groups_of, numbered
-from bifurc_lc.report.text.listing import MOST_LINES
+from bifurc_lc.report.text.amounts import Values, amount, counted
+from bifurc_lc.report.text.findings import Findings
+from bifurc_lc.report.text.groups import groups_of, numbered, slice_of
+from bifurc_lc.report.text.screen import HEIGHT, Block, Rank, fitted, height, whole
 from bifurc_lc.report.text.wording import MESSAGES
 from bifurc_lc.runs.folder.results import Results
 
 LARGE_MESH_ERROR = 1e-4  # of the energy: beyond it, the fourth digit is in doubt
 ROUNDING = 1e-12
 MOST_IDS, MOST_PLACES = 6, 3
+FOOT = 2  # lines of the screen that are kept for the folder's name
 POINT_DIGITS = 5  # of a cusp or the like, which is located to about 1e-6 but has no error of its own
+SOME_LEFT_OUT = "Note: the search left some states out; the whole summary says which"
 _TABLES = ("branches", "ramp", "events", "connections", "loci", "levels")
 _FILES = (*(f"{table}.csv" for table in _TABLES), "diagram.png", "states.png")
 
 
-def summary(results: Results, with_folder: bool = True, with_cell_warnings: bool = True) -> str:
-    lines = [headline(results), *unfinished(results), *findings(results)]
-    lines += limited([f"Note: {text}" for text in remarks(results)], MOST_LINES)
+def summary(
+    results: Results, with_folder: bool = True, with_cell_warnings: bool = True, is_whole: bool = False
+) -> str:
+    """Every answer, warning and failure, and as much else as fits one screen, unless it `is_whole`."""
     warnings = [*results.manifest["cell_warnings"] * with_cell_warnings, *cautions(results)]
-    lines += limited([f"Warning: {text}" for text in warnings], MOST_LINES)
-    lines += limited([f"FAILED: {text}" for text in notes(results, "failure")], MOST_LINES)
-    if with_folder:
+    left_out = [f"Note: {text}" for text in _left_out(results)]
+    blocks = [
+        Block([headline(results), *unfinished(results)]),
+        *_blocks(results),
+        *(Block([f"Note: {text}"], Rank.NOTE) for text in _notices(results)),
+        Block(left_out, Rank.NOTE, [SOME_LEFT_OUT] * (height(left_out) > 1)),
+        Block([f"Warning: {text}" for text in warnings]),
+        Block([f"FAILED: {text}" for text in notes(results, "failure")]),
+    ]
+    lines = whole(blocks) if is_whole else fitted(blocks, HEIGHT - FOOT)
+    if lines != whole(blocks):
+        folder = f"Files in {results.folder}; bifurc-lc show --all on that folder"
+        lines.append(f"{folder if with_folder else 'run.summary(all=True)'} gives the rest.")
+    elif with_folder:
         names = [name for name in _FILES if (results.folder / name).exists()]
         lines.append(f"Files in {results.folder}: {', '.join(names) or 'states/'}")
     return "\n".join(lines)
@@ -58,21 +74,33 @@ def unfinished(results: Results) -> list[str]:
 
 
 def findings(results: Results) -> list[str]:
-    """All of the summary but its headline, notes and warnings. An unfinished run has no answers yet."""
+    """All of the whole summary but its headline, notes and warnings."""
+    return whole(_blocks(results))
+
+
+def _blocks(results: Results) -> list[Block]:
+    """The answers, the lists and the checks. An unfinished run has no answers yet."""
     if results.over and len(results.over.values) > 1:
+        slices = {over: Findings(slice_of(results, over)) for over in results.over.values}
+        first = chain(answers.map_answers(results, slices), [Block([*_special_points(results)])])
         count = counted(results.tables["curves"]["branch"].nunique(), "branch", "branches")
-        first = [*answers.map_answers(results), *_special_points(results)]
-        lists = [f"{count}. Events: {listing.kinds_of(results.tables['events'])}"]
+        lists = [Block([f"{count}. Events: {listing.kinds_of(results.tables['events'])}"], Rank.EVENTS)]
+        lists.append(Block([line for item in slices.items() for line in _slice_lines(*item)], Rank.DETAIL))
     elif results.parameter:
-        groups = groups_of(results)
-        first = list(answers.sweep_answers(results, groups))
-        lists = [*listing.event_lines(results, groups), *listing.branch_lines(results, groups)]
+        found = Findings(results)
+        first = chain(answers.sweep_answers(found))
+        lists = [*listing.event_blocks(found), listing.branch_block(found)]
     else:
         groups = groups_of(results)
-        first, lists = list(answers.solve_answers(results, groups)), listing.state_lines(results, groups)
+        first, lists = chain(answers.solve_answers(results, groups)), [listing.state_block(results, groups)]
     if not results.finished:
         return [*lists, _accuracy(results)]
-    return [*first, *_barriers(results), "", *lists, "", _accuracy(results), *_scope(results)]
+    return [*first, *_barriers(results), *lists, _accuracy(results), Block([*_scope(results)])]
+
+
+def _slice_lines(over: float, found: Findings) -> list[str]:
+    lines = whole([*listing.event_blocks(found), listing.branch_block(found)])
+    return [f"At {found.values.place(None, over)}:", *(f"  {line}" for line in lines)]
 
 
 def failures(results: Results) -> list[str]:
@@ -99,8 +127,16 @@ def cautions(results: Results) -> list[str]:
 
 def remarks(results: Results) -> list[str]:
     """What is worth knowing, but puts no number in doubt."""
-    search, texts = results.manifest.get("search", {}), list(results.manifest.get("cell_remarks", []))
-    texts += [*notes(results, "info"), *(MESSAGES[Status(kind)] for kind in search.get("set_aside", []))]
+    return [*_notices(results), *_left_out(results)]
+
+
+def _notices(results: Results) -> list[str]:
+    return [*results.manifest.get("cell_remarks", []), *notes(results, "info")]
+
+
+def _left_out(results: Results) -> list[str]:
+    search = results.manifest.get("search", {})
+    texts = [MESSAGES[Status(kind)] for kind in search.get("set_aside", [])]
     if search.get("unswitched"):
         texts.append(
             f"the unstable branches that leave {counted(search['unswitched'], 'branch point')} were not "
@@ -144,7 +180,7 @@ def _special_points(results: Results) -> Iterator[str]:
             yield f"{kind.capitalize()}{' point' * (kind != 'cusp')} at {', '.join(where)}"
 
 
-def _barriers(results: Results) -> Iterator[str]:
+def _barriers(results: Results) -> Iterator[Block]:
     reasons, axes = results.manifest.get("no_barrier"), (results.parameter, results.over)
     if reasons is None or any(axis and axis.name == "barrier" for axis in axes):
         return
@@ -152,20 +188,24 @@ def _barriers(results: Results) -> Iterator[str]:
         sizes = list(dict.fromkeys(f"{size:.3g}" for size in (barriers.min(), barriers.max())))
         is_layer = results.manifest["shape"] == "layer"
         unit = results.unit("barrier") or f"per unit {'area' if is_layer else 'depth'}"
-        yield (
-            f"Barriers between stable states: {' to '.join(sizes)} {unit}, for a change that is uniform "
-            f"along {'the plates' if is_layer else 'z'}; one that starts at a spot differs."
+        text = f"Barriers in branches.csv: {' to '.join(sizes)} {unit}"
+        along = "the plates" if is_layer else "z"
+        yield Block(
+            [f"{text}, for a change that is uniform along {along}; one that starts at a spot differs."],
+            Rank.ANSWER,
+            [f"{text}, for a uniform change."],
         )
     for reason, count in reasons.items():
         if reason != Status.ALONE:
-            yield f"No barrier for {counted(count, 'stable state')}: {MESSAGES[Status(reason)]}."
+            text = f"No barrier for {counted(count, 'stable state')}: {MESSAGES[Status(reason)]}."
+            yield Block([text], Rank.CHECKS)
 
 
-def _accuracy(results: Results) -> str:
+def _accuracy(results: Results) -> Block:
     rows = results.tables["branches"]
     table, rest = rows[rows["energy_exact"].notna()], rows[rows["energy_exact"].isna()]
     if table.empty:
-        return "No closed form describes these states."
+        return Block(["No closed form describes these states."], Rank.CHECKS)
     scale = np.maximum(table["energy_exact"].abs(), results.manifest["energy_unit"])
     # A tilt that is the walls' own has no error, which says nothing of the states that do tilt.
     worst = table["theta_m_error"].max()
@@ -180,7 +220,12 @@ def _accuracy(results: Results) -> str:
             f"{counted(len(rest), 'state')} of {numbered('branch', set(rest['branch']))}" if len(rest) else ""
         )
     unchecked = f" No closed form checks {others}." if len(rest) else ""
-    return f"Largest error against the closed forms, over {covered}: {errors}.{unchecked}"
+    short = f"Largest error against the closed forms, over {len(table)} of {len(rows)} states: {errors}."
+    return Block(
+        [f"Largest error against the closed forms, over {covered}: {errors}.{unchecked}"],
+        Rank.CHECKS,
+        [short],
+    )
 
 
 def _scope(results: Results) -> Iterator[str]:
@@ -188,19 +233,19 @@ def _scope(results: Results) -> Iterator[str]:
     search, settings = results.manifest["search"], results.manifest["settings"]
     harder = f"--set effort={2 * settings['effort'] or 1:g}"
     if results.manifest["study"].get("ramp"):
-        yield "This is only the ramp: with no search, other states may exist, and ground_state is empty."
+        yield "This is only the ramp: other states may exist, and ground_state is empty."
     elif settings["strategy"] == "paper":
         yield "The search was the paper's: deflation from fixed guesses."
     elif failures(results):
         yield "The search is incomplete: see what failed below."
     elif not search["ran_dry"]:
-        yield f"The search was stopped at its limit of work; {harder} may find more states."
+        yield f"The search was stopped at its limit of work; {harder} may find more."
     elif (
         notes(results, "warning") or results.manifest["doubts"] or results.manifest.get("format_version") == 1
     ):
         # A warning may be of a check that failed, and runs of format 1 did not check themselves.
-        yield f"The search ended when it found nothing new; {harder} looks harder."
+        yield f"The search found no more; {harder} looks harder."
     else:
-        yield f"The search ended when it found nothing new, and every check passed; {harder} looks harder."
+        yield f"The search found no more, and every check passed; {harder} looks harder."
     if results.manifest["shape"] == "layer" and not results.manifest["study"]["cell"].get("sweep"):
-        yield "Stability is against uniform perturbations only; --set stripes=true tests stripes too."
+        yield "Only uniform perturbations were tested; --set stripes=true tests stripes too."
