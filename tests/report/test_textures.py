@@ -86,7 +86,7 @@ def test_a_trait_is_named_only_for_the_part_that_has_it():
     flat, up, down = (layer(5 + size * BUMP, 90 * Y) for size in (-2, 40, -40))
     assert words_of(flat, up) == "twisted by 90°, later tilted up"
     assert words_of(up, flat) == "twisted by 90°, at first tilted up"
-    assert words_of(flat, up, flat) == "twisted by 90°, for a while tilted up"
+    assert words_of(flat, up, up, up, flat) == "twisted by 90°, for a while tilted up"
     assert words_of(up, down) == "twisted by 90°, at first tilted up, then tilted down"
     assert words_of(*[up, down] * 30) == "twisted by 90°"
     assert words_of(*[layer(90 * Y), layer(40 * BUMP)] * 30) == "distorted"
