@@ -113,7 +113,7 @@ class Run:
 
     def export(
         self,
-        format: Literal["vtu", "vti", "npy"],
+        format: Literal["vtu", "vti", "npy", "csv"],
         out: str | os.PathLike[str],
         state: int | None = None,
         branch: int | None = None,

@@ -185,7 +185,9 @@ def report(
 @app.command()
 def export(
     folder: RunFolder,
-    format: Annotated[str, Option(metavar="vtu|vti|npy", help="For ParaView, Nemaktis or dtmm.")] = "vtu",
+    format: Annotated[
+        str, Option(metavar="vtu|vti|npy|csv", help="For ParaView, Nemaktis or dtmm; or the light along x.")
+    ] = "vtu",
     state: OneState = None,
     branch: Annotated[int | None, Option(metavar="ID", help="Only the states of this branch.")] = None,
     out: Annotated[Path | None, Option(metavar="DIR", help="Where to write; DIR/export by default.")] = None,

@@ -1,8 +1,7 @@
 """What light at normal incidence, travelling along +y, makes of a cell.
 
 `director` has shape (columns, slices, 3): samples at the midpoints of equal slices, from the bottom plate
-up, of any length. Each column is a separate ray, and results are the mean over the columns. `thickness` is
-one number, or one for each column.
+up, of any length. Each column is a separate ray. `thickness` is one number, or one for each column.
 """
 
 import numpy as np
@@ -10,29 +9,57 @@ import numpy as np
 from bifurc_lc._types import Array
 from bifurc_lc.physics.values import Field, Material, azimuth_of
 
+TIE = 1e-7  # more than the rounding of an amplitude, and less than any that matters
+
 
 def retardation(material: Material, thickness: float | Array, director: Array) -> float:
-    """∫ (n_eff − n_o) dy, as a length."""
-    return float(np.mean(thickness * _birefringence(material, director).mean(axis=1)))
+    """The mean of `retardations` over the columns."""
+    return float(np.mean(retardations(material, thickness, director)))
+
+
+def retardations(material: Material, thickness: float | Array, director: Array) -> Array:
+    """∫ (n_eff − n_o) dy in each column, as a length."""
+    return thickness * _birefringence(material, director).mean(axis=1)
 
 
 def transmission(material: Material, field: Field, thickness: float | Array, director: Array) -> float:
     """The share of the light leaving the polariser, below the cell, that passes the analyser above it."""
-    return float(np.mean(transmissions(material, field, thickness, director)))
+    return float(np.mean(analysed(field, amplitudes(material, field, thickness, director))))
 
 
-def transmissions(material: Material, field: Field, thickness: float | Array, director: Array) -> Array:
-    """That of each column."""
-    if field.wavelength is None or field.polariser is None or field.analyser is None:
-        raise ValueError("transmission needs a wavelength, a polariser and an analyser")
+def amplitudes(material: Material, field: Field, thickness: float | Array, director: Array) -> Array:
+    """The Jones vector that leaves each column: along the polariser, and at 90° more in azimuth.
+
+    Its phase is the delay behind an ordinary wave that has come as far.
+    """
+    if field.wavelength is None or field.polariser is None:
+        raise ValueError("a Jones vector needs a wavelength and a polariser")
     per_slice = np.pi * np.reshape(thickness, (-1, 1)) / (director.shape[1] * field.wavelength)
     half_phase = per_slice * _birefringence(material, director)
     # Azimuths are counted from the polariser, so the light enters as (1, 0).
     twice_azimuth = 2 * (azimuth_of(director) - field.polariser)
     mixing = 1j * np.sin(half_phase)
     a, b = _jones_product(np.cos(half_phase) + mixing * np.cos(twice_azimuth), mixing * np.sin(twice_azimuth))
+    return np.exp(1j * half_phase.sum(axis=1, keepdims=True)) * np.column_stack([a, -b.conj()])
+
+
+def analysed(field: Field, amplitudes: Array) -> Array:
+    """The share of each of these Jones vectors that passes the analyser."""
+    if field.polariser is None or field.analyser is None:
+        raise ValueError("transmission needs a polariser and an analyser")
     turn = field.analyser - field.polariser
-    return np.abs(np.cos(turn) * a - np.sin(turn) * b.conj()) ** 2
+    return np.abs(amplitudes @ [np.cos(turn), np.sin(turn)]) ** 2
+
+
+def unwrapped_phase(amplitude: Array, delay: Array) -> Array:
+    """The continuous phase of a row of amplitudes, whose extraordinary waves have these delays.
+
+    Where equal shares of the two waves cancel, the phase jumps by π, and either way is right. It then stays
+    with the ordinary wave's.
+    """
+    # Seen from midway between the two waves, the amplitude moves least from one to the next.
+    followed = delay / 2 + np.unwrap(np.angle((amplitude + TIE) * np.exp(-0.5j * delay)))
+    return followed + np.angle(amplitude * np.exp(-1j * followed))
 
 
 def _birefringence(material: Material, director: Array) -> Array:

@@ -39,6 +39,16 @@ director = ["1", "0.5 * x", "0.5 * y"]
 [solver]
 effort = 0
 """
+LENS = """
+material.name = "E7"
+geometry = { shape = "rectangle", thickness = "50 um", width = "3 mm" }
+field = { polariser = "0 deg", wavelength = "633 nm" }
+boundary = { bottom.tilt = "2 deg", top.tilt = "2 deg" }
+dielectric.glass = { side = "top", thickness = "0.7 mm", eps = 7 }
+electrode.left = { side = "top", behind = "glass", from = "0 mm", to = "0.5 mm", share = 1 }
+electrode.right = { side = "top", behind = "glass", from = "2.5 mm", to = "3 mm", share = 1 }
+electrode.ground = { side = "bottom", share = 0 }
+"""
 
 
 @pytest.fixture(scope="session")
@@ -87,6 +97,11 @@ def capillary(make_run):
 @pytest.fixture(scope="session")
 def triangles(make_run):
     return make_run(lc.solve, TRIANGLES, mesh=8)
+
+
+@pytest.fixture(scope="session")
+def lens(make_run):
+    return make_run(lc.sweep, LENS, param="V", values=[35], ramp=True, set={"coarse_mesh": 4}, mesh=6)
 
 
 @pytest.fixture(scope="session")

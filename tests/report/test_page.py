@@ -147,6 +147,17 @@ def test_a_solve_in_two_dimensions_draws_the_rods_of_the_state(browse, capillary
     assert "a defect or a singular corner" in page["warnings"].text
 
 
+def test_a_wide_cell_is_stretched_under_its_retardation(browse, lens, tmp_path):
+    page = browse(run_page(lens, tmp_path / "a.html"))
+    (curve,) = (trace for trace in page.traces("director") if trace.get("name") == "retardation")
+    x = curve["x0"] + curve["dx"] * np.arange(len(curve["y"]))
+    light = lc.open_run(lens.folder).state(0).light(1e-6 * x)
+    np.testing.assert_allclose(curve["y"], 1e9 * light.retardation, rtol=1e-4)
+    (left, bottom), (right, top) = (page.run(PLACE, "director", *at) for at in ((0, 0), (50, 50)))
+    assert (bottom - top) / (right - left) == pytest.approx(20, rel=0.01)
+    assert "y is stretched 20 times" in page["scale"].text
+
+
 def test_a_phase_diagram_leads_to_its_slices(browse, twist_map, tmp_path):
     page = browse(run_page(twist_map, tmp_path / "a.html"))
     assert {"fold", "cusp", "2 stable"} <= {trace.get("name") for trace in page.traces("map")}

@@ -27,7 +27,7 @@ def test_the_picture_shows_the_device_and_its_light(folder):
     assert common[:, 1] == pytest.approx(0.1 * np.sin(2 * np.pi * common[:, 0] / 8) - 0.3)
     assert len(parts["dielectrics"].get_paths()) == 2
     assert parts["equipotentials"].levels == pytest.approx(np.linspace(0, 1.5, 11)[1:-1], abs=0.05)
-    passed = parts["transmission"].get_ydata()[1:-1]
+    passed = parts["transmission"].get_ydata()
     assert passed.mean() == pytest.approx(lc.open_run(folder).branches["transmission"][0])
 
 

@@ -1,4 +1,4 @@
-"""States in the formats of other tools: VTU for ParaView, VTI for Nemaktis, NPY for dtmm."""
+"""States in the formats of other tools: VTU for ParaView, VTI for Nemaktis, NPY for dtmm; light as CSV."""
 
 import json
 from dataclasses import replace
@@ -14,6 +14,7 @@ from bifurc_lc.fem.observables import energy_density
 from bifurc_lc.mesh.outline import unit
 from bifurc_lc.report.export import vtk_xml
 from bifurc_lc.report.export.voxels import Voxels, voxels_of
+from bifurc_lc.report.light.profile import Light
 from bifurc_lc.runs.folder.files import atomic
 from bifurc_lc.runs.folder.results import Results
 from bifurc_lc.runs.folder.states import discretised
@@ -25,10 +26,13 @@ def export(
     results: Results, format: str, out: Path, state: int | None = None, branch: int | None = None
 ) -> list[Path]:
     """Write every state, or one, or those of one branch, into the folder `out`; returns the files."""
-    writers = {"vtu": _write_vtu, "vti": _write_vti, "npy": _write_npy}
+    writers = {"vtu": _write_vtu, "vti": _write_vti, "npy": _write_npy, "csv": _write_csv}
     suffix = format.lower()
     if suffix not in writers:
-        raise InputError(f"There is no format {format!r}. Use vtu (ParaView), vti (Nemaktis) or npy (dtmm).")
+        raise InputError(
+            f"There is no format {format!r}. "
+            "Use vtu (ParaView), vti (Nemaktis), npy (dtmm) or csv (the light along x)."
+        )
     if out.exists() and not out.is_dir():
         raise InputError(f"{out} is a file. Give a folder to write into.")
     table = _chosen(results, state, branch)
@@ -103,6 +107,13 @@ def _write_vtu(results: Results, row: TableRow, path: Path) -> list[Path]:
     director = np.pad(unit(space.nodal(u)[:, :3]), [(0, len(potential) - len(space.fixed)), (0, 0)])
     at_points = {"director": director[nodes], "potential": potential[nodes] * equations.scales.potential}
     vtk_xml.write_grid(path, points, cells, at_points, in_cells, _field_data(results, row))
+    return [path]
+
+
+def _write_csv(results: Results, row: TableRow, path: Path) -> list[Path]:
+    table = Light(results.state(row["state"])).table()
+    with atomic(path) as file:
+        file.write(table.to_csv(index=False, lineterminator="\n").encode())
     return [path]
 
 

@@ -1,7 +1,7 @@
 """Pictures of the director: rods over a colour map, or a layer's profiles."""
 
 from math import ceil, pi, sqrt
-from textwrap import shorten
+from textwrap import shorten, wrap
 from typing import Any
 
 import numpy as np
@@ -18,6 +18,8 @@ from bifurc_lc.fem.observables import bounds
 from bifurc_lc.mesh.outline import unit
 from bifurc_lc.physics.profiles import profile_angles
 from bifurc_lc.report.figures import stack, style
+from bifurc_lc.report.figures.frame import Frame
+from bifurc_lc.report.light.profile import light_to_draw
 from bifurc_lc.report.scales import Scale, angle_scale, column_scale, length_scale, place_of
 from bifurc_lc.report.text.groups import state_words
 from bifurc_lc.runs.folder.results import Results
@@ -25,7 +27,8 @@ from bifurc_lc.runs.folder.states import State, discretised
 
 MOST_STATES = 20
 LETTERS_PER_INCH = 16  # of a title
-LIGHT_HEIGHT, LIGHT_GAP = 0.6, 0.12  # inches, of the transmission above a section
+LIGHT_HEIGHT, LIGHT_GAP = 0.75, 0.14  # inches, of each curve of the light above a section
+NOTE_HEIGHT = 0.16  # inches, of a line that says how a section is not to scale
 FINE_MESH = 3000  # cells, above which their corners alone give a smooth picture
 # Light at both ends, so that the dark rods show everywhere; an odd N gives zero a shade of its own.
 OUT_OF_PLANE = LinearSegmentedColormap.from_list(
@@ -62,8 +65,12 @@ def state_in(axes: Axes, results: Results, number: int) -> Figure:
     state, table = results.state(number), results.tables["branches"]
     (row,) = table[table["state"] == number].to_dict("records")
     low, high = bounds(discretised(state)[0])
-    _draw_state(axes, results, state, length_scale(results, "", high[1] - low[1]), 16)
-    axes.set_title(_title(results, row, column_scale(results, "energy", row["energy"])), size=style.SMALL)
+    frame = Frame.of(discretised(state)[0])
+    _draw_state(
+        axes, results, state, length_scale(results, "", high[1] - low[1]), 16 if frame.stretch == 1 else 8
+    )
+    title = _title(results, row, column_scale(results, "energy", row["energy"]))
+    axes.set_title("\n".join([title, *wrap(frame.note, 70)]), size=style.SMALL)
     if results.manifest["shape"] == "layer":
         axes.legend(
             handles=[style.key_entry(name, **look) for name, look in PROFILES.items()], **style.KEY_LOOK
@@ -83,43 +90,52 @@ def _chosen(table: pd.DataFrame) -> tuple[list[TableRow], str]:
 
 def _picture(results: Results, rows: list[TableRow], detail: str, size: float) -> Figure:
     is_layer = results.manifest["shape"] == "layer"
-    first = discretised(results.state(rows[0]["state"]))[0]
-    low, high = stack.view(first)
+    states = [results.state(row["state"]) for row in rows]
+    first = discretised(states[0])[0]
+    lights = [light.table() for state in states if (light := light_to_draw(state))]
+    frame = Frame.of(first)
     length = length_scale(results, "", first.values.geometry.thickness)
     key = [style.key_entry(name, **look) for name, look in PROFILES.items() if is_layer]
     key += stack.key_entries(first, length)
-    light = (LIGHT_HEIGHT + LIGHT_GAP) * stack.shows_light(first)
-    aspect = 1.25 if is_layer else (high[0] - low[0]) / (high[1] - low[1])
+    curves = [name for name in ("retardation", "transmission") if lights and lights[0][name].notna().any()]
+    aspect = 1.25 if is_layer else frame.aspect
     width = min(size * sqrt(aspect), 9.0, 7.0 * aspect)
     height, gap = width / aspect, 0.5 if is_layer else 0.4
-    pitch = np.array([max(width, 1.9) + gap, height + light + 0.75])
+    pitch = np.array([max(width, 1.9) + gap, height + (LIGHT_HEIGHT + LIGHT_GAP) * len(curves) + 0.75])
     columns = _columns(len(rows), pitch)
     lines, right = ceil(len(rows) / columns), 0.8 + columns * pitch[0] - gap
     key_columns = max(2, int(right / 2))
-    foot = 0.55 + (style.key_height(len(key), key_columns) if key else 0)
+    note = wrap(frame.note, int(LETTERS_PER_INCH * right))
+    below = style.key_height(len(key), key_columns) if key else 0
+    foot = 0.55 + below + NOTE_HEIGHT * len(note)
     figure = style.new_picture(
         results, right + (0.3 if is_layer else 1.0), foot + lines * pitch[1] + 0.3, detail
     )
     energy = column_scale(results, "energy", [row["energy"] for row in rows])
-    for i, row in enumerate(rows):
+    for i, (row, state) in enumerate(zip(rows, states, strict=True)):
         line, column = divmod(i, columns)
         left = 0.8 + column * pitch[0] + (pitch[0] - gap - width) / 2
-        bottom, state = foot + (lines - 1 - line) * pitch[1], results.state(row["state"])
-        axes = top = style.add_axes(figure, left, bottom, width, height)
-        filled = first.values.geometry.thickness / (high[1] - low[1]) if first.dielectrics else 1
-        _draw_state(axes, results, state, length, round(6.5 * min(width, height * filled)))
-        if light:
-            top = style.add_axes(figure, left, bottom + height + LIGHT_GAP, width, LIGHT_HEIGHT)
-            stack.draw_transmission(top, state, length.factor)
-            top.set_ylabel("transmission", size=style.SMALL)
-        top.set_title(_title(results, row, energy, pitch[0]), size=style.SMALL + (len(rows) == 1), pad=4, y=1)
-        for each in (axes, top) if column else ():
+        bottom = foot + (lines - 1 - line) * pitch[1]
+        axes = style.add_axes(figure, left, bottom, width, height)
+        _draw_state(axes, results, state, length, round(6.5 * min(width, height * frame.filled)))
+        rises = height + LIGHT_GAP + (LIGHT_HEIGHT + LIGHT_GAP) * np.arange(len(curves))
+        panels = [axes, *(style.add_axes(figure, left, bottom + up, width, LIGHT_HEIGHT) for up in rises)]
+        for name, panel in zip(curves, panels[1:], strict=True):
+            stack.draw_light(panel, results, lights, i, name, length.factor)
+            panel.set_xlim(axes.get_xlim())
+        panels[-1].set_title(
+            _title(results, row, energy, pitch[0]), size=style.SMALL + (len(rows) == 1), pad=4, y=1
+        )
+        for each in panels if column else ():
             each.set_ylabel("")
             each.tick_params(labelleft=is_layer)
         if i + columns < len(rows):
             axes.set_xlabel("")
             axes.tick_params(labelbottom=False)
     style.add_key(figure, key, key_columns)
+    if note:
+        place = 0.5, (below + 0.04) / figure.get_figheight()
+        figure.text(*place, "\n".join(note), ha="center", va="bottom", size=style.SMALL, gid="not to scale")
     if not is_layer:
         tall = min(max(height, 1.0), lines * pitch[1] - 0.2)
         _add_colour_bar(figure, style.add_axes(figure, right + 0.2, foot, 0.12, tall))
@@ -179,18 +195,16 @@ def _draw_section(axes: Axes, state: State, length: float, rods: int) -> None:
         axes.imshow(state.director(x, y)[..., 2], extent=extent, origin="lower", **look)
     else:
         _colour_cells(axes, state, stretch)
-    stack.draw_device(axes, state, length)
+    frame = Frame.of(equations)
+    stack.draw_device(axes, state, length, frame.heights(241))
     sides = [line / length for line in stack.outline_of(equations)]
     outline = LineCollection(sides, colors=style.INK, linewidths=1.3, capstyle="round", gid="outline")
     axes.add_collection(outline).set(clip_on=False, zorder=3)
-    segments = _rods(state, low, high, rods) / length
+    segments = _rods(state, low, high, rods, frame.stretch) / length
     axes.add_collection(
         LineCollection(list(segments), colors=style.INK, lw=1.1, capstyle="round", gid="rods")
     )
-    low, high = stack.view(equations)
-    axes.set(
-        xlim=(low[0] / length, high[0] / length), ylim=(low[1] / length, high[1] / length), aspect="equal"
-    )
+    frame.apply(axes, length)
     axes.spines[:].set_color("#bbbbbb")
 
 
@@ -216,11 +230,11 @@ def _centres(low: Array, high: Array, counts: Array) -> tuple[Array, ...]:
     return np.meshgrid(*lines)
 
 
-def _rods(state: State, low: Array, high: Array, across: int) -> Array:
+def _rods(state: State, low: Array, high: Array, across: int, stretch: float) -> Array:
     """The ends of rods that show the director's projection on the plane, so shorter where it leaves it."""
-    size = high - low
+    size = (high - low) * [1, stretch]
     spacing = max(size.min() / across, size.max() / 120)
     x, y = _centres(low, high, np.maximum(np.round(size / spacing), 1).astype(int))
-    half = 0.38 * spacing * state.director(x.ravel(), y.ravel())[:, None, :2]
+    half = 0.38 * spacing * state.director(x.ravel(), y.ravel())[:, None, :2] / [1, stretch]
     ends = np.column_stack([x.ravel(), y.ravel()])[:, None] + half * [[-1], [1]]
     return ends[np.isfinite(state.director(ends[..., 0], ends[..., 1])).all(axis=(1, 2))]

@@ -5,16 +5,19 @@ from itertools import cycle, pairwise
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection, PolyCollection
+from matplotlib.ticker import MaxNLocator
 
 from bifurc_lc._types import Array
 from bifurc_lc.fem.equations import Equations
-from bifurc_lc.fem.observables import bounds, rays
-from bifurc_lc.physics import optics
+from bifurc_lc.fem.observables import bounds
 from bifurc_lc.physics.values import PLATES, Dielectric
 from bifurc_lc.report.figures import style
-from bifurc_lc.report.scales import Scale, printable
+from bifurc_lc.report.scales import Scale, column_scale, printable
+from bifurc_lc.report.section import outline_sides
+from bifurc_lc.runs.folder.results import Results
 from bifurc_lc.runs.folder.states import State, discretised
 
 DEPTH, DEPTH_IN_LAYER = 0.5, 0.15  # of the thickness: how far into the dielectrics a picture goes
@@ -66,26 +69,22 @@ def _face(equations: Equations, number: int, span: tuple[float, float] | None = 
     return np.column_stack([x, values.faces[number] + (relief(x, 0 * x) if relief else 0 * x)])
 
 
-def _sides(equations: Equations) -> Array:
-    return equations.walls.outline.points[:, [0, 2, 1]] * [equations.stretch, 1] * equations.scales.length
-
-
 def outline_of(equations: Equations) -> list[Array]:
     """Lines round the liquid crystal, in the cell's units."""
-    sides = _sides(equations)
+    sides = outline_sides(equations)
     if not equations.warp:
         return list(sides)
     below = equations.values.face_of("bottom")
     return [_face(equations, below), _face(equations, below + 1), *sides[equations.space.outline.pieces > 1]]
 
 
-def _electrodes(equations: Equations) -> Iterator[Array]:
+def electrode_lines(equations: Equations) -> Iterator[Array]:
     values, space, mesh = equations.values, equations.space, equations.values.geometry.mesh
     for name in sorted(set(space.wall_names[space.electrode_sides])):
         if values.geometry.has_plates and name in PLATES:
             yield _face(equations, values.face_of(name))
         else:
-            yield from _sides(equations)[space.wall_names == name]
+            yield from outline_sides(equations)[space.wall_names == name]
     for electrode in values.electrodes:
         if mesh and mesh.whole:
             scale = values.geometry.thickness / np.ptp(mesh.points[:, 1])
@@ -102,22 +101,23 @@ def _layers(equations: Equations) -> Iterator[tuple[str, int, int]]:
         yield _shades(equations)[dielectric], *pair
 
 
-def draw_device(axes: Axes, state: State, length: float) -> None:
-    """On a section, whose unit of length is `length`."""
+def draw_device(axes: Axes, state: State, length: float, heights: Array) -> None:
+    """On a section, whose unit of length is `length`. The potential is sampled at these rising heights."""
     equations = discretised(state)[0]
     if equations.values.field.V is None:
         return
     if equations.dielectrics:
         _draw_dielectrics(axes, equations, length)
-    (left, bottom), (right, top) = view(equations)
-    x, y = np.meshgrid(left + (right - left) * _ALONG, bottom + (top - bottom) * _ALONG)
+    (left, _), (right, _) = view(equations)
+    bottom, top = heights[[0, -1]]
+    x, y = np.meshgrid(left + (right - left) * _ALONG, heights)
     potential = state.potential(x, y)
     if equations.walls.voltage and np.nanmax(potential) > np.nanmin(potential):
         levels = np.linspace(np.nanmin(potential), np.nanmax(potential), EQUIPOTENTIALS + 2)[1:-1]
         look = {f"{key}s": value for key, value in EQUIPOTENTIAL.items()}
         lines = axes.contour(x / length, y / length, potential, levels, linestyles="-", zorder=1.5, **look)
         lines.set_gid("equipotentials")
-    electrodes = [line / length for line in _electrodes(equations)]
+    electrodes = [line / length for line in electrode_lines(equations)]
     shown = [
         line
         for line in electrodes
@@ -157,7 +157,7 @@ def draw_layer_stack(axes: Axes, state: State, length: float) -> None:
     axes.set_xlim(low[1] / length, high[1] / length)
     if values.field.V is None:
         return
-    for line in _electrodes(equations):
+    for line in electrode_lines(equations):
         axes.axvline(line[0, 1] / length, gid="electrodes", **ELECTRODE)
     y = np.union1d(low[1] + (high[1] - low[1]) * _ALONG, values.faces)
     potential = state.potential(0.0, y) - np.nanmin(state.potential(0.0, y))
@@ -166,17 +166,20 @@ def draw_layer_stack(axes: Axes, state: State, length: float) -> None:
         axes.plot(y / length, potential / np.nanmax(potential), gid="potential", **place, **EQUIPOTENTIAL)
 
 
-def shows_light(equations: Equations) -> bool:
-    values = equations.values
-    is_lit = None not in (values.material.n_o, values.field.polariser, values.field.wavelength)
-    return is_lit and values.geometry.shape == "rectangle" and values.geometry.periodic
-
-
-def draw_transmission(axes: Axes, state: State, length: float) -> None:
-    equations, u = discretised(state)
-    values = equations.values
-    passed = optics.transmissions(values.material, values.field, *rays(equations, u))
-    x = values.geometry.width / length * (np.arange(-1, len(passed) + 1) + 0.5) / len(passed)
-    axes.plot(x, np.pad(passed, 1, "wrap"), color=style.COLOURS[1], linewidth=1.3, gid="transmission")
-    axes.set(xlim=(0, values.geometry.width / length), ylim=(-0.04, 1.04), yticks=[0, 0.5, 1])
+def draw_light(
+    axes: Axes, results: Results, lights: list[pd.DataFrame], which: int, name: str, length: float
+) -> None:
+    """One column of one state's light against x, on a scale that serves all of these states."""
+    every = pd.concat(lights)[name]
+    scale = Scale(name) if name == "transmission" else column_scale(results, name, every)
+    light = lights[which]
+    axes.plot(light["x"] / length, light[name] / scale.factor, color=style.COLOURS[1], lw=1.3, gid=name)
+    if name == "transmission":
+        axes.set(ylim=(-0.04, 1.04), yticks=[0, 0.5, 1])
+    else:  # the least margin keeps the mesh's error in an even layer from looking like a pattern
+        low, high = every.min() / scale.factor, every.max() / scale.factor
+        margin = max(0.08 * (high - low), 0.01 * max(-low, high)) or 1
+        axes.set_ylim(low - margin, high + margin)
+        axes.yaxis.set_major_locator(MaxNLocator(3, steps=[1, 2, 5, 10]))
+    axes.set_ylabel(scale.label.replace(" ", "\n"), size=style.SMALL)
     axes.tick_params(labelbottom=False)

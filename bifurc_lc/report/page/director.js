@@ -1,17 +1,19 @@
 // The picture of one state: a layer's profiles beside its rods, or a section's rods over a colour map.
 const OUT_OF_PLANE = [[0, "#3f8fc5"], [0.25, "#a7d0e4"], [0.5, "#fafafa"], [0.75, "#f7b799"], [1, "#dd6a45"]];
+const LIGHT_SHARE = 0.3; // of a section's picture, for the retardation above it
 const OUTSIDE = -128, RODS_ACROSS = 16, LAYER_RODS = 13;
 const fields = data.fields;
 const withUnit = (name, unit) => (unit ? `${name} (${unit})` : name);
 const unpacked = (text) => Uint8Array.from(atob(text), (letter) => letter.charCodeAt(0)).buffer;
 
 // A rod is [x, y, half its length along x, and along y]. Where the director points at the eye, it is a dot.
-function rodTraces(rods, half, more = {}) {
+// It keeps its angle where y is drawn `stretch` times as large as x.
+function rodTraces(rods, half, stretch, more = {}) {
   const dots = rods.filter((rod) => Math.hypot(rod[2], rod[3]) < 0.3 * half);
-  const ends = (centre, arm) => rods.flatMap((rod) => [rod[centre] - rod[arm], rod[centre] + rod[arm], null]);
+  const ends = (centre, arm, by) => rods.flatMap((rod) => [rod[centre] - rod[arm] / by, rod[centre] + rod[arm] / by, null]);
   const shared = { hoverinfo: "skip", showlegend: false, ...more };
   return [
-    { name: "rods", x: ends(0, 2), y: ends(1, 3), mode: "lines", line: { color: INK, width: 1.6 }, ...shared },
+    { name: "rods", x: ends(0, 2, 1), y: ends(1, 3, stretch), mode: "lines", line: { color: INK, width: 1.6 }, ...shared },
     { x: dots.map((rod) => rod[0]), y: dots.map((rod) => rod[1]), mode: "markers", marker: { color: INK, size: 2.5 }, ...shared },
   ];
 }
@@ -34,7 +36,7 @@ function layerPicture(field) {
     { name: "tilt θ", x: field.tilt, y, mode: "lines", line: { color: "#0072b2" } },
     { name: "azimuth ψ", x: field.azimuth, y, mode: "lines", line: { color: "#d55e00", dash: "dash" } },
     { ...plates, ...side },
-    ...rodTraces(rods, 0.42, side),
+    ...rodTraces(rods, 0.42, 1, side),
   ];
   const angles = [...field.tilt, ...field.azimuth].filter((angle) => angle !== null);
   const [low, high] = [Math.min(...angles), Math.max(...angles)], margin = Math.max(0.06 * (high - low), 0.02 * fields.radian);
@@ -72,13 +74,21 @@ function offerShadings(changed) {
   byId("shading").parentElement.hidden = false;
 }
 
+// The retardation along x, over a section that takes the rest of the height.
+function lightPicture({ span: [left, right], retardation }) {
+  const y = Array.from(new Float32Array(unpacked(retardation))), dx = (right - left) / y.length;
+  const [low, high] = [Math.min(...y), Math.max(...y)], margin = Math.max(0.08 * (high - low), 0.01 * Math.max(-low, high)) || 1;
+  const trace = { name: "retardation", x0: left + dx / 2, dx, y, yaxis: "y2", mode: "lines", line: { color: "#0072b2" }, hoverinfo: "x+y" };
+  return [trace, axis(fields.retardation, { domain: [1 - LIGHT_SHARE, 1], range: [low - margin, high + margin], nticks: 4, exponentformat: "none", mirror: false })];
+}
+
 function sectionPicture(field) {
   const [columns, rows] = field.size, [[left, right], [bottom, top]] = field.box;
   const n = new Int8Array(unpacked(field.director)), dx = (right - left) / columns, dy = (top - bottom) / rows;
   const at = (i, j, k) => (n[3 * (j * columns + i) + k] === OUTSIDE ? null : n[3 * (j * columns + i) + k] / 127);
   const shading = SHADINGS[byId("shading").value], usual = meanAzimuth(n);
   const z = upTo(rows).map((j) => upTo(columns).map((i) => (at(i, j, 0) === null ? null : shading.of(...upTo(3).map((k) => at(i, j, k)), usual))));
-  const stride = Math.ceil(Math.sqrt(columns * rows) / RODS_ACROSS), half = 0.4 * stride * Math.min(dx, dy);
+  const stride = Math.ceil(Math.sqrt(columns * rows) / RODS_ACROSS), half = 0.4 * stride * Math.min(dx, dy * field.stretch);
   const every = (count) => upTo(count).filter((i) => i % stride === Math.floor(((count - 1) % stride) / 2));
   const rods = every(rows).flatMap((j) => every(columns).filter((i) => z[j][i] !== null)
     .map((i) => [left + (i + 0.5) * dx, bottom + (j + 0.5) * dy, half * at(i, j, 0), half * at(i, j, 1)]));
@@ -92,18 +102,25 @@ function sectionPicture(field) {
       colorscale: OUT_OF_PLANE, colorbar, hoverongaps: false, hovertemplate: "%{z:.3~r}<extra></extra>" },
     line(along(0, left, right), along(1, bottom, top), INK, 2),
     ...field.strips.map(([from, to, height]) => line([from, to], [height, height], "#00684a", 7)),
-    ...rodTraces(rods, half),
+    ...rodTraces(rods, half, field.stretch),
   ];
-  const margin = 0.02 * (top - bottom), framed = (low, high) => ({ range: [low - margin, high + margin], constrain: "domain", showgrid: false });
-  return [traces, {
-    xaxis: axis(withUnit("x", fields.length), framed(left, right)),
-    yaxis: axis(withUnit("y", fields.length), { ...framed(bottom, top), scaleanchor: "x" }),
-  }];
+  const margin = 0.02 * (top - bottom), framed = (low, high, by) => ({ range: [low - by, high + by], constrain: "domain", showgrid: false });
+  const axes = {
+    xaxis: axis(withUnit("x", fields.length), framed(left, right, margin * field.stretch)),
+    yaxis: axis(withUnit("y", fields.length), { ...framed(bottom, top, margin), scaleanchor: "x", scaleratio: field.stretch }),
+  };
+  if (!field.light) return [traces, axes];
+  const [light, yaxis2] = lightPicture(field.light), below = 0.94 - LIGHT_SHARE;
+  Object.assign(axes.yaxis, { domain: [0, below], constraintoward: "top" });
+  Object.assign(colorbar, { len: below, y: below, yanchor: "top" });
+  return [[...traces, light], { ...axes, yaxis2 }];
 }
 
 function drawDirector(state) {
   const field = fields.states[state], blank = { visible: false };
   const missing = { xaxis: blank, yaxis: blank, annotations: [{ text: "No director is stored", showarrow: false }] };
   const [traces, axes] = !field ? [[], missing] : field.tilt ? layerPicture(field) : sectionPicture(field);
+  byId("scale").textContent = field?.note ?? "";
+  byId("director").classList.toggle("lit", Boolean(field?.light));
   return Plotly.react("director", traces, layout(axes), { ...CONFIG, displayModeBar: false });
 }

@@ -10,15 +10,19 @@ from bifurc_lc._types import Array
 from bifurc_lc.errors import InputError
 from bifurc_lc.fem.observables import bounds
 from bifurc_lc.physics.profiles import profile_angles
+from bifurc_lc.report.light.profile import light_to_draw
 from bifurc_lc.report.nodes import Nodes
 from bifurc_lc.report.one_state import crowded
-from bifurc_lc.report.scales import Scale, angle_scale, length_scale
+from bifurc_lc.report.scales import Scale, angle_scale, column_scale, length_scale
+from bifurc_lc.report.section import outline_sides, stretch_of, stretch_words
 from bifurc_lc.report.text.groups import state_words
 from bifurc_lc.runs.folder.results import Results
 from bifurc_lc.runs.folder.states import State, discretised
 
 FIELD_BYTES, OUTLINE_BYTES = 5_000_000, 500_000  # of the page: plotly.js takes 5 MB and the tables up to 3
 MOST_SAMPLES, PROFILE_POINTS = 48 * 48, 81
+LIGHT_COLUMNS, LIGHT_SLICES = 96, 256
+ASPECT = 3  # of a stretched section, whose place on the page is narrow
 OUTSIDE = -128  # the components of a director are whole numbers from −127 to 127
 
 
@@ -27,7 +31,8 @@ def fields_of(results: Results, states: list[int]) -> tuple[dict[str, Any], list
     pictures: dict[int, dict[str, Any]] = {}
     outlines: dict[str, int] = {}
     is_layer, length, angle = results.manifest["shape"] == "layer", None, angle_scale(results, "angle")
-    samples = min(MOST_SAMPLES, FIELD_BYTES // (4 * max(len(states), 1)))
+    delay = column_scale(results, "retardation", [])
+    samples = min(MOST_SAMPLES, (FIELD_BYTES // max(len(states), 1) - 6 * LIGHT_COLUMNS) // 4)
     for number in states:
         source = Nodes.of(results, number) if is_layer else _state(results, number)
         if source is None:
@@ -36,7 +41,7 @@ def fields_of(results: Results, states: list[int]) -> tuple[dict[str, Any], list
         if isinstance(source, Nodes):
             pictures[number] = _profiles(source, length, angle)
         else:
-            pictures[number] = _section(source, length, samples, outlines)
+            pictures[number] = _section(source, length, samples, outlines) | _light(source, length, delay)
         pictures[number]["words"] = state_words(results, number)
     said = f"Profiles are drawn through {PROFILE_POINTS} points."
     if not is_layer and pictures:
@@ -46,7 +51,7 @@ def fields_of(results: Results, states: list[int]) -> tuple[dict[str, Any], list
     notes = [said] * bool(pictures) + [f"The files of {lost} of the states could not be read."] * bool(lost)
     shared = {"shares": _rounded(crowded(0, 1, PROFILE_POINTS), 5), "outlines": list(outlines)}
     units = {"length": length.unit if length else "", "angle": angle.unit, "radian": 1 / angle.factor}
-    return {"states": pictures, **shared, **units}, notes
+    return {"states": pictures, **shared, **units, "retardation": delay.label}, notes
 
 
 def _state(results: Results, number: int) -> State | None:
@@ -82,14 +87,15 @@ def _profiles(nodes: Nodes, length: Scale, angle: Scale) -> dict[str, Any]:
 def _section(state: State, length: Scale, samples: int, outlines: dict[str, int]) -> dict[str, Any]:
     equations = discretised(state)[0]
     low, high = bounds(equations)
-    aspect = (high[0] - low[0]) / (high[1] - low[1])
+    stretch = stretch_of(high - low, ASPECT)
+    aspect = (high[0] - low[0]) / (high[1] - low[1]) / stretch
     rows = int(np.clip(sqrt(samples / aspect), 4, samples // 4))
     size = [samples // rows, rows]
     x, y = np.meshgrid(
         *(a + (b - a) * (np.arange(n) + 0.5) / n for a, b, n in zip(low, high, size, strict=True))
     )
     director = np.nan_to_num(127 * state.director(x, y), nan=OUTSIDE)
-    sides = equations.walls.outline.points[:, [0, 2, 1]] * [equations.stretch, 1] * equations.scales.length
+    sides = outline_sides(equations)
     if equations.warp:  # a periodic mesh starts at the edge of a strip
         sides[sides[:, 1, 0] > high[0] * (1 + 1e-9), :, 0] -= high[0] - low[0]
     outline = _packed(np.clip((sides - low) / (high - low), 0, 1) * 65535, "<u2")
@@ -97,10 +103,23 @@ def _section(state: State, length: Scale, samples: int, outlines: dict[str, int]
         outlines.setdefault(outline, len(outlines))
     cell = equations.values
     strips = [[*each.span, cell.faces[cell.face_of(each.side, 0)]] for each in cell.electrodes if each.span]
+    is_moved = any(each.span and each.depth for each in cell.electrodes)
+    moved = "Strips behind a dielectric are drawn on the liquid crystal's face." * is_moved
     return {
         "size": size,
+        "stretch": stretch,
+        "note": f"{stretch_words(stretch)} {moved}".strip(),
         "box": (np.array([low, high]).T / length.factor).tolist(),
         "director": _packed(director, "i1"),
         "outline": outlines.get(outline),
         "strips": (np.array(strips) / length.factor).tolist(),
     }
+
+
+def _light(state: State, length: Scale, delay: Scale) -> dict[str, Any]:
+    """The retardation at the centres of equal columns, and the span of x that those fill."""
+    if (light := light_to_draw(state)) is None:
+        return {}
+    retardation = light.leaving(light.rays.columns(LIGHT_COLUMNS), LIGHT_SLICES).retardation / delay.factor
+    span = [light.rays.left / length.factor, light.rays.right / length.factor]
+    return {"light": {"span": span, "retardation": b64encode(retardation.astype("<f4").tobytes()).decode()}}

@@ -1,0 +1,1 @@
+"""What light at normal incidence makes of a state, along x and in each diffraction order."""
