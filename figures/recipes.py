@@ -17,7 +17,7 @@ from pathlib import Path
 from bifurc_lc.cli.commands import app
 
 DOCS = Path(__file__).parents[1] / "docs"
-INPUTS = ("cv.csv", "channel.msh")
+INPUTS = ("cv.csv", "temperatures.csv", "channel.msh")
 
 
 def recipes() -> dict[str, str]:
@@ -39,7 +39,7 @@ def follow(recipe: str, folder: Path) -> str:
     with chdir(folder), redirect_stdout(io.StringIO()) as printed:
         for line in "".join(blocks(recipe, "sh")).splitlines():
             _, command, *words = shlex.split(line)
-            jobs = ["--jobs", "1"] * (command in ("sweep", "solve"))
+            jobs = ["--jobs", "1"] * (command in ("sweep", "solve", "fit"))
             if status := app([command, *words, *jobs], standalone_mode=False):
                 raise RuntimeError(f"{line} ended with status {status}:\n{printed.getvalue()}")
     return printed.getvalue()

@@ -16,10 +16,11 @@ from bifurc_lc.api.progress import shown_progress
 from bifurc_lc.api.run import page_path
 from bifurc_lc.api.studies import plan
 from bifurc_lc.cellfile.cell import Cell, Source
-from bifurc_lc.fitting.request import FitRequest, plan_fit
-from bifurc_lc.fitting.results import FitResults
+from bifurc_lc.errors import InputError
+from bifurc_lc.fitting.request import FitRequest, SeriesRequest, plan_fit
+from bifurc_lc.fitting.results import FitResults, SeriesResults, open_results
 from bifurc_lc.report.notebook import as_html
-from bifurc_lc.report.text.fit_summary import fit_cautions, fit_summary, reading_lines
+from bifurc_lc.report.text.fit_summary import fit_summary, reading_lines
 from bifurc_lc.report.text.fit_wording import in_words
 from bifurc_lc.runs.folder.files import holds_fit
 from bifurc_lc.runs.workers.pool import Progress
@@ -29,12 +30,17 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 Data: TypeAlias = str | os.PathLike[str] | pd.DataFrame
+Results: TypeAlias = FitResults | SeriesResults
+Request: TypeAlias = FitRequest | SeriesRequest
 
 
 class Fit:
-    """The results of `fit`, or of `open_fit`. Printing it gives the summary."""
+    """The results of `fit`, or of `open_fit`. Printing it gives the summary.
 
-    def __init__(self, results: FitResults, is_temporary: bool = False) -> None:
+    With `each`, every table has a last column `group`, and `groups` has the fit of each.
+    """
+
+    def __init__(self, results: Results, is_temporary: bool = False) -> None:
         self._results, self._is_temporary = results, is_temporary
 
     def __repr__(self) -> str:
@@ -61,7 +67,18 @@ class Fit:
     @property
     def cell(self) -> Cell:
         """The cell with the fitted values."""
+        if isinstance(self._results, SeriesResults):
+            first = next(iter(self._results.groups))
+            raise InputError(
+                f"Each group has a fitted cell of its own. Take one, as in fit.groups[{first!r}].cell."
+            )
         return self._results.cell
+
+    @property
+    def groups(self) -> dict[str | float, "Fit"]:
+        """The fit of each group, by its label. Empty without `each`."""
+        own = self._results.groups if isinstance(self._results, SeriesResults) else {}
+        return {label: Fit(results, self._is_temporary) for label, results in own.items()}
 
     @property
     def failures(self) -> list[str]:
@@ -87,8 +104,10 @@ def fit(
     free: Iterable[str],
     map: Mapping[str | int, str] | None = None,
     *,
+    each: str | int | None = None,
     set: Mapping[str, object] | None = None,
     mesh: int | None = None,
+    jobs: int | None = None,
     out: str | os.PathLike[str] | None = None,
     overwrite: bool = False,
     quiet: bool = False,
@@ -96,11 +115,12 @@ def fit(
     """The values of the numbers `free` with which a ramp of the cell best matches the measured `data`.
 
     `data` is a file or a DataFrame, or a list of those. `map` says what the headings do not, as in
-    {"volt": "V:V", 3: "capacitance:pF"}. The other arguments are those of `sweep`.
+    {"volt": "V:V", 3: "capacitance:pF"}. `each` asks for one fit for each value of a column, or for each
+    "file", "sheet" or "run". The other arguments are those of `sweep`.
     """
-    request = request_fit(cell, set, mesh, data, free, map)
+    request = request_fit(cell, set, mesh, data, free, map, each)
     with shown_progress(quiet) as progress:
-        fitted = run_fit(request, None if out is None else Path(out), overwrite, progress)
+        fitted = run_fit(request, None if out is None else Path(out), overwrite, jobs, progress)
     for text in fit_warnings(fitted):
         warnings.warn(text, stacklevel=2)
     return fitted
@@ -108,7 +128,7 @@ def fit(
 
 def open_fit(folder: str | os.PathLike[str]) -> Fit:
     """A stored fit."""
-    return Fit(FitResults.open(Path(folder)))
+    return Fit(open_results(Path(folder)))
 
 
 def stored_fit(folder: Path) -> Fit | None:
@@ -116,21 +136,21 @@ def stored_fit(folder: Path) -> Fit | None:
     return open_fit(folder) if holds_fit(folder) else None
 
 
-def request_fit(source: Any, changes: Mapping[str, object] | None, mesh: int | None, *fit: Any) -> FitRequest:
+def request_fit(source: Any, changes: Mapping[str, object] | None, mesh: int | None, *fit: Any) -> Request:
     return plan_fit(plan(source, changes, mesh).cell, *fit)
 
 
-def run_fit(
-    request: FitRequest, out: Path | None, overwrite: bool, progress: Progress = lambda *stage: None
-) -> Fit:
+def run_fit(request: Request, out: Path | None, overwrite: bool, jobs: int | None, progress: Progress) -> Fit:
     """Without `out`, the fit's folder lasts as long as its results."""
-    from bifurc_lc.fitting.execute import execute_fit
+    from bifurc_lc.fitting.execute import FitExecution, execute_fit
 
     if out is not None:
-        return Fit(execute_fit(request, out, overwrite, in_words, progress, _add_picture))
+        return Fit(execute_fit(request, FitExecution(out, overwrite, jobs, in_words, progress, _add_picture)))
     folder = Path(tempfile.mkdtemp(prefix="bifurc-lc-"))
     try:
-        results = execute_fit(request, folder, overwrite, in_words, progress, lambda results: None)
+        results = execute_fit(
+            request, FitExecution(folder, overwrite, jobs, in_words, progress, lambda results: None)
+        )
     except BaseException:
         shutil.rmtree(folder, ignore_errors=True)
         raise
@@ -138,7 +158,7 @@ def run_fit(
     return Fit(results, is_temporary=True)
 
 
-def how_it_was_read(request: FitRequest) -> str:
+def how_it_was_read(request: Request) -> str:
     return "\n".join(reading_lines(request.readings))
 
 
@@ -147,20 +167,20 @@ def outcome_of(fitted: Fit) -> str:
 
 
 def fit_warnings(fitted: Fit) -> list[str]:
-    return [*fit_cautions(fitted._results), *fitted.failures]
+    return [*fitted._results.notes("warning"), *fitted.failures]
 
 
 def save_fit_picture(fitted: Fit, out: Path | None) -> Path:
     return _save(fitted._results, out)
 
 
-def _add_picture(results: FitResults) -> None:
+def _add_picture(results: Results) -> None:
     with optional_picture(results.folder):
         _save(results)
 
 
 @picture_errors()
-def _save(results: FitResults, out: Path | None = None) -> Path:
+def _save(results: Results, out: Path | None = None) -> Path:
     from bifurc_lc.report.figures.fit_picture import fit_picture
     from bifurc_lc.report.figures.pictures import write_picture
 

@@ -17,7 +17,7 @@ from bifurc_lc.runs.study import Study, plan_sweep
 
 if TYPE_CHECKING:  # pandas and matplotlib are loaded late, while the workers work
     from bifurc_lc.api.run import Run
-    from bifurc_lc.fitting.request import FitRequest
+    from bifurc_lc.fitting.request import FitRequest, SeriesRequest
     from bifurc_lc.runs.folder.results import Results
 
 
@@ -27,7 +27,7 @@ def plan(source: Any, changes: Mapping[str, object] | None, mesh: int | None, *s
     return plan_sweep(cell, *sweep) if sweep else Study(cell)
 
 
-def default_out(study: "Study | FitRequest", overwrite: bool) -> Path:
+def default_out(study: "Study | FitRequest | SeriesRequest", overwrite: bool) -> Path:
     stem = f"{study.cell.name}-{study.command}"
     return Path(stem) if overwrite else default_folder(stem, study.describe())
 

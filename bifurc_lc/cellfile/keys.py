@@ -36,6 +36,8 @@ ANCHORING = Kind("an energy per area", (0, 1, -2, 0, 0), "J/m^2", "J/m^2")
 AREA = Kind("an area", units.AREA, "m^2", "cm^2")
 CAPACITANCE = Kind("a capacitance", units.CAPACITANCE, "F", "pF")
 FIELD = Kind("an electric field", (1, 1, -3, -1, 0), "V/m", "V/µm")
+CAUCHY_B = Kind("an area", units.AREA, "m^2", "µm^2")
+CAUCHY_C = Kind("a length to the fourth power", (4, 0, 0, 0, 0), "m^4", "µm^4")
 KINDS = (
     *(NUMBER, ANGLE, LENGTH, FORCE, VOLTAGE, FLUX_DENSITY, WAVENUMBER, FLEXO, ANCHORING),
     *(AREA, CAPACITANCE, FIELD),
@@ -55,6 +57,7 @@ _SIZE = Key('"5 um"', LENGTH, True, (1e-8, 5e-3))
 _FLEXO = Key('"10 pC/m"', FLEXO, likely=(0, 1e-7))
 _STRENGTH = Key('"1e-4 J/m^2"', ANCHORING, likely=(1e-10, 1))
 _INDEX = Key("1.536", NUMBER, True, (1, 3))
+CAUCHY = ("cauchy_Bo", "cauchy_Be", "cauchy_Co", "cauchy_Ce")
 
 TOP_LEVEL = {"units": Key('"physical" or "scaled"'), "extends": Key('"planar-5cb"')}
 TABLES: dict[str, dict[str, Key]] = {
@@ -74,6 +77,8 @@ TABLES: dict[str, dict[str, Key]] = {
         "chi_a": Key("1.4e-6", NUMBER, likely=(0, 1e-3)),
         "n_o": _INDEX,
         "n_e": _INDEX,
+        **dict.fromkeys(CAUCHY[:2], Key('"0.008 um^2"', CAUCHY_B, likely=(0, 1e-12))),
+        **dict.fromkeys(CAUCHY[2:], Key('"0.002 um^4"', CAUCHY_C, likely=(0, 1e-24))),
     },
     "geometry": {
         "shape": Key('"layer", "rectangle", "ellipse" or "mesh"'),
@@ -121,6 +126,7 @@ TABLES: dict[str, dict[str, Key]] = {
         "gain": Key("1", NUMBER),
         "offset": Key("0", NUMBER),
         "residual_retardation": Key('"5 nm"', LENGTH, likely=(0, 1e-5)),
+        "retarder_azimuth": Key('"45 deg"', ANGLE),
     },
     "sweep": {
         "param": Key('"V"'),

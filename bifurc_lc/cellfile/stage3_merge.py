@@ -199,7 +199,7 @@ def _with_material(base: Entries, changes: Entries, mistakes: Mistakes) -> Entri
     if path not in changes:
         return base
     name, origin = changes[path]
-    replaced = {("material", constant) for constant in (*CONSTANTS, "eps_par")}
+    replaced = {("material", constant) for constant in (*CONSTANTS, "eps_par", *keys.CAUCHY)}
     table: dict[str, str | float | None] = dict.fromkeys(("name", *CONSTANTS))
     if name is not None:
         with mistakes.at(origin, path):

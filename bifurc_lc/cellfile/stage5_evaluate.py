@@ -30,7 +30,9 @@ _DIRECTIONS = {
 }
 _WORDS = (*_DIRECTIONS, "free", "none", "auto")
 _AS_WRITTEN = tuple(
-    (name, f"material.{name}") for name in keys.TABLES["material"] if name not in ("name", "pitch", "eps_par")
+    (name, f"material.{name}")
+    for name in keys.TABLES["material"]
+    if name not in ("name", "pitch", "eps_par", *keys.CAUCHY)
 )
 
 
@@ -133,6 +135,13 @@ def _direction(name: str, default: str, numbers: Numbers) -> tuple[float, float,
     return size * x, size * y, size * z
 
 
+def _index(ray: str, numbers: Numbers) -> float:
+    """The index at the cell's wavelength, by Cauchy's n = A + B / λ² + C / λ⁴ through its value at 589 nm."""
+    now, then = (numbers.get("field.wavelength") or SODIUM_LINE) ** -2, SODIUM_LINE**-2
+    b, c = (numbers.get(f"material.cauchy_{term}{ray}", 0.0) for term in "BC")
+    return numbers[f"material.n_{ray}"] + b * (now - then) + c * (now**2 - then**2)
+
+
 def _uniform_values(scalars: tuple[Scalar, ...]) -> list[float] | None:
     values = [scalar.value for scalar in scalars if isinstance(scalar, Uniform)]
     return values if len(values) == len(scalars) else None
@@ -180,6 +189,7 @@ class Structure:
             constants.setdefault("eps_a", numbers["material.eps_par"] - constants.get("eps_perp", 1.0))
         if self.physical:
             constants.update(eps0=EPS0, mu0=MU0)
+            constants |= {f"n_{ray}": _index(ray, numbers) for ray in "oe" if f"n_{ray}" in constants}
         return Material(**constants)
 
     def _geometry(self, numbers: Numbers, formulas: Mapping[str, Formula]) -> Geometry:

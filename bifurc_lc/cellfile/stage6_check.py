@@ -128,6 +128,7 @@ _NEEDS = {
     "field.B": ["material.chi_a"],
     "material.n_o": ["material.n_e"],
     "material.n_e": ["material.n_o"],
+    **{f"material.{name}": ["material.n_o", "material.n_e"] for name in keys.CAUCHY},
     "field.polariser": ["material.n_o", "material.n_e"],
     "field.analyser": ["field.polariser"],
 }
@@ -160,6 +161,9 @@ def conflicts(entries: Entries, structure: Structure) -> Iterator[Finding]:
             yield path, f'shape = "{shape}" takes only {", ".join(keys.SHAPE_KEYS[shape])}'
     if structure.physical and ("material", "eps0") in entries:
         yield ("material", "eps0"), 'only a cell with units = "scaled" sets it; remove it'
+    for name in keys.CAUCHY:
+        if not structure.physical and ("material", name) in entries:
+            yield ("material", name), "dispersion needs physical units; give n_o and n_e at your wavelength"
     if shape != "layer" and value_at(entries, "sweep", "stripes"):
         yield ("sweep", "stripes"), 'the test for stripes is only for shape = "layer"'
     over = value_at(entries, "sweep", "over")

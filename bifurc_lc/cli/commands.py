@@ -97,8 +97,13 @@ def fit(
         list[str] | None,
         Option("--map", metavar="COLUMN=QUANTITY:UNIT", help="What a column holds; may be repeated."),
     ] = None,
+    each: Annotated[
+        str | None,
+        Option(metavar="COLUMN|file|sheet|run", help="One fit for each value of a column, or each of these."),
+    ] = None,
     changes: Changes = None,
     mesh: Mesh = None,
+    jobs: Jobs = None,
     out: Annotated[Path | None, Option(metavar="DIR", help="Where to write; CELL-fit by default.")] = None,
     overwrite: Overwrite = False,
     quiet: Quiet = False,
@@ -108,12 +113,12 @@ def fit(
         from bifurc_lc.api import fits
         from bifurc_lc.api.studies import default_out
 
-        request = fits.request_fit(cell, _pairs(changes), mesh, data, free, _column_map(columns))
+        request = fits.request_fit(cell, _pairs(changes), mesh, data, free, _column_map(columns), each)
         warn(*request.cell.warnings)
         if not quiet:
             say(fits.how_it_was_read(request))
         with progress_bar(quiet) as progress:
-            fitted = fits.run_fit(request, out or default_out(request, overwrite), overwrite, progress)
+            fitted = fits.run_fit(request, out or default_out(request, overwrite), overwrite, jobs, progress)
         if quiet:
             warn(*fits.fit_warnings(fitted))
         else:

@@ -9,17 +9,19 @@ import numpy as np
 from bifurc_lc._types import Array
 from bifurc_lc.cellfile.cell import Cell
 from bifurc_lc.errors import RunError
+from bifurc_lc.fitting.diagnosis.agreement import own_scatters
+from bifurc_lc.fitting.diagnosis.lack import likeliest_lack
+from bifurc_lc.fitting.diagnosis.scatter import resolutions, spread
+from bifurc_lc.fitting.diagnosis.uncertainty import Judgement, judge, point_deviations
 from bifurc_lc.fitting.first_estimates import Search, thinned
 from bifurc_lc.fitting.model import NO_CURVE, Model
 from bifurc_lc.fitting.optimiser import Minimum, Stage, minimise
-from bifurc_lc.fitting.scatter import spread
-from bifurc_lc.fitting.uncertainty import Judgement, judge, point_deviations
 from bifurc_lc.fitting.unknowns import Unknown
 from bifurc_lc.measured.curves import Measured
 from bifurc_lc.runs.workers.pool import Progress, quiet_numerics
 
-MANY_POINTS = 200  # of a curve: a longer one is fitted on this many first
-MOST_ROUNDS, SETTLED = 6, 1.1  # of weighting several curves, until no weight changes by this factor
+MANY_POINTS = 200  # of a curve: the first estimates look at no more
+INTERPOLATED = 0.05  # of a point's scatter: the error allowed to a cruder interpolation than the one used
 MESH_MATTERS = 0.1  # a mesh error of this length, in standard deviations, could move a value as far
 DRAWN_POINTS = 100
 
@@ -46,16 +48,19 @@ def estimate(
             few = [thinned(curve, MANY_POINTS) for curve in curves]
             z = Search(cell, unknowns, few, ticker("First estimates")).best_start()
             tick = ticker("Fitting")
-            if any(len(curve.x) > MANY_POINTS for curve in curves):
-                z = _weighted_fit(Model(cell, unknowns, few, z), z, tick)[0].z
             model = Model(cell, unknowns, curves, z)
+            model.resolve(z)
             minimum, weights = _weighted_fit(model, z, tick)
+            while model.resolve(minimum.z, _tolerances(model, minimum, weights)):
+                minimum = minimise(model, minimum.z, Stage(weights, False), tick)
             progress("Checking the mesh", 0, None)
             change = model.readings(minimum.z, on_final_mesh=True) - minimum.readings
             if np.linalg.norm(change / point_deviations(model, minimum, weights)) > MESH_MATTERS:
                 minimum = minimise(model, minimum.z, Stage(weights, False, correction=change), tick)
                 change = change / 3  # what a mesh twice as fine leaves, if the error falls only as h²
-            judgement = judge(model, minimum, weights, change)
+            progress("Looking at the residuals", 0, None)
+            lack = likeliest_lack(model, minimum, point_deviations(model, minimum, weights))
+            judgement = judge(model, minimum, weights, change, lack)
             drawn = _drawn(model, minimum.z)
         except NO_CURVE:
             raise RunError(
@@ -66,20 +71,25 @@ def estimate(
 
 
 def _weighted_fit(model: Model, z: Array, tick: Callable[[], None]) -> tuple[Minimum, Array]:
-    """The points of one curve weigh alike, and each curve by the inverse of its own scatter."""
-    misfit = model.y - model.linearised(z, tick)[0]
-    sizes = np.array(
-        [max(misfit[part].std(), 1e-4 * spread(c)) for c, part in zip(model.curves, model.parts, strict=True)]
-    )
-    for _ in range(MOST_ROUNDS):
-        weights = np.repeat(1 / sizes, [len(curve.y) for curve in model.curves])
-        minimum = minimise(model, z, Stage(weights, False), tick)
-        deviations = point_deviations(model, minimum, weights)
-        scatters = np.array([np.sqrt(np.mean(deviations[part] ** 2)) for part in model.parts])
-        if (scatters / sizes).max() < SETTLED * (scatters / sizes).min():
-            break
-        z, sizes = minimum.z, scatters
+    """Fits with equal weights for each quantity, and then with each curve weighed by its own scatter.
+
+    That is the scatter about the curve's own best fit. About the common one, a curve that disagrees with the
+    others would seem noisy, and would count less and less.
+    """
+    lengths = [len(curve.y) for curve in model.curves]
+    sizes = [
+        max(spread(other) for other in model.curves if other.quantity == c.quantity) for c in model.curves
+    ]
+    weights = 1 / np.repeat(sizes, lengths)
+    minimum = minimise(model, z, Stage(weights, False), tick)
+    if len(model.curves) > 1:
+        weights = 1 / np.repeat(own_scatters(model, minimum), lengths)
+        minimum = minimise(model, minimum.z, Stage(weights, False), tick)
     return minimum, weights
+
+
+def _tolerances(model: Model, minimum: Minimum, weights: Array) -> Array:
+    return np.maximum(INTERPOLATED * point_deviations(model, minimum, weights), resolutions(model.curves))
 
 
 def _drawn(model: Model, z: Array) -> list[Measured]:
@@ -90,7 +100,8 @@ def _drawn(model: Model, z: Array) -> list[Measured]:
         x = np.union1d(dense, np.linspace(measured[0], measured[-1], DRAWN_POINTS // 3))
         ways = [way for way in (False, True) if (curve.is_falling == way).any()]
         x, is_falling = np.concatenate([x[:: -1 if way else 1] for way in ways]), np.repeat(ways, len(x))
-        curves.append(replace(curve, x=x, y=0 * x, is_falling=is_falling, lines=0 * x))
+        curves.append(curve.at(x, is_falling))
     dense_model = Model(model.cell, model.unknowns, curves, z)
+    dense_model.resolve(z)
     readings = dense_model.readings(z)
     return [replace(curve, y=readings[part]) for curve, part in zip(curves, dense_model.parts, strict=True)]

@@ -9,12 +9,13 @@ import numpy as np
 
 from bifurc_lc._types import Array
 from bifurc_lc.cellfile.cell import Cell
+from bifurc_lc.fitting.diagnosis.scatter import has_trend, spread
 from bifurc_lc.fitting.fringes import as_retardation
-from bifurc_lc.fitting.model import DRIVES, NO_CURVE, Model
+from bifurc_lc.fitting.model import NO_CURVE, Model
 from bifurc_lc.fitting.optimiser import Minimum, Stage, minimise
-from bifurc_lc.fitting.scatter import has_trend, spread
-from bifurc_lc.fitting.unknowns import Unknown
+from bifurc_lc.fitting.unknowns import Unknown, overrides
 from bifurc_lc.measured.curves import Measured
+from bifurc_lc.measured.roles import DRIVES
 from bifurc_lc.physics.energy import wavenumbers
 
 FEW_POINTS = 20  # of a curve: enough for its threshold, slope and plateaus
@@ -45,6 +46,7 @@ class Search:
             with suppress(*NO_CURVE):
                 for z in estimates:
                     model = Model(self.cell, self.unknowns, self.curves, z, is_rough=True)
+                    model.resolve(z)
                     residuals = model.y - model.readings(z)
                     misfit = float(np.linalg.norm(residuals * _weights(self.curves)))
                     best, least = (z, misfit) if misfit < least else (best, least)
@@ -74,11 +76,10 @@ class Search:
             yield z
 
     def _unwrapped(self, z: Array) -> dict[int, Measured]:
-        at = {
-            unknown.parameter.key: unknown.value(own) for unknown, own in zip(self.unknowns, z, strict=True)
-        }
-        is_calibrated = not {"measurement.gain", "measurement.offset"} & at.keys()
-        curves = (as_retardation(self.cell, at, curve, is_calibrated) for curve in self.curves)
+        is_calibrated = not {"measurement.gain", "measurement.offset"} & overrides(self.unknowns, z).keys()
+        curves = (
+            as_retardation(self.cell, overrides(self.unknowns, z, c), c, is_calibrated) for c in self.curves
+        )
         return {i: curve for i, curve in enumerate(curves) if curve is not None}
 
     def _from_fringes(self, unwrapped: dict[int, Measured], start: Array) -> Iterator[Array]:
@@ -92,7 +93,8 @@ class Search:
             whole = list(curves)
             for i in unwrapped:
                 wavelength = (
-                    self.cell.values({**model.overrides(z), **curves[i].fixed}).field.wavelength or 1.0
+                    self.cell.values({**overrides(self.unknowns, z), **curves[i].fixed}).field.wavelength
+                    or 1.0
                 )
                 waves = float((readings - model.y)[model.parts[i]].mean()) / wavelength
                 orders = round(waves) + np.arange(-ORDERS, ORDERS + 1)
@@ -124,13 +126,10 @@ class Search:
         """The log s for which a + b × model(s x), with any a and any b > 0, is nearest the curve."""
         sizes = np.abs(curve.x)
         fields = np.geomspace(sizes.max() / 20 / FARTHEST_THRESHOLD, sizes.max() * FARTHEST_THRESHOLD, 45)
-        at = {
-            **curve.fixed,
-            **{u.parameter.key: u.value(own) for u, own in zip(self.unknowns, z, strict=True)},
-        }
+        at = {**curve.fixed, **overrides(self.unknowns, z)}
         drives = np.array([wavenumbers(self.cell.values({**at, curve.parameter.key: x}))[0] for x in fields])
         fields = np.append(0.0, fields[drives <= max(SATURATED, drives[0])])
-        wide = replace(curve, x=fields, y=0 * fields, is_falling=fields < 0, lines=0 * fields)
+        wide = curve.at(fields, fields < 0)
         readings = Model(self.cell, self.unknowns, [wide], z, is_rough=True).readings(z)
         logs = np.linspace(-1, 1, 101) * math.log(FARTHEST_THRESHOLD)
         shapes = np.interp(np.outer(np.exp(logs), sizes), fields, readings)

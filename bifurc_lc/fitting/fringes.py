@@ -7,8 +7,9 @@ import numpy as np
 
 from bifurc_lc._types import Array
 from bifurc_lc.cellfile.cell import Cell, Overrides
-from bifurc_lc.fitting.model import DRIVES
+from bifurc_lc.fitting.instrument import retarder_azimuth
 from bifurc_lc.measured.curves import Measured
+from bifurc_lc.measured.roles import DRIVES
 
 BACKWARD = 10  # a step against the retardation's direction costs this much more: only noise makes one
 FAINT = 0.05  # fringes of less contrast, as with a polariser along the rubbing, say nothing
@@ -28,7 +29,7 @@ def as_retardation(cell: Cell, at: Overrides, curve: Measured, is_calibrated: bo
     if field.polariser is None or field.analyser is None or field.wavelength is None or None in angles:
         return None
     tilts, azimuths = np.array(angles).T
-    if np.ptp(azimuths) > 1e-6:
+    if np.ptp([*azimuths, retarder_azimuth(values, numbers)]) > 1e-6:
         return None
     depth = -math.sin(2 * (field.polariser - azimuths[0])) * math.sin(2 * (field.analyser - azimuths[0]))
     if abs(depth) < FAINT or not np.ptp(curve.y):

@@ -1,17 +1,27 @@
 """What an instrument reads of a state: the cell's response, through the keys of [measurement]."""
 
 from collections.abc import Mapping
+from functools import cached_property
 
 from bifurc_lc._types import Array
-from bifurc_lc.cellfile.cell import Cell, Span
+from bifurc_lc.cellfile.cell import Cell, Overrides, Span
 from bifurc_lc.errors import InputError
 from bifurc_lc.fem.equations import Equations
 from bifurc_lc.fem.family import CellFamily
-from bifurc_lc.fem.observables import capacitance, optical_response
+from bifurc_lc.fem.observables import capacitance, rays
 from bifurc_lc.fem.orbits import Spin
 from bifurc_lc.measured.curves import Measured
+from bifurc_lc.physics import optics
+from bifurc_lc.physics.values import CellValues
 
 ELECTRICAL = ("capacitance", "permittivity")
+MEASUREMENT_KEYS: dict[str, tuple[str, ...]] = {  # those that enter each quantity
+    "capacitance": ("area", "stray"),
+    "permittivity": (),
+    "retardation": ("residual_retardation",),
+    "transmission": ("residual_retardation", "gain", "offset"),
+}
+_OF_LIGHT = ("field.wavelength", "field.polariser", "field.analyser")
 
 
 def check_measurable(cell: Cell, curve: Measured) -> None:
@@ -45,24 +55,50 @@ def check_azimuth(span: Span, curve: Measured) -> None:
         )
 
 
-def response(equations: Equations, u: Array, quantities: set[str]) -> dict[str, float]:
-    """Only what is asked for, since this is done for every point and unknown. Capacitance is per area."""
-    found = optical_response(equations, u) if quantities.difference(ELECTRICAL) else {}
-    if quantities.intersection(ELECTRICAL):
-        geometry = equations.values.geometry
-        per_area = (capacitance(equations, u) or 0.0) / (1.0 if geometry.shape == "layer" else geometry.width)
-        relative = per_area * geometry.thickness / equations.values.material.eps0
-        found |= {"capacitance": per_area, "permittivity": relative}
-    return found
+def leaves_state_alone(key: str) -> bool:
+    """Whether this number changes only what is read of a state."""
+    return key.startswith(("measurement.", "material.n_", "material.cauchy_")) or key in _OF_LIGHT
 
 
-def reading(curve: Measured, responses: Mapping[str, float], numbers: Mapping[str, float]) -> float:
-    def key(name: str, default: float) -> float:
-        return numbers.get(f"measurement.{name}", default)
+def retarder_azimuth(values: CellValues, numbers: Mapping[str, float]) -> float:
+    """That of the fixed retarder's slow axis: by default the rubbing direction of the plate next to it."""
+    angles = values.walls["top"].angles if "top" in values.walls else None
+    return numbers.get("measurement.retarder_azimuth", angles[1] if angles else 0.0)
 
-    own = responses[curve.quantity]
-    if curve.quantity == "capacitance" and not curve.is_per_area:
-        return key("area", 1.0) * own + key("stray", 0.0)
-    if curve.quantity == "transmission":
-        return key("gain", 1.0) * own + key("offset", 0.0)
-    return own + key("residual_retardation", 0.0) * (curve.quantity == "retardation")
+
+class Instruments:
+    """Reads one state. What several readings share is computed once."""
+
+    def __init__(self, equations: Equations, u: Array) -> None:
+        self._equations, self._u = equations, u
+
+    @cached_property
+    def _capacitance_per_area(self) -> float:
+        geometry = self._equations.values.geometry
+        return (capacitance(self._equations, self._u) or 0.0) / (
+            1.0 if geometry.shape == "layer" else geometry.width
+        )
+
+    @cached_property
+    def _rays(self) -> tuple[float | Array, Array]:
+        return rays(self._equations, self._u)
+
+    def read(self, curve: Measured, cell: Cell, at: Overrides) -> float:
+        """The curve's quantity, with the light and the instrument that the cell has `at` these numbers."""
+        numbers = cell.numbers(at)
+
+        def key(name: str, default: float) -> float:
+            return numbers.get(f"measurement.{name}", default)
+
+        if curve.quantity == "permittivity":
+            own = self._equations.values
+            return self._capacitance_per_area * own.geometry.thickness / own.material.eps0
+        if curve.quantity == "capacitance":
+            per_area = self._capacitance_per_area
+            return per_area if curve.is_per_area else key("area", 1.0) * per_area + key("stray", 0.0)
+        values, fixed = cell.values(at), key("residual_retardation", 0.0)
+        if curve.quantity == "retardation":
+            return optics.retardation(values.material, *self._rays) + fixed
+        retarder = fixed, retarder_azimuth(values, numbers)
+        passed = optics.transmission_with_retarder(values.material, values.field, *self._rays, *retarder)
+        return key("gain", 1.0) * passed + key("offset", 0.0)

@@ -1,11 +1,12 @@
 """The readings that a ramp of the cell gives at the measured points, and their derivatives."""
 
 import math
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from typing import cast
 
 import numpy as np
+from scipy import sparse
 
 from bifurc_lc._types import Array
 from bifurc_lc.cellfile.cell import Cell, Span
@@ -14,9 +15,11 @@ from bifurc_lc.continuation.stepping import step_through
 from bifurc_lc.errors import InputError
 from bifurc_lc.fem.family import CellFamily
 from bifurc_lc.fem.problem import CellProblem
-from bifurc_lc.fitting.instrument import reading, response
-from bifurc_lc.fitting.unknowns import Unknown
+from bifurc_lc.fitting.instrument import Instruments, leaves_state_alone
+from bifurc_lc.fitting.nodes import first_nodes, interpolation, more_nodes
+from bifurc_lc.fitting.unknowns import Unknown, overrides
 from bifurc_lc.measured.curves import Measured
+from bifurc_lc.measured.roles import DRIVES
 from bifurc_lc.mesh.plan import DEFAULT_ROWS, MeshPlan
 from bifurc_lc.solvers.direct import SingularError
 from bifurc_lc.solvers.linear import Border, Linearisation
@@ -27,18 +30,56 @@ DIFFERENCE = 1e-6  # in a coordinate: balances truncation against rounding
 RESIDUAL, ROUGH_RESIDUAL = 1e-6, 1e-3  # of Newton's method: readings are then better than that
 ROUGHER = 3  # times: such a mesh still gives a layer's readings to three digits
 NO_CURVE = (LostState, SingularError, InputError)  # InputError: the cell is illegal at these numbers
-DRIVES = ("field.V", "field.B", "field.E")
+MOST_SOLVED = 200  # values on one way of a ramp: with more, it is solved at nodes and interpolated
+STENCIL = 6  # nodes through which a reading is interpolated; two fewer show its error
+VISIBLE = 2e-3  # of a curve's range: an error of interpolation that a picture or a first estimate would show
 
 
-@dataclass(frozen=True)
 class _Ramp:
-    """`stops` rise, then fall. `points` lists for each the curves that have a point there, and its row."""
+    """Curves that share their states, by their numbers. `nodes` are those of the way up and the way down."""
 
-    key: str
-    fixed: dict[str, float]
-    stops: list[float]
-    points: list[list[tuple[Measured, int]]]
-    quantities: set[str]
+    def __init__(self, key: str, fixed: dict[str, float], curves: Mapping[int, Measured], most: int) -> None:
+        self.key, self.fixed, self.curves = key, fixed, curves
+        up, down = (
+            np.concatenate([c.x[c.is_falling == way] for c in curves.values()]) for way in (False, True)
+        )
+        self.ends = float(min([*up, *down])), float(max([*up, *down]))
+        self._values = np.union1d(up, self.ends), np.unique(down)
+        self._place([x if len(x) <= most else first_nodes(x) for x in self._values])
+
+    def _place(self, nodes: list[Array]) -> None:
+        self.nodes = nodes
+        self.stops: list[float] = [*nodes[0].tolist(), *nodes[1][::-1].tolist()]
+        self.to_points = {number: self._matrix(curve, STENCIL) for number, curve in self.curves.items()}
+
+    def _matrix(self, curve: Measured, stencil: int) -> sparse.csr_array:
+        """Interpolates from the stops to the curve's points."""
+        up, down = (
+            interpolation(own, curve.x[curve.is_falling == way], stencil)
+            for way, own in enumerate(self.nodes)
+        )
+        places = np.argsort(np.argsort(curve.is_falling, stable=True))
+        return sparse.csr_array(sparse.block_diag([up, down[:, ::-1]]))[places]
+
+    @property
+    def is_interpolated(self) -> bool:
+        return len(self.stops) < sum(map(len, self._values))
+
+    def refine(self, at_stops: Mapping[int, Array], tolerances: Sequence[Array | float]) -> bool:
+        """Adds nodes where the readings `at_stops` are too far apart to interpolate, and says if it did."""
+        doubtful: tuple[list[float], list[float]] = [], []
+        for number, curve in self.curves.items():
+            errors = (self.to_points[number] - self._matrix(curve, STENCIL - 2)) @ at_stops[number][:, 0]
+            for way, own in enumerate(doubtful):
+                own += curve.x[(np.abs(errors) > tolerances[number]) & (curve.is_falling == way)].tolist()
+        before = len(self.stops)
+        self._place(
+            [
+                more_nodes(x, nodes, np.array(own))
+                for x, nodes, own in zip(self._values, self.nodes, doubtful, strict=True)
+            ]
+        )
+        return len(self.stops) > before
 
 
 class Model:
@@ -54,6 +95,7 @@ class Model:
         curves: Sequence[Measured],
         near: Array,
         is_rough: bool = False,
+        most_solved: int = MOST_SOLVED,
     ) -> None:
         self.cell, self.unknowns, self.curves = cell, unknowns, curves
         self.y = np.concatenate([curve.y for curve in curves])
@@ -61,78 +103,117 @@ class Model:
         self.parts = [slice(end - len(curve.y), end) for curve, end in zip(curves, ends, strict=True)]
         self._accuracy = Accuracy(ROUGH_RESIDUAL if is_rough else RESIDUAL)
         self._last: tuple[Array, Array, Array] | None = None  # where one stage ends, the next begins
-        self._ramps = list(self._group())
+        sharing: dict[tuple, dict[int, Measured]] = {}
+        for number, curve in enumerate(curves):
+            fixed = sorted(item for item in curve.fixed.items() if not leaves_state_alone(item[0]))
+            sharing.setdefault((curve.parameter.key, *fixed), {})[number] = curve
+        self._ramps = [_Ramp(key, dict(fixed), own, most_solved) for (key, *fixed), own in sharing.items()]
         self._plans = [self._span(ramp, near).mesh_plan() for ramp in self._ramps]
         if is_rough and not cell.settings.coarse_mesh:
             self._plans = [_coarsened(plan) for plan in self._plans]
 
-    def overrides(self, z: Array) -> dict[str, float]:
-        return {
-            unknown.parameter.key: unknown.value(at) for unknown, at in zip(self.unknowns, z, strict=False)
-        }
-
     def readings(self, z: Array, on_final_mesh: bool = False) -> Array:
-        readings = np.empty(len(self.y))
-        for ramp, plan in zip(self._ramps, self._plans, strict=True):
-            family = self._family(ramp, plan, z)
-            for stop, points, state in self._states(ramp, family, z):
-                value = stop * self._factor(ramp, z)
-                problem, u = cast(CellProblem, state.problem), state.u
-                if on_final_mesh:
-                    problem, u = self._refined(family, value, u)
-                rows = [row for _, row in points]
-                readings[rows] = self._read(family, value, points, response(problem, u, ramp.quantities))
-        return readings
+        return self._at_points(z, on_final_mesh=on_final_mesh)[:, 0]
 
     def linearised(self, z: Array, tick: Callable[[], None] = lambda: None) -> tuple[Array, Array]:
-        """The readings and their Jacobian. A state moves by du = −J⁻¹ ∂F/∂z dz, with the J that it has."""
+        """The readings and their Jacobian."""
         if self._last is None or not np.allclose(z, self._last[0], rtol=0, atol=1e-14):
-            self._last = z.copy(), *self._linearised(z, tick)
+            both = self._at_points(z, range(len(z)), tick)
+            self._last = z.copy(), both[:, 0], both[:, 1:]
         return self._last[1:]
 
-    def _linearised(self, z: Array, tick: Callable[[], None]) -> tuple[Array, Array]:
-        readings, jacobian = np.empty(len(self.y)), np.empty((len(self.y), len(z)))
-        nudges = z + DIFFERENCE * np.eye(len(z))
+    def resolve(self, z: Array, tolerances: Array | None = None) -> bool:
+        """Adds nodes until interpolation errs by less than each point's tolerance, and says if it added any.
+
+        By default that is what a picture would show.
+        """
+        has_added = False
         for ramp, plan in zip(self._ramps, self._plans, strict=True):
-            family = self._family(ramp, plan, z)
-            nudged = [replace(family, span=self._span(ramp, nudge)) for nudge in nudges]
-            for stop, points, state in self._states(ramp, family, z):
-                rows, value = [row for _, row in points], stop * self._factor(ramp, z)
-                own = response(cast(CellProblem, state.problem), state.u, ramp.quantities)
-                readings[rows] = self._read(family, value, points, own)
-                move = _mover(state)
-                for column, (nudge, other) in enumerate(zip(nudges, nudged, strict=True)):
-                    there, changed = stop * self._factor(ramp, nudge), own
-                    if not self._is_instrumental(column):
-                        problem = other.at(there)
-                        changed = response(problem, move(problem), ramp.quantities)
-                    jacobian[rows, column] = self._read(other, there, points, changed) - readings[rows]
-                tick()
-        return readings, jacobian / DIFFERENCE
+            while ramp.is_interpolated:
+                at_stops = self._at_stops(ramp, plan, z)
+                visible = {n: VISIBLE * np.ptp(ramp.to_points[n] @ own) for n, own in at_stops.items()}
+                allowed = [
+                    visible.get(n, 0.0) if tolerances is None else tolerances[part]
+                    for n, part in enumerate(self.parts)
+                ]
+                if not ramp.refine(at_stops, allowed):
+                    break
+                has_added, self._last = True, None
+        return has_added
 
-    def _is_instrumental(self, column: int) -> bool:
-        return column < len(self.unknowns) and self.unknowns[column].parameter.key.startswith("measurement.")
+    def _at_points(
+        self,
+        z: Array,
+        coordinates: Sequence[int] = (),
+        tick: Callable[[], None] = lambda: None,
+        on_final_mesh: bool = False,
+    ) -> Array:
+        """A row for each point: its reading, and the derivatives of that by the `coordinates`."""
+        found = np.empty((len(self.y), 1 + len(coordinates)))
+        for ramp, plan in zip(self._ramps, self._plans, strict=True):
+            for number, own in self._at_stops(ramp, plan, z, coordinates, tick, on_final_mesh).items():
+                found[self.parts[number]] = ramp.to_points[number] @ own
+        return found
 
-    def _group(self) -> Iterator[_Ramp]:
-        """Curves against one parameter, at the same settings, share their states."""
-        groups: dict[tuple, dict[tuple[bool, float], list[tuple[Measured, int]]]] = {}
-        for curve, part in zip(self.curves, self.parts, strict=True):
-            own = groups.setdefault((curve.parameter.key, *sorted(curve.fixed.items())), {})
-            for row, place in enumerate(zip(curve.is_falling.tolist(), curve.x.tolist(), strict=True)):
-                own.setdefault(place, []).append((curve, part.start + row))
-        for (key, *fixed), points in groups.items():
-            quantities = {curve.quantity for listed in points.values() for curve, _ in listed}
-            for end in (min, max):
-                points.setdefault((False, end(x for _, x in points)), [])
-            order = sorted(points, key=lambda place: (place[0], -place[1] if place[0] else place[1]))
-            yield _Ramp(key, dict(fixed), [x for _, x in order], [points[p] for p in order], quantities)
+    def _at_stops(
+        self,
+        ramp: _Ramp,
+        plan: MeshPlan,
+        z: Array,
+        coordinates: Sequence[int] = (),
+        tick: Callable[[], None] = lambda: None,
+        on_final_mesh: bool = False,
+    ) -> dict[int, Array]:
+        """For each curve, a row for each stop that it needs: the reading and its derivatives.
+
+        A state moves by du = −J⁻¹ ∂F/∂z dz, with the J that it has.
+        """
+        family = self._family(ramp, plan, z)
+        nudges = [z, *(z + DIFFERENCE * np.eye(len(z))[list(coordinates)])]
+        moved = [
+            None,
+            *(
+                replace(family, span=self._span(ramp, nudge)) if self._moves_state(i) else None
+                for i, nudge in zip(coordinates, nudges[1:], strict=True)
+            ),
+        ]
+        settings = {
+            n: [{**curve.fixed, **overrides(self.unknowns, nudge, curve)} for nudge in nudges]
+            for n, curve in ramp.curves.items()
+        }
+        needed = {number: set(matrix.indices.tolist()) for number, matrix in ramp.to_points.items()}
+        found = {number: np.zeros((len(ramp.stops), len(nudges))) for number in ramp.curves}
+        for row, (stop, state) in enumerate(zip(ramp.stops, self._states(ramp, family, z), strict=True)):
+            if not (numbers := [number for number in ramp.curves if row in needed[number]]):
+                continue
+            problem, u = cast(CellProblem, state.problem), state.u
+            own = Instruments(
+                *(self._refined(family, stop * self._factor(ramp, z), u) if on_final_mesh else (problem, u))
+            )
+            move = _mover(state) if any(moved) else None
+            for column, (nudge, other) in enumerate(zip(nudges, moved, strict=True)):
+                value, instruments = stop * self._factor(ramp, nudge), own
+                if other and move:
+                    instruments = Instruments(there := other.at(value), move(there))
+                for number in numbers:
+                    at = {**settings[number][column], ramp.key: value}
+                    found[number][row, column] = instruments.read(ramp.curves[number], self.cell, at)
+            tick()
+        for table in found.values():
+            table[:, 1:] = (table[:, 1:] - table[:, :1]) / DIFFERENCE
+        return found
+
+    def _moves_state(self, coordinate: int) -> bool:
+        return coordinate >= len(self.unknowns) or not leaves_state_alone(
+            self.unknowns[coordinate].parameter.key
+        )
 
     def _factor(self, ramp: _Ramp, z: Array) -> float:
         return math.exp(z[-1]) if len(z) > len(self.unknowns) and ramp.key in DRIVES else 1.0
 
     def _span(self, ramp: _Ramp, z: Array) -> Span:
-        low, high = (end(ramp.stops) * self._factor(ramp, z) for end in (min, max))
-        return Span(self.cell, ramp.key, low, high, ramp.fixed | self.overrides(z))
+        low, high = (end * self._factor(ramp, z) for end in ramp.ends)
+        return Span(self.cell, ramp.key, low, high, ramp.fixed | overrides(self.unknowns, z))
 
     def _family(self, ramp: _Ramp, plan: MeshPlan, z: Array) -> CellFamily:
         span = self._span(ramp, z)
@@ -140,11 +221,8 @@ class Model:
             self.cell.check(span.overrides(end))
         return CellFamily.of(span, plan)
 
-    def _states(
-        self, ramp: _Ramp, family: CellFamily, z: Array
-    ) -> Iterator[tuple[float, list[tuple[Measured, int]], Linearisation]]:
-        states = step_through(family, self._accuracy, [stop * self._factor(ramp, z) for stop in ramp.stops])
-        return (entry for entry in zip(ramp.stops, ramp.points, states, strict=True) if entry[1])
+    def _states(self, ramp: _Ramp, family: CellFamily, z: Array) -> Iterator[Linearisation]:
+        return step_through(family, self._accuracy, [stop * self._factor(ramp, z) for stop in ramp.stops])
 
     def _refined(self, family: CellFamily, value: float, u: Array) -> tuple[CellProblem, Array]:
         """Just beside a fold the finer mesh may have no such state; the coarser one then stands."""
@@ -155,16 +233,6 @@ class Model:
                 break
             problem, u = finer, solution
         return problem, u
-
-    def _read(
-        self,
-        family: CellFamily,
-        value: float,
-        points: list[tuple[Measured, int]],
-        responses: dict[str, float],
-    ) -> Array:
-        numbers = self.cell.numbers(family.span.overrides(value))
-        return np.array([reading(curve, responses, numbers) for curve, _ in points])
 
 
 def _coarsened(plan: MeshPlan) -> MeshPlan:

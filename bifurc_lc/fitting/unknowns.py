@@ -1,26 +1,50 @@
 """The freed numbers, and the coordinates in which they are sought: 0 at the start, and of order 1."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
+from bifurc_lc._types import Array
 from bifurc_lc.cellfile import keys
 from bifurc_lc.cellfile.cell import Cell
 from bifurc_lc.cellfile.parameter import Parameter
 from bifurc_lc.errors import InputError
+from bifurc_lc.fitting.instrument import retarder_azimuth
 from bifurc_lc.measured.curves import Measured
+from bifurc_lc.measured.roles import WAVELENGTH
 
 MOST_UNKNOWNS = 20
 FARTHEST = 1000.0  # a constant is sought within this factor of its start
 OFF_MIRROR = math.radians(0.5)  # on the bound itself, a tilt has no side to grow to
 # These keep their sign, since nothing is left of them at zero.
 _KEEP_SIGN = ("eps_a", "chi_a", "pitch", "gain")
-_ZERO_BY_DEFAULT = ("K24", "e1", "e3", "t0", "tilt", "azimuth", "stray", "offset", "residual_retardation")
+_ZERO_BY_DEFAULT = (
+    "K24",
+    "e1",
+    "e3",
+    "t0",
+    "tilt",
+    "azimuth",
+    "stray",
+    "offset",
+    "residual_retardation",
+    *keys.CAUCHY,
+)
 _ADDED_TO = {"stray": "capacitance", "offset": "transmission", "residual_retardation": "retardation"}
-_TYPICAL = {keys.ANGLE: 1.0, keys.FORCE: 1e-11, keys.FLEXO: 1e-10, keys.WAVENUMBER: 1e6, keys.LENGTH: 1e-6}
+_TYPICAL = {
+    keys.ANGLE: 1.0,
+    keys.FORCE: 1e-11,
+    keys.FLEXO: 1e-10,
+    keys.WAVENUMBER: 1e6,
+    keys.LENGTH: 1e-6,
+    keys.CAUCHY_B: 1e-13,
+    keys.CAUCHY_C: 3e-26,
+}
 LINEAR_UNIT = 0.1  # of a typical size: about as telling as a factor of e in a constant
+_OF_DETECTOR = ("measurement.gain", "measurement.offset")
+Detector = tuple[str, str, float | None]  # a file, its column, and the wavelength
 
 
 @dataclass(frozen=True)
@@ -28,6 +52,7 @@ class Unknown:
     """The value is start + unit × z; or, with no `unit`, start × (1 + power × z)^(1 / power).
 
     A power of 0 gives the logarithm (Box and Cox, 1964). `low` and `high` bound z.
+    Each detector has a gain and an offset of its own: `detector` says whose this is, and `rank` counts them.
     """
 
     parameter: Parameter
@@ -36,6 +61,12 @@ class Unknown:
     high: float
     unit: float | None = None
     power: int = 0
+    detector: Detector | None = None
+    rank: int = 1
+
+    @property
+    def name(self) -> str:
+        return self.parameter.name + f" {self.rank}" * (self.rank > 1)
 
     def value(self, z: float) -> float:
         if self.unit is not None:
@@ -50,13 +81,34 @@ class Unknown:
         return change / (1 + self.power * z) if self.unit is None else change * LINEAR_UNIT
 
 
-def free_numbers(cell: Cell, names: Sequence[str], curves: Sequence[Measured]) -> tuple[Cell, list[Unknown]]:
-    """The cell with a key for each name, and the unknowns."""
+def overrides(unknowns: Sequence[Unknown], z: Array, curve: Measured | None = None) -> dict[str, float]:
+    """The keys' values at the coordinates z: for this curve's detector, or else for the first."""
+    return {
+        unknown.parameter.key: unknown.value(own)
+        for unknown, own in zip(unknowns, z, strict=False)
+        if (unknown.detector in (None, _detector_of(curve)) if curve else unknown.rank == 1)
+    }
+
+
+def _detector_of(curve: Measured) -> Detector:
+    return curve.file, curve.column, curve.fixed.get(WAVELENGTH)
+
+
+def free_parameters(cell: Cell, free: str | Iterable[str]) -> list[Parameter]:
+    """The numbers that `--free` names."""
+    entries = [free] if isinstance(free, str) else free
+    names = [name.strip() for entry in entries for name in str(entry).split(",") if name.strip()]
     if not 1 <= len(names) <= MOST_UNKNOWNS:
         raise InputError(
             f"Give --free from 1 to {MOST_UNKNOWNS} numbers of the cell, as in --free K1,K3,eps_a."
         )
-    parameters = [_parameter(cell, name) for name in names]
+    return [_parameter(cell, name) for name in names]
+
+
+def free_numbers(
+    cell: Cell, parameters: Sequence[Parameter], curves: Sequence[Measured]
+) -> tuple[Cell, list[Unknown]]:
+    """The cell with a key for each of the parameters, and the unknowns."""
     given = {key for curve in curves for key in (curve.parameter.key, *curve.fixed)}
     for i, parameter in enumerate(parameters):
         if parameter.key in given:
@@ -66,7 +118,21 @@ def free_numbers(cell: Cell, names: Sequence[str], curves: Sequence[Measured]) -
         for earlier in parameters[:i]:
             if earlier.key == parameter.key or earlier.key not in cell.numbers():
                 raise InputError(f"{earlier.name} and {parameter.name} say the same thing. Free only one.")
-    return cell, [_unknown(cell, parameter, curves) for parameter in parameters]
+    return cell, [unknown for parameter in parameters for unknown in _unknowns(cell, parameter, curves)]
+
+
+def _unknowns(cell: Cell, parameter: Parameter, curves: Sequence[Measured]) -> Iterator[Unknown]:
+    """One unknown or, of a gain or an offset, one for each detector. Later ones start from their own data."""
+    detectors: dict[Detector, list[Measured]] = {}
+    for curve in curves:
+        if curve.quantity == "transmission" and parameter.key in _OF_DETECTOR:
+            detectors.setdefault(_detector_of(curve), []).append(curve)
+    if len(detectors) < 2:
+        yield _unknown(cell, parameter, curves, cell.numbers()[parameter.key])
+        return
+    for rank, (detector, own) in enumerate(detectors.items(), start=1):
+        start = cell.numbers()[parameter.key] if rank == 1 else _default(cell, parameter, own)
+        yield replace(_unknown(cell, parameter, own, start), detector=detector, rank=rank)
 
 
 def _parameter(cell: Cell, name: str) -> Parameter:
@@ -100,6 +166,7 @@ def _default(cell: Cell, parameter: Parameter, curves: Sequence[Measured]) -> fl
         "offset": float(signals[0].min()) if signals else 0.0,
         "wavelength": values.field.wavelength,
         "analyser": values.field.analyser,
+        "retarder_azimuth": retarder_azimuth(values, {}),
     }
     if parameter.key.startswith("boundary."):
         wall, member = parameter.key.split(".")[1], parameter.key.split(".", 2)[2]
@@ -119,9 +186,8 @@ def _default(cell: Cell, parameter: Parameter, curves: Sequence[Measured]) -> fl
     return float(value)
 
 
-def _unknown(cell: Cell, parameter: Parameter, curves: Sequence[Measured]) -> Unknown:
-    start, name = cell.numbers()[parameter.key], parameter.key.rpartition(".")[2]
-    moved = _keys_moved_by(cell, parameter.key, start)
+def _unknown(cell: Cell, parameter: Parameter, curves: Sequence[Measured], start: float) -> Unknown:
+    name, moved = parameter.key.rpartition(".")[2], keys_moved_by(cell, parameter.key)
     if start and moved and all(map(_is_magnitude, moved)) and parameter.kind != keys.ANGLE:
         power = _natural_power(parameter, moved)
         low, high = ((end**power - 1) / power if power else math.log(end) for end in (1 / FARTHEST, FARTHEST))
@@ -138,10 +204,11 @@ def _unknown(cell: Cell, parameter: Parameter, curves: Sequence[Measured]) -> Un
     return Unknown(parameter, start, (low - start) / unit, (high - start) / unit, unit)
 
 
-def _keys_moved_by(cell: Cell, key: str, start: float) -> list[str]:
+def keys_moved_by(cell: Cell, key: str) -> list[str]:
+    """The key itself or, of a name from [parameters], the keys that use it."""
     if not key.startswith("parameters."):
         return [key]
-    before, after = cell.numbers(), cell.numbers({key: 1.001 * start or 1e-9})
+    before, after = cell.numbers(), cell.numbers({key: 1.001 * cell.numbers()[key] or 1e-9})
     return [k for k in before if before[k] != after[k] and not k.startswith("parameters.")]
 
 

@@ -1,29 +1,22 @@
-"""Deciding which columns hold what, by `--map` or by their headings, and turning them into curves in SI."""
+"""Turning the chosen columns of a table into curves in SI."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
-from dataclasses import dataclass, replace
-from typing import TypedDict
+from dataclasses import dataclass, field, replace
+from typing import NotRequired, TypedDict
 
 import numpy as np
 
 from bifurc_lc._types import Array
 from bifurc_lc.cellfile.cell import Cell
-from bifurc_lc.cellfile.expressions import units
 from bifurc_lc.cellfile.parameter import Parameter
 from bifurc_lc.errors import InputError
-from bifurc_lc.measured.headings import read_heading, unit_size
+from bifurc_lc.measured import ramps
+from bifurc_lc.measured.choice import choose_roles
+from bifurc_lc.measured.headings import is_run_down
+from bifurc_lc.measured.roles import WAVELENGTH, Asked, Unclear, Values, as_flags, in_si, name_of
 from bifurc_lc.measured.table import Column, Table
-
-QUANTITIES = ("capacitance", "permittivity", "retardation", "transmission")
-OVERLOAD = 1e30  # instruments write 9.9e37 for no reading
-# With no unit, a column is taken to be in SI only if its largest value would be absurd in any other.
-PLAINLY_SI = {"field.V": (0.0, 200.0), "capacitance": (0.0, 1e-6), "retardation": (0.0, 1e-4)}
-MOST_TURNS = 0.1  # of the rows: values that turn back more often are in no order
-MOST_SETTINGS = 20  # of a second parameter in one file: each is a ramp of its own
-_USUAL_UNITS = {"capacitance": "pF", "retardation": "nm"}
-_PER_AREA = tuple(np.subtract(units.CAPACITANCE, units.AREA))
 
 
 class Taken(TypedDict):
@@ -33,10 +26,11 @@ class Taken(TypedDict):
     meaning: str
     unit: str
     is_assumed: bool
+    wavelength: NotRequired[float]  # from its heading or from --map
 
 
 class Reading(TypedDict):
-    """How one file was read. `falling` counts the rows of a run down."""
+    """How one file was read. `falling` counts the rows of a run down. Format 2 lacks the last two."""
 
     file: str
     taken: list[Taken]
@@ -44,11 +38,16 @@ class Reading(TypedDict):
     rows: int
     falling: int
     skipped: list[int]
+    hidden: NotRequired[list[int]]
+    warnings: NotRequired[list[str]]
 
 
 @dataclass(frozen=True)
 class Measured:
-    """One quantity against one parameter, in SI. `fixed` holds what the file's other columns set."""
+    """One quantity against one parameter, in SI. `fixed` holds what the file's other columns set.
+
+    `groups` has, for each word that `--each` could take, the group of each point.
+    """
 
     file: str
     column: str
@@ -57,238 +56,204 @@ class Measured:
     unit: str
     factor: float  # the SI value of one `unit`
     is_per_area: bool
+    is_phase: bool  # in the file: it took a wavelength to turn it into a length
     x: Array
     y: Array
     is_falling: Array
     lines: Array
     fixed: Mapping[str, float]
+    groups: Mapping[str, Array] = field(default_factory=dict)
 
     def part(self, rows: Array) -> "Measured":
-        return replace(
-            self, x=self.x[rows], y=self.y[rows], is_falling=self.is_falling[rows], lines=self.lines[rows]
+        points = {name: getattr(self, name)[rows] for name in ("x", "y", "is_falling", "lines")}
+        return replace(self, **points, groups={name: own[rows] for name, own in self.groups.items()})
+
+    def at(self, x: Array, is_falling: Array) -> "Measured":
+        """The same measurement at other points, with no readings."""
+        return replace(self, x=x, y=0 * x, is_falling=is_falling, lines=0 * x, groups={})
+
+
+def read_table(asked: Asked, table: Table) -> tuple[list[Measured], Reading]:
+    """Raises `Unclear` where `--map` must say more."""
+    roles, warnings = choose_roles(asked, table)
+    columns = [in_si(asked.cell, table, role) for role in roles]
+    parameters = [column for column in columns if not column.role.is_measured]
+    curves: list[Measured] = []
+    used: list[Values] = []
+    for y in (column for column in columns if column.role.is_measured):
+        own = _parameters_of(table, y, parameters)
+        is_one_of_several = sum(column.role.key == y.role.key for column in columns) > 1
+        curves += _curves(asked, table, y, own, [role.column for role in roles], is_one_of_several)
+        used += [y, *own]
+        warnings.update(_doubtful_pairing(table, y, own, [role.column for role in roles]))
+    columns = [column for column in columns if column in used]
+    # What is said of a column that was chosen holds only if a curve then took it.
+    idle = {role.column for role in roles} - {column.role.column for column in columns}
+    said = [text for column, text in warnings.items() if column not in idle]
+    said += [table.sheet.uncomputed] * bool(table.sheet.uncomputed)
+    return curves, _reading(asked, table, columns, curves, said)
+
+
+def _parameters_of(table: Table, y: Values, parameters: list[Values]) -> list[Values]:
+    """One column for each number of the cell. Of tables side by side, each has its own.
+
+    That is the nearest with no empty column between: on the left, unless the tables end with theirs.
+    """
+    filled = {column.position for column in (*table.columns, *table.labels)}
+    ends = table.columns[0], table.columns[-1]
+    chosen = []
+    for key in dict.fromkeys(parameter.role.key for parameter in parameters):
+        rivals = {p.role.column: p for p in parameters if p.role.key == key}
+        is_on_right = ends[1] in rivals and ends[0] not in rivals
+
+        def distance(column: Column, is_on_right: bool = is_on_right) -> tuple[bool, bool, int]:
+            low, high = sorted((column.position, y.role.column.position))
+            return (
+                not filled.issuperset(range(low, high)),
+                (column.position == high) != is_on_right,
+                high - low,
+            )
+
+        chosen.append(rivals[min(rivals, key=distance)])
+    return chosen
+
+
+def _doubtful_pairing(
+    table: Table, y: Values, own: list[Values], chosen: list[Column]
+) -> Iterator[tuple[Column, str]]:
+    """Finds an unused column, just before a measured one, that may be the first of another table."""
+    x = max(own, key=lambda p: len(set(p.role.column.fields))).role.column
+    for column in table.columns:
+        if x.position + 1 < column.position == y.role.column.position - 1 and column not in chosen:
+            first, second = (np.array([value for value, _ in table.numbers(c)]) for c in (x, column))
+            both = np.isfinite(first + second) & (first != 0)
+            ratios = second[both] / first[both]
+            if len(ratios) and ((ratios > 0.5) & (ratios < 2)).all() and (ratios != 1).any():
+                yield (
+                    column,
+                    (
+                        f"{y.role.column.label} of {table.name} is fitted against {x.label}, but "
+                        f"{column.label} looks like that too. If it begins another table, give it to --map"
+                    ),
+                )
+
+
+def _curves(
+    asked: Asked, table: Table, y: Values, own: list[Values], chosen: list[Column], is_one_of_several: bool
+) -> Iterator[Measured]:
+    """The parameter with the most values is ramped; each setting of the others gives a curve of its own."""
+    rows = np.flatnonzero(np.isfinite([y.si, *(p.si for p in own)]).all(axis=0))
+    grouping = table.columns_called(asked.each or "")
+    x, *others = sorted(own, key=lambda p: (p.role.column in grouping, -len(set(p.si[rows]))))
+    assert isinstance(x.role.meaning, Parameter)
+    if len(set(x.si[rows])) < 2:
+        raise Unclear(f"{y.role.column.label} has numbers at fewer than two values of {x.role.name}")
+    settings = [tuple(float(p.si[row]) for p in others) for row in rows]
+    distinct = {setting: number for number, setting in enumerate(dict.fromkeys(settings))}
+    which = np.array([distinct[setting] for setting in settings])
+    busy = [y.role.column, x.role.column, *(c for c in chosen if c not in [p.role.column for p in others])]
+    groups = _column_groups(asked, table, rows, x.si[rows], busy)
+    for setting, number in distinct.items():
+        part = rows[which == number]
+        fixed = {p.role.key: value for p, value in zip(others, setting, strict=True)}
+        fixed |= {WAVELENGTH: y.role.wavelength} if y.role.wavelength else {}
+        readings, unit, factor = y.si[part], y.unit, y.factor
+        if y.is_phase:
+            lengths = _wavelengths(asked.cell, fixed, x.role.key, x.si[part]) / (2 * math.pi)
+            readings = readings * lengths
+            unit, factor = ("nm", 1e-9) if np.ptp(lengths) else (unit, factor * float(lengths[0]))
+        numbers = ramps.run_numbers(x.si[part])
+        falling = np.concatenate([ramps.is_falling(x.si[part][numbers == n]) for n in np.unique(numbers)])
+        if (way := is_run_down(y.role.column.title)) is not None:
+            falling[:] = way
+        names = [y.role.column.label] * is_one_of_several
+        if len(distinct) > 1:
+            names += [
+                f"{p.role.name} {value / p.factor:g} {p.unit}".strip()
+                for p, value in zip(others, setting, strict=True)
+            ]
+        has_runs = numbers[-1] > 1 or not names
+        run = np.array([", ".join(names + [f"run {n}"] * int(has_runs)) for n in numbers], dtype=object)
+        own_groups = {name: labels[which == number] for name, labels in groups.items()}
+        about = table.name, y.role.column.label, x.role.meaning, y.role.name, unit, factor
+        points = x.si[part], readings, falling, np.array(table.lines)[part]
+        yield Measured(
+            *about,
+            y.is_per_area,
+            y.is_phase,
+            *points,
+            fixed,
+            own_groups | {"run": own_groups.get("run", run)},
         )
 
 
-@dataclass(frozen=True)
-class _Role:
-    column: Column
-    meaning: str | Parameter
-    unit: str
+def _wavelengths(cell: Cell, fixed: Mapping[str, float], key: str, x: Array) -> Array:
+    """That of the light at each point. A column may give it, or a parameter on which it depends."""
 
-    @property
-    def name(self) -> str:
-        return self.meaning if isinstance(self.meaning, str) else self.meaning.name
+    def at(value: float) -> float | None:
+        given = {key: value, **fixed}
+        return given.get(WAVELENGTH) or cell.values(given).field.wavelength
 
-    @property
-    def key(self) -> str:
-        return self.meaning if isinstance(self.meaning, str) else self.meaning.key
+    is_constant = at(x.min()) == at(x.max())
+    return np.full(len(x), at(x[0])) if is_constant else np.array([at(value) for value in x])
 
 
-@dataclass(frozen=True)
-class _Values:
-    role: _Role
-    si: Array
-    unit: str
-    factor: float
-    is_per_area: bool
-    is_assumed: bool
+def _column_groups(asked: Asked, table: Table, rows: Array, x: Array, busy: list[Column]) -> dict[str, Array]:
+    """The labels in the column that `--each` names, and in each other one that tells runs apart.
+
+    The steadiest come first: what was set is a likelier cause of a difference than a reading that follows it.
+    """
+    numbers, groups = ramps.run_numbers(x), {}
+    for column in table.columns_called(asked.each or ""):
+        groups[asked.each or ""] = ramps.labels_in(table, column, rows, numbers)
+    for column in sorted((*table.labels, *table.columns), key=lambda column: len(set(column.fields))):
+        with suppress(InputError):  # a column that is not needed may have doubtful commas
+            if column not in busy and ramps.tells_runs_apart(
+                labels := ramps.labels_in(table, column, rows, numbers), x
+            ):
+                name = name_of(table, column, among_files=True)
+                groups.setdefault(str(column.position) if name in ("file", "sheet") else name, labels)
+    return groups
 
 
-def read_curves(
-    cell: Cell, tables: Sequence[Table], mapping: Mapping[str, str]
-) -> tuple[list[Measured], list[Reading]]:
-    for name in mapping:
-        if not any(_columns_called(table, name) for table in tables):
-            raise _unclear(cell, tables[0], f"--map names {name!r}, but no column of numbers is called so")
-    curves, readings = [], []
-    for table in tables:
-        columns = [_in_si(cell, table, role) for role in _roles(cell, table, mapping)]
-        own = list(_curves(table, columns))
-        curves += own
-        readings.append(_reading(table, columns, own))
-    return curves, readings
-
-
-def _columns_called(table: Table, name: str) -> list[Column]:
-    def folded(text: str) -> str:
-        return "".join(text.casefold().split())
-
-    if name.strip().isdecimal():
-        return [column for column in table.columns if str(column.position) == name.strip()]
-    exact = [column for column in table.columns if column.heading == name]
-    alike = [column for column in table.columns if folded(column.heading) == folded(name)]
-    return (
-        exact or alike or [c for c in table.columns if folded(read_heading(c.heading).name) == folded(name)]
-    )
-
-
-def _roles(cell: Cell, table: Table, mapping: Mapping[str, str]) -> list[_Role]:
-    """Headings supply what was varied, or what was measured, only if `--map` does not."""
-    mapped: dict[int, _Role] = {}
-    for name, target in mapping.items():
-        columns, (meaning, _, unit) = _columns_called(table, name), target.partition(":")
-        if len(columns) > 1 or (columns and columns[0].position in mapped):
-            raise _unclear(cell, table, f"--map {name} does not name one column once; use positions")
-        for column in columns:
-            unit = unit.strip() or read_heading(column.heading).unit
-            mapped[column.position] = _Role(column, _meaning(cell, meaning.strip()), unit)
-    roles = list(mapped.values())
-    guessed = [role for c in table.columns if c.position not in mapped and (role := _guess(cell, c))]
-    for is_measured, what in ((False, "what was varied"), (True, "what was measured")):
-        if not any(isinstance(role.meaning, str) == is_measured for role in roles):
-            found = [role for role in guessed if isinstance(role.meaning, str) == is_measured]
-            keys = [role.key for role in found]
-            if not found or len(set(keys)) < len(keys):
-                cause = "several columns could be" if found else "no heading says which column is"
-                raise _unclear(cell, table, f"{cause} {what}")
-            roles += found
-    return sorted(roles, key=lambda role: role.column.position)
-
-
-def _meaning(cell: Cell, name: str) -> str | Parameter:
-    if name.casefold() in QUANTITIES:
-        return name.casefold()
-    try:
-        return cell.parameter(name)
-    except InputError as error:
-        raise InputError(
-            f"--map takes COLUMN=QUANTITY:UNIT, where QUANTITY is {', '.join(QUANTITIES)} or a number of the "
-            f"cell, but {error}"
-        ) from None
-
-
-def _guess(cell: Cell, column: Column) -> _Role | None:
-    heading = read_heading(column.heading)
-    if heading.quantity:
-        return _Role(column, _meaning(cell, heading.quantity), heading.unit)
-    with suppress(InputError):
-        parameter = cell.parameter(heading.name)
-        # An instrument's gain or offset is not the cell's, and its "x" is no component of a director.
-        if len(heading.name) > 1 and not parameter.key.startswith("measurement."):
-            return _Role(column, parameter, heading.unit)
-    return None
-
-
-def _unclear(cell: Cell, table: Table, cause: str) -> InputError:
-    """Shows the columns, and a `--map` to write: from the headings, as far as they go."""
-    shown = [f"  {c.label}: {', '.join(_samples(c))}" for c in table.columns[:12]]
-    guesses = [role for column in table.columns if (role := _guess(cell, column))]
-    measured = next((role for role in guesses if isinstance(role.meaning, str)), None)
-    varied = next((role for role in guesses if not isinstance(role.meaning, str)), None)
-    spare = [c for c in table.columns if c not in [role.column for role in guesses]]
-    spare = [c for c in spare if not all(map(str.isdecimal, c.numerals))] or spare or list(table.columns)
-    varied = varied or _Role(spare.pop(0) if len(spare) > 1 else spare[0], "V", "V")
-    measured = measured or _Role(spare[0], "capacitance", "")
-    flags = " ".join(_flag(table, role) for role in (varied, measured))
-    advice = f"Say which is which, and in what unit. For example: {flags}"
-    quantities = f"A column may be {', '.join(QUANTITIES)}, or any number of the cell."
-    return InputError("\n".join([f"{table.name}: {cause}. It has:", *shown, advice, quantities]))
-
-
-def _samples(column: Column) -> list[str]:
-    shown = [f"{float(n):g}" if "e" in n and "," not in n else n for n in column.numerals]
-    return shown if len(shown) < 4 else [*shown[:2], "..", shown[-1]]
-
-
-def _flag(table: Table, role: _Role) -> str:
-    column = role.column
-    is_plain = column.heading.isidentifier() and len(_columns_called(table, column.heading)) == 1
-    usual = _USUAL_UNITS.get(role.name, "") if isinstance(role.meaning, str) else role.meaning.unit
-    is_tiny = all("e-" in numeral.lower() for numeral in column.numerals)
-    unit = role.unit if role.unit and unit_size(role.unit) else "F" if is_tiny and usual == "pF" else usual
-    return f"--map {column.heading if is_plain else column.position}={role.name}:{unit}".removesuffix(":")
-
-
-def _in_si(cell: Cell, table: Table, role: _Role) -> _Values:
-    entries = [(v if abs(v) < OVERLOAD else math.nan, unit) for v, unit in table.numbers(role.column)]
-    beside = [unit for value, unit in entries if unit and math.isfinite(value)]
-    unit = role.unit or (beside[0] if 2 * len(beside) > len(entries) else "")
-    largest = max((abs(value) for value, _ in entries if math.isfinite(value)), default=0.0)
-    low, high = PLAINLY_SI.get(role.key, (0.0, 0.0))
-    if is_assumed := not unit and cell.physical and low < largest < high:
-        unit = {"field.V": "V", "capacitance": "F", "retardation": "m"}[role.key]
-    factor = _factor(cell, role, unit)
-    if factor is None:
-        cause = f"is in {unit}, which is no unit of {role.name}" if unit else "has no unit"
-        raise _unclear(cell, table, f"{role.column.label} {cause}")
-    factors = {own: _factor(cell, role, own) or math.nan for own in set(beside)} | {"": factor}
-    si = np.array([units.short_decimal(value * factors.get(own, math.nan)) for value, own in entries])
-    is_per_area = (unit_size(unit) or (1.0, None))[1] == _PER_AREA if unit else False
-    return _Values(role, si, unit, factor, is_per_area, is_assumed)
-
-
-def _factor(cell: Cell, role: _Role, unit: str) -> float | None:
-    """The SI value of the unit, if it suits the column."""
-    factor, dimension = (unit_size(unit) if unit else (1.0, units.NUMBER)) or (math.nan, ())
-    if not isinstance(role.meaning, str):
-        return factor if role.meaning.kind.accepts(dimension) else None
-    if role.meaning == "transmission":  # a detector's own unit goes into the gain
-        return factor if dimension == units.NUMBER else 1.0
-    wavelength = cell.values().field.wavelength
-    if role.meaning == "retardation" and dimension == units.ANGLE and wavelength:
-        return factor * wavelength / (2 * math.pi)
-    suitable = {"capacitance": (units.CAPACITANCE, _PER_AREA), "retardation": (units.LENGTH,)}
-    allowed = suitable.get(role.meaning, (units.NUMBER,)) if cell.physical else (units.NUMBER,)
-    return factor if dimension in allowed else None
-
-
-def _curves(table: Table, columns: list[_Values]) -> Iterator[Measured]:
-    """The parameter with the most values is ramped; each setting of the others gives a curve of its own."""
-    parameters = [column for column in columns if not isinstance(column.role.meaning, str)]
-    for y in (column for column in columns if isinstance(column.role.meaning, str)):
-        # Of tables side by side, each has its parameter on its left.
-        before = [p for p in parameters if p.role.column.position < y.role.column.position]
-        own = list({p.role.key: p for p in [*parameters[::-1], *before]}.values())
-        rows = np.flatnonzero(np.isfinite([y.si, *(p.si for p in own)]).all(axis=0))
-        x, *others = sorted(own, key=lambda p: -len(set(p.si[rows])))
-        assert isinstance(x.role.meaning, Parameter)
-        if len(set(x.si[rows])) < 2:
-            raise InputError(
-                f"{table.name}: {y.role.column.label} has numbers at fewer than two values of {x.role.name}. "
-                "Check the file, or choose other columns with --map."
-            )
-        settings = [tuple(float(p.si[row]) for p in others) for row in rows]
-        if len(set(settings)) > MOST_SETTINGS:
-            raise InputError(
-                f"{table.name}: {' and '.join(p.role.name for p in own)} vary together. "
-                f"Name the one that was set, as in {_flag(table, x.role)}."
-            )
-        for setting in dict.fromkeys(settings):
-            part = rows[[each == setting for each in settings]]
-            about = table.name, y.role.column.label, x.role.meaning, y.role.name, y.unit, y.factor
-            points = x.si[part], y.si[part], _is_falling(x.si[part]), np.array(table.lines)[part]
-            fixed = {p.role.key: value for p, value in zip(others, setting, strict=True)}
-            yield Measured(*about, y.is_per_area, *points, fixed)
-
-
-def _is_falling(x: Array) -> Array:
-    """Which rows were reached from above. Values in no order count as a run up."""
-    signs = np.sign(np.diff(x))
-    moves = np.flatnonzero(signs)
-    if not len(moves) or np.count_nonzero(np.diff(signs[moves])) > max(1, MOST_TURNS * len(moves)):
-        return np.zeros(len(x), dtype=bool)
-    # A leap back over most of the range begins another run in the same direction.
-    leaps = (np.abs(np.diff(x)[moves]) > 0.9 * np.ptp(x)) & (len(moves) > 2)
-    moves = moves[~leaps] if not leaps.all() else moves
-    return signs[moves[np.maximum(np.searchsorted(moves, np.arange(len(x))) - 1, 0)]] < 0
-
-
-def _reading(table: Table, columns: list[_Values], curves: list[Measured]) -> Reading:
+def _reading(
+    asked: Asked, table: Table, columns: list[Values], curves: list[Measured], warnings: list[str]
+) -> Reading:
     used = {int(line) for curve in curves for line in curve.lines}
     short = {
         line
         for column in {curve.column for curve in curves}
         for line in set(table.lines).difference(*(c.lines.tolist() for c in curves if c.column == column))
     }
-    taken: list[Taken] = [
-        {"column": c.role.column.label, "meaning": c.role.name, "unit": c.unit, "is_assumed": c.is_assumed}
-        for c in columns
-    ]
+    taken: list[Taken] = []
+    for column in columns:
+        role = column.role
+        taken.append(
+            {
+                "column": role.column.label,
+                "meaning": role.name,
+                "unit": column.unit,
+                "is_assumed": column.is_assumed,
+            }
+        )
+        if role.wavelength:
+            taken[-1]["wavelength"] = role.wavelength
+    if assumed := [column for column in columns if column.role.is_wavelength_assumed]:
+        headings = ", ".join(f'"{column.role.column.title}"' for column in assumed)
+        first = assumed[0].role
+        flag = as_flags({str(first.column.position): f"{first.target(assumed[0].unit)}@589nm"})
+        warnings.append(
+            f"in {table.name}, the number in {headings} is taken for the wavelength in nm. If it is none, "
+            f"give the wavelength as in {flag}"
+        )
+    busy = [*(column.role.column for column in columns), *table.columns_called(asked.each or "")]
     return {
         "file": table.name,
         "taken": taken,
-        "unused": [c.label for c in table.columns if c.label not in [each["column"] for each in taken]],
+        "unused": [c.label for c in table.columns if c not in busy],
         "rows": len(used),
         "falling": len({int(line) for curve in curves for line in curve.lines[curve.is_falling]}),
         "skipped": sorted({*table.skipped, *short}),
+        "hidden": list(table.sheet.hidden),
+        "warnings": warnings,
     }

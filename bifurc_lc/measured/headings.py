@@ -11,6 +11,8 @@ from bifurc_lc.errors import InputError
 
 _NAMES = {
     "V": r"v|u|[vu] ?(rms|ac|dc|eff|app|applied|cell|in|lc)|bias|.*\b(volts?|voltage|spannung|tension)\b.*",
+    "wavelength": r"λ|lambda|wl|wellenlänge|((laser|light|probe) )?wave ?length",
+    "geometry.thickness": r"d|(cell|lc) (gap|thickness)|gap",
     "B": r"b|magnetic field|flux density",
     "capacitance": r"c|c ?(p|s|x|lc|cell|meas)|.*\b(cap|capacitance|capacity|kapazität|capacité)\b.*",
     "permittivity": r"(eps|epsilon|ε) ?(r|eff)?|.*\b(permittivity|dielectric constant)\b.*",
@@ -36,11 +38,15 @@ _UNITS: dict[str, tuple[float, Dimension]] = {
     **dict.fromkeys(("%", "percent"), (0.01, units.NUMBER)),
     "°": (math.pi / 180, units.ANGLE),
 }
+_LIGHT = re.compile(r"(?i)(?:\bat\s+|@\s*|λ\s*=\s*)?(?<![\d.,])(\d+(?:\.\d+)?)\s*([nμu]m)\b")
+_BARE_LIGHT = re.compile(r"(?i)(?:[a-zγ]{1,3}[ _-]?)?(\d{3,4})(?:[ _-]+[a-z]\b)?(?:\s*[(\[].*)?")
+_DIRECTION = re.compile(r"(?i)(?<![a-z])(?:(up|rising|increasing)|down|falling|decreasing)(?![a-z])")
+OPTICAL_RANGE = (350e-9, 2000e-9)  # a length in a heading that lies outside is no wavelength
 
 
 @dataclass(frozen=True)
 class Heading:
-    """`quantity` is a measured one, "V", "B" or None. `unit` is empty if the heading gives none."""
+    """`quantity` is a measured one, a name of a cell's number, or None. `unit` is empty if none is given."""
 
     name: str
     unit: str
@@ -67,7 +73,7 @@ def unit_size(unit: str) -> tuple[float, Dimension] | None:
 
 
 def read_heading(heading: str) -> Heading:
-    name, unit = _name_and_unit(heading.strip())
+    name, unit = _name_and_unit(_DIRECTION.sub("", _LIGHT.sub("", heading)).strip(" _-,@"))
     words = re.sub(r"[\W_]+", " ", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name)).casefold().strip()
     if re.search(_DERIVED, words) or re.search(_NOT_RMS, heading.replace("_", " ").casefold()):
         return Heading(name, unit, None)
@@ -75,6 +81,8 @@ def read_heading(heading: str) -> Heading:
     dimension = _UNITS.get(_folded(unit), (1.0, None))[1]
     if words == "t" and dimension == units.NUMBER:  # otherwise it may be a time or a temperature
         found = ["transmission"]
+    if words in ("d", "gap") and dimension != units.LENGTH:  # a bridge's D is its loss
+        found = []
     if not found and dimension == units.CAPACITANCE:
         found = ["capacitance"]
     if not words and dimension == units.VOLTAGE:
@@ -82,12 +90,32 @@ def read_heading(heading: str) -> Heading:
     return Heading(name, unit, found[0] if len(found) == 1 else None)
 
 
+def wavelength_in(heading: str) -> float | None:
+    """The wavelength that a heading such as "T at 633 nm (%)" gives, in metres."""
+    lengths = [
+        float(f"{number}e{-9 if unit.lower() == 'nm' else -6}") for number, unit in _LIGHT.findall(heading)
+    ]
+    return next((length for length in lengths if OPTICAL_RANGE[0] <= length <= OPTICAL_RANGE[1]), None)
+
+
+def bare_wavelength_in(heading: str) -> float | None:
+    """The wavelength that a heading such as "490-A" or "T633" may give, in metres."""
+    match = _BARE_LIGHT.fullmatch(heading)
+    return wavelength_in(f"{match[1]} nm") if match and not heading.casefold().startswith("run") else None
+
+
+def is_run_down(heading: str) -> bool | None:
+    """Whether a heading such as "C down" names the run down or the run up; None if it names neither."""
+    ways = {not match[1] for match in _DIRECTION.finditer(heading)}
+    return ways.pop() if len(ways) == 1 else None
+
+
 def _name_and_unit(heading: str) -> tuple[str, str]:
     for bracket in reversed(list(re.finditer(r"[(\[{]([^()\[\]{}]*)[)\]}]", heading))):
         inside = bracket[1].strip().removeprefix("in ")
         # A plain number with a unit is a setting, as in "Capacitance (0.5 V)"; a power of ten is a factor.
         is_setting = re.match(r"[\d.]", inside) and not re.match(r"1(e|0\^|/|$)", inside)
-        if not is_setting and inside.casefold() not in ("rms", "ac", "dc", "up", "down", ""):
+        if not is_setting and inside.casefold() not in ("rms", "ac", "dc", ""):
             return re.sub(r"[(\[{].*?[)\]}]", "", heading).strip(), inside
     heading = re.sub(r"[(\[{].*?[)\]}]", "", heading).strip()
     if "/" in heading:

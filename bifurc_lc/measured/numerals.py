@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable
+from functools import lru_cache
 from typing import Literal
 
 Mark = Literal[".", ","]
@@ -13,6 +14,7 @@ _NUMERAL = re.compile(
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")  # 1,234 is either of two numbers
 
 
+@lru_cache(maxsize=2**16)  # each field is asked about several times
 def split_numeral(field: str) -> tuple[str, str] | None:
     """The digits and the unit, if the field is a number."""
     match = _NUMERAL.fullmatch(field)

@@ -1,28 +1,53 @@
 """Finding the table among the rows of a measured file: its headings, its numbers, and what is neither."""
 
 import re
+from bisect import bisect
 from collections import Counter
-from dataclasses import dataclass
-from itertools import groupby
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from itertools import accumulate, groupby, pairwise
 
 from bifurc_lc.errors import InputError
-from bifurc_lc.measured.files import MOST_ROWS, Line, Sheet, too_large
-from bifurc_lc.measured.headings import is_unit
+from bifurc_lc.measured.heading_rows import (
+    field_at,
+    find_headings,
+    numeric,
+    repeats_headings,
+    settings_in,
+    words,
+)
+from bifurc_lc.measured.headings import read_heading
 from bifurc_lc.measured.numerals import Mark, decimal_marks, is_ambiguous, split_numeral, value_of
+from bifurc_lc.measured.sheet import MOST_ROWS, Line, Sheet, too_large
 
 SHORTEST_TABLE = 3  # rows: fewer, above a heading, are an instrument's settings
+MOST_SETTINGS = 50  # that are written above a table and kept
 _STATISTIC = re.compile(r"(?i)\W*(total|sum|mean|average|avg|median|min|max|st\.?\s?d|count|summe|mittel)")
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Column:
+    """A column of the table or, at position 0, a setting that is written above its rows."""
+
     position: int  # from 1
     heading: str
     fields: list[str]  # one for each row of the table
+    above: str = ""  # the upper part of a heading in two rows
+
+    @property
+    def title(self) -> str:
+        return f"{self.above} {self.heading}".strip()
 
     @property
     def label(self) -> str:
-        return f'column {self.position} "{self.heading}"' if self.heading else f"column {self.position}"
+        place = f"column {self.position}" if self.position else "the setting"
+        return f'{place} "{self.title}"' if self.title else place
+
+    def filled_down(self) -> "Column":
+        """This column with no gaps, if it is written only in the first row of each block."""
+        is_sparse = self.fields[0] and not any(a and b for a, b in pairwise(self.fields))
+        filled: Iterator[str] = accumulate(self.fields, lambda before, field: field or before)
+        return replace(self, fields=list(filled)) if is_sparse else self
 
     @property
     def numerals(self) -> list[str]:
@@ -31,12 +56,35 @@ class Column:
 
 @dataclass(frozen=True)
 class Table:
-    """`columns` are those with numbers. `skipped` lists the other lines, unless blank or headings."""
+    """`columns` are those with numbers, and `labels` those with only words and the settings above the rows.
 
-    name: str
+    `skipped` lists the other lines, unless blank or headings.
+    """
+
+    sheet: Sheet
     columns: list[Column]
+    labels: list[Column]
     lines: list[int]
     skipped: list[int]
+
+    @property
+    def name(self) -> str:
+        return self.sheet.name
+
+    def columns_called(self, name: str) -> list[Column]:
+        """Those that a position, a heading, or a heading without its unit stands for."""
+
+        def folded(text: str) -> str:
+            return "".join(text.casefold().split())
+
+        every = [*self.columns, *self.labels]
+        if name.strip().isdecimal():
+            return [column for column in every if column.position and str(column.position) == name.strip()]
+        for form in (str, folded, lambda text: folded(read_heading(text).name)):
+            wanted = name if form is str else folded(name)
+            if found := [c for c in every if wanted in (form(c.heading), form(c.title)) and wanted]:
+                return [column for column in found if column.position] or found
+        return []
 
     def numbers(self, column: Column) -> list[tuple[float, str]]:
         """Each field's value, or NaN, and the unit written beside it."""
@@ -60,27 +108,44 @@ class Table:
 
 
 def find_table(sheet: Sheet) -> Table:
-    lines = _with_labels_marked([line for line in sheet.lines if any(line.fields)])
-    numeric = {line.number: _numeric(line) for line in lines}
-    candidates = [numeric[line.number] for line in lines if len(numeric[line.number]) > 1]
+    filled = [line for line in sheet.lines if any(line.fields)]
+    settings = {line.number: own for line in filled if (own := settings_in(line, sheet.separator))}
+    lines = _with_labels_marked([line for line in filled if line.number not in settings])
+    numbers = {line.number: numeric(line) for line in lines}
+    candidates = [positions for positions in numbers.values() if len(positions) > 1]
     if not candidates:
-        cause = "has no rows with two numbers" if lines else "is empty"
-        raise InputError(f"{sheet.name} {cause}. A fit needs a column of what was varied, and one measured.")
+        cause = "has no rows with two numbers" if filled else "is empty"
+        advice = sheet.uncomputed or "a fit needs a column of what was varied, and one measured"
+        raise InputError(f"{sheet.name} {cause}: {advice}.")
     counts = Counter(position for positions in candidates for position in positions)
     main = {position for position, count in counts.items() if 2 * count > len(candidates)} or set(counts)
     above, below = _divide(sheet.name, lines, main)
-    rows = [line for line in below if numeric[line.number] and not _STATISTIC.match(line.fields[0])]
+    rows = [line for line in below if numbers[line.number] and not _STATISTIC.match(line.fields[0])]
     if len(rows) > MOST_ROWS:
         raise too_large(sheet.name, f"{MOST_ROWS:,} rows")
-    heading_lines = _heading_lines(above, main)
-    headings = _headings(sheet, heading_lines, rows, main)
-    if len(rows) > 1 and _repeats_headings(rows[0], headings):
+    headings = find_headings(sheet, above, rows, main)
+    if len(rows) > 1 and repeats_headings(rows[0], headings.own):
         rows = rows[1:]
-    positions = sorted({position for line in rows for position in numeric[line.number]})
-    columns = [Column(i + 1, headings.get(i, ""), [_field(line, i) for line in rows]) for i in positions]
-    used = {line.number for line in (*rows, *heading_lines)}
-    skipped = [line.number for line in lines if line.number not in used]
-    return Table(sheet.name, columns, [line.number for line in rows], skipped)
+    has_numbers = {position for line in rows for position in numbers[line.number]}
+    every = [
+        Column(
+            i + 1, headings.own.get(i, ""), [field_at(line, i) for line in rows], headings.upper.get(i, "")
+        )
+        for i in range(max((len(line.fields) for line in rows), default=0))
+    ]
+    columns = [column for column in every if column.position - 1 in has_numbers]
+    labels = [column for column in every if column not in columns and any(column.fields)]
+    row_numbers = [line.number for line in rows]
+    skipped = sorted({line.number for line in filled} - {*row_numbers, *headings.lines})
+    return Table(sheet, columns, [*labels, *_setting_columns(settings, row_numbers)], row_numbers, skipped)
+
+
+def _setting_columns(settings: dict[int, dict[str, str]], rows: list[int]) -> Iterator[Column]:
+    """Each setting above the first row, as a column: a row has the value that was last given before it."""
+    first = dict.fromkeys(name for line, own in settings.items() if rows and line < rows[0] for name in own)
+    for name in list(first)[:MOST_SETTINGS]:
+        lines = [line for line, own in settings.items() if name in own]
+        yield Column(0, name, [settings[lines[bisect(lines, row) - 1]][name] for row in rows])
 
 
 def _with_labels_marked(lines: list[Line]) -> list[Line]:
@@ -93,36 +158,20 @@ def _with_labels_marked(lines: list[Line]) -> list[Line]:
         return lines
     return [
         line
-        if has_bare_number(line) or not _numeric(line) or all(map(split_numeral, filter(None, line.fields)))
+        if has_bare_number(line) or not numeric(line) or all(map(split_numeral, filter(None, line.fields)))
         else line._replace(is_comment=True)
         for line in lines
     ]
-
-
-def _field(line: Line, position: int) -> str:
-    return line.fields[position] if position < len(line.fields) else ""
-
-
-def _numeric(line: Line) -> set[int]:
-    return set() if line.is_comment else {i for i, field in enumerate(line.fields) if split_numeral(field)}
-
-
-def _words(line: Line, main: set[int]) -> list[str]:
-    """What stands in the table's columns, if it could be headings."""
-    fields = [_field(line, position) for position in sorted(main)]
-    numbers = [f for f in fields if (parts := split_numeral(f)) and not (line.is_comment and parts[1])]
-    words = [field for field in fields if re.search(r"[^\W\d_]|%", field) and field not in numbers]
-    return words if len(words) >= len(numbers) else []
 
 
 def _divide(name: str, lines: list[Line], main: set[int]) -> tuple[list[Line], list[Line]]:
     """The lines above the table's first row, and the rest. Headings may be repeated, but not changed."""
 
     def is_heading(line: Line) -> bool:
-        return len(set(_words(line, main))) > 1 and not _numeric(line) & main
+        return len(set(words(line, main))) > 1 and not numeric(line) & main
 
     def is_row(line: Line) -> bool:
-        return len(_numeric(line) & main) >= min(2, len(main))
+        return len(numeric(line) & main) >= min(2, len(main))
 
     starts: list[tuple[int, Line | None]] = []
     heading = None
@@ -135,56 +184,9 @@ def _divide(name: str, lines: list[Line], main: set[int]) -> tuple[list[Line], l
             starts.append((rows[0], heading))
     first, own = starts[0] if starts else (next((i for i, ln in enumerate(lines) if is_row(ln)), 0), None)
     for _, other in starts[1:]:
-        if other and (own is None or _words(other, main) != _words(own, main)):
+        if other and (own is None or words(other, main) != words(own, main)):
             raise InputError(
                 f"{name} has a second table, with other headings, at line {other.number}. "
                 "Save each table in a file of its own, or put # before that line if the table goes on."
             )
     return lines[:first], lines[first:]
-
-
-def _heading_lines(above: list[Line], main: set[int]) -> list[Line]:
-    """The last line of words above the table; and the one before it, if the last holds only units."""
-    worded = [line for line in above if _words(line, main) and len(line.fields) > 1]
-    worded = [line for line in worded if not _numeric(line) & main or len(_words(line, main)) > 1]
-    # A remark between the headings and the numbers has more or fewer parts than the table has columns.
-    fitting = [line for line in worded if not line.is_comment or len(line.fields) == max(main) + 1]
-    if not (worded := fitting or worded):
-        return []
-    are_units = all(is_unit(word) for word in _words(worded[-1], main))
-    return worded[-2:] if are_units and len(_words(worded[-2:][0], main)) > 1 else worded[-1:]
-
-
-def _headings(sheet: Sheet, heading_lines: list[Line], rows: list[Line], main: set[int]) -> dict[int, str]:
-    """By position. Headings that do not line up with the columns are not trusted at all."""
-    if not heading_lines or not rows:
-        return {}
-    names, *units = (line.fields for line in heading_lines)
-    width = Counter(len(line.fields) for line in rows).most_common(1)[0][0]
-    if len(names) <= max(main):
-        if sheet.separator == "," and not any("." in field for line in rows for field in line.fields):
-            raise InputError(
-                f"{sheet.name}: line {rows[0].number} has more fields than there are headings, so its commas "
-                "may be decimal ones. Save it with decimal points, or with semicolons between the columns."
-            )
-        if sheet.separator == " " or _counts_rows(rows):
-            return {}
-    if sheet.separator == " " and len(names) != width:
-        return {}
-    headings = dict(enumerate(names))
-    for position, unit in enumerate(units[0] if units else ()):
-        if is_unit(unit) and unit.strip("()[] ") != "-":
-            headings[position] = f"{headings.get(position, '')} ({unit.strip('()[] ')})".strip()
-    return headings
-
-
-def _counts_rows(rows: list[Line]) -> bool:
-    """Whether the first column may be an index, which some programs write with no heading."""
-    return all(line.fields[0].isdecimal() for line in rows)
-
-
-def _repeats_headings(line: Line, headings: dict[int, str]) -> bool:
-    """Some instruments put each column's label, such as its wavelength, in a row of numbers too."""
-    labels = {i: re.findall(r"\d{2,}", heading) for i, heading in headings.items()}
-    repeated = [_field(line, i) in numbers for i, numbers in labels.items() if numbers and _field(line, i)]
-    return bool(repeated) and all(repeated)

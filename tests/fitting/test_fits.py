@@ -9,10 +9,10 @@ from typer.testing import CliRunner
 import bifurc_lc as lc
 from bifurc_lc.api.fits import request_fit
 from bifurc_lc.cli.commands import app
+from bifurc_lc.fitting.diagnosis.uncertainty import judge
 from bifurc_lc.fitting.fringes import unwrap
 from bifurc_lc.fitting.model import Model
 from bifurc_lc.fitting.optimiser import Minimum
-from bifurc_lc.fitting.uncertainty import judge
 
 VOLTS = np.linspace(0.3, 1.7, 20) ** 2
 AREA = {"area": "1 cm^2"}
@@ -94,7 +94,7 @@ def test_what_the_data_cannot_determine_gets_no_number(planar):
     assert "determine K1, K3, eps_perp, eps_a, area: a change in one" in said
 
 
-@pytest.mark.filterwarnings("ignore:.*far from the curve")
+@pytest.mark.filterwarnings("ignore:.*(far from the curve|would help most)")
 def test_a_trend_is_named(planar):
     with pytest.warns(UserWarning, match="have a trend"):
         lc.fit("pretilted", planar, ["K1"], set=AREA)
@@ -107,7 +107,7 @@ def test_a_slip_is_named_by_its_line(planar):
         lc.fit("planar-5cb", data, ["K1"], set=AREA)
 
 
-@pytest.mark.filterwarnings("ignore:.*have a trend")
+@pytest.mark.filterwarnings("ignore:.*(have a trend|would help most)")
 def test_a_bound_is_named(planar):
     # With K1 a little too low, only a pretilt below zero could delay the rise.
     with pytest.warns(UserWarning, match="pretilt rests on a bound"):

@@ -7,7 +7,8 @@ import pytest
 
 import bifurc_lc as lc
 from bifurc_lc.api.fits import how_it_was_read, request_fit
-from bifurc_lc.measured.files import MOST_BYTES, MOST_ROWS
+from bifurc_lc.measured.sheet import MOST_BYTES, MOST_ROWS
+from bifurc_lc.report.text.fit_wording import in_words
 
 VOLTS, PICOFARADS = [0.25, 0.5, 1.0, 1.5, 2.0, 3.5], [744.5, 745.25, 790.3, 1066.3, 1276.2, 1540.0]
 
@@ -17,8 +18,8 @@ def table(heading="U (V),C (pF)", row="{v},{c}", v=1, c=1):
     return "\n".join([heading, *rows]) + "\n"
 
 
-def request(data, mapping=None, free="K1", **changes):
-    return request_fit("planar-5cb", {"area": "1 cm^2", **changes}, None, data, free, mapping)
+def request(data, mapping=None, free="K1", cell="planar-5cb", **changes):
+    return request_fit(cell, {"area": "1 cm^2", **changes}, None, data, free, mapping)
 
 
 @pytest.fixture
@@ -169,3 +170,122 @@ def test_a_transmission_needs_a_direction_of_tilt():
     with pytest.raises(lc.InputError, match="direction in which it tilts"):
         request_fit("vertically-aligned", light, None, frame, "K3", None)
     assert request_fit("vertically-aligned", light, None, frame, "bottom.tilt", None).unknowns[0].start < 1.57
+
+
+def test_a_heading_that_begins_like_a_formula_is_no_setting(saved):
+    (curve,) = request(saved(table("U (V),=1+1 (pF),=SUM(A1:A3)", "{v},{c},3"))).curves
+    assert_is_the_curve(curve)
+
+
+def test_columns_may_be_named_in_comments(saved):
+    headings = (
+        "# Source file: run4.txt\n# Col 1: Voltage in V\n# Col 2: Capacitance in pF\n# Col 3: Error in pF"
+    )
+    assert_is_the_curve(request(saved(table(headings, "{v} {c} 1"))).curves[0])
+
+
+def test_a_bridges_susceptance_is_no_magnetic_field(saved):
+    (curve,) = request(saved(table("volt,Cp,D,B", "{v},{c},0.012,{c}", c=1e-12))).curves
+    assert_is_the_curve(curve)
+
+
+@pytest.mark.parametrize(
+    ("text", "mapping", "flags"),
+    [
+        ("U (V),490-A\n0,900\n1,800\n2,300\n3,100\n", None, "--map U=V:V --map 2=retardation:nm"),
+        ("V4,V\n1,4.6\n2.5,4.7\n3,4.5\n4,4.6\n5,2\n", None, "--map V4=V:V --map V=retardation:rad"),
+        (table("", "{v},{c},{c}"), {1: "V:V", 7: "capacitance"}, "--map 1=V:V --map 2=capacitance:pF"),
+    ],
+)
+def test_the_advice_suits_the_shape_of_the_curve(saved, text, mapping, flags):
+    with pytest.raises(lc.InputError, match=f"For example: {flags}\n"):
+        request(saved(text), mapping)
+
+
+@pytest.mark.parametrize(("unit", "wave"), [("waves", 1), ("rad", 2 * np.pi), ("deg", 360)])
+@pytest.mark.parametrize(
+    ("heading", "row", "mapping"),
+    [
+        ("Wavelength (nm),U (V),Retardance ({})", "1064,{v},{c}", None),
+        ("Wavelength (nm),Drive,Retardance ({})", "1064,{v},{c}", {"Drive": "V:V"}),
+        ("Wavelength: 1064 nm\nU (V),Retardance ({})", "{v},{c}", None),
+        ("U (V),Retardance at 1064 nm ({})", "{v},{c}", None),
+    ],
+)
+def test_a_phase_becomes_a_length_with_the_files_wavelength(saved, heading, row, mapping, unit, wave):
+    read = request(saved(table(heading.format(unit), row, c=wave / 1064)), mapping, cell="pretilted")
+    assert read.curves[0].y * 1e9 == pytest.approx(PICOFARADS)
+    assert "589" not in " ".join(map(in_words, read.notes))
+
+
+def test_a_column_that_names_a_number_and_is_not_used_is_named(saved):
+    read = request(saved(table("U (V),C (pF),thickness (um)", "{v},{c},7")), {"U": "V:V"}, "thickness")
+    assert "names thickness, but is not used: that number is freed" in in_words(read.notes[0])
+
+
+@pytest.mark.parametrize("heading", ["Wavelength: 1064 nm\nU (V),Retardance", "U (V),1064-A"])
+def test_a_wavelength_that_the_cell_overrules_is_named(saved, heading):
+    read = request(saved(table(heading)), {2: "retardation:waves"}, wavelength="633 nm")
+    assert read.curves[0].y == pytest.approx(np.multiply(PICOFARADS, 633e-9))
+    assert "is not used: the cell's own value is. To use it, add --map" in in_words(read.notes[0])
+
+
+def test_a_table_beside_another_keeps_its_own_voltages(saved):
+    text = table("Voltage(mv),500-A,Voltage(mv),650-A", "{i}00,{c},{v},{c}", v=1000)
+    read = request(saved(text), {1: "V:mV", "650-A": "retardation:nm"}, cell="pretilted")
+    assert (read.curves[0].x.tolist(), read.curves[0].fixed) == (VOLTS, {"field.wavelength": 650e-9})
+    assert "column 3" in in_words(read.notes[0])
+
+
+@pytest.fixture
+def workbook(tmp_path):
+    def save(rows, change=lambda sheet: None):
+        book = openpyxl.Workbook()
+        for row in rows:
+            book.active.append(row)
+        change(book.active)
+        book.save(tmp_path / "lab.xlsx")
+        return tmp_path / "lab.xlsx"
+
+    return save
+
+
+ROWS = list(zip(VOLTS, PICOFARADS, strict=True))
+
+
+@pytest.mark.parametrize("heading", ["T (%)", "Transmission"])
+def test_a_percentage_is_read_as_it_is_shown(workbook, heading):
+    def as_percent(sheet):
+        for cell in sheet["B"]:
+            cell.number_format = "0.0%"
+
+    (curve,) = request(workbook([["U (V)", heading], *((v, 0.95) for v in VOLTS)], as_percent)).curves
+    assert curve.y == pytest.approx(0.95)
+
+
+def test_a_merged_cell_counts_in_each_of_its_rows(workbook):
+    rows = [["wavelength (nm)", "U (V)", "T (%)"], *((nm, v, 50) for nm in (450, 633) for v in VOLTS)]
+    curves = request(workbook(rows, lambda sheet: [*map(sheet.merge_cells, ("A2:A7", "A8:A13"))])).curves
+    assert [(len(c.x), *c.fixed.values()) for c in curves] == [(6, 450e-9), (6, 633e-9)]
+
+
+def test_headings_in_two_rows_are_joined(workbook):
+    rows = [["Voltage (V)", "Capacitance (pF)"], [None, "up", "down"], *((v, c, c) for v, c in ROWS)]
+    up, down = request(workbook(rows, lambda sheet: [*map(sheet.merge_cells, ("A1:A2", "B1:C1"))])).curves
+    assert_is_the_curve(up)
+    assert_is_the_curve(down)
+    assert (up.is_falling.any(), down.is_falling.all()) == (False, True)
+
+
+def test_a_hidden_row_is_skipped_and_named(workbook):
+    def hide(sheet):
+        sheet.row_dimensions[2].hidden = True
+
+    read = request(workbook([["U (V)", "C (pF)"], [0.1, 9999], *ROWS], hide))
+    assert_is_the_curve(read.curves[0])
+    assert "hidden in the workbook: row 2" in how_it_was_read(read)
+
+
+def test_formulas_without_values_are_named(workbook):
+    with pytest.raises(lc.InputError, match=r'formulas in column C "C \(pF\)".* have no saved values'):
+        request(workbook([["U (V)", "raw", "C (pF)"], *((v, c, "=B2-12") for v, c in ROWS)]))

@@ -186,6 +186,16 @@ def test_a_fit_shows_its_values_and_each_point(browse, fitted):
     assert "--free K1,K3,eps_a --map 1=V:V --map 2=capacitance:pF" in page["command"].text
 
 
+def test_a_series_shows_each_constant_and_leads_to_its_group(browse, fitted, tmp_path):
+    data = fitted.residuals.assign(oven=lambda rows: 25 + 5 * (rows.index % 2))[["oven", "V", "measured"]]
+    columns, changes = {"measured": "capacitance:F"}, {"area": "1 cm^2"}
+    series = lc.fit(fitted.cell, data, ["K1", "K3"], columns, each="oven", set=changes, jobs=1)
+    page = browse(series.report(tmp_path / "a.html"))
+    page.click("map", 30, 1e12 * series.groups[30].parameters.value[0])
+    page.wait(lambda: page["title"].text == "Fitted values: 30")
+    assert "--each oven" in page["command"].text
+
+
 def test_a_folder_of_the_first_release(browse, tmp_path):
     page = browse(lc.open_run(FORMAT_1 / "sweep").report(tmp_path / "a.html"))
     Select(page["path"]).select_by_value("0")

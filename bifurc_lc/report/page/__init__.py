@@ -14,8 +14,9 @@ from plotly.offline import get_plotlyjs
 
 from bifurc_lc._version import __version__
 from bifurc_lc.errors import InputError
-from bifurc_lc.fitting.results import FitResults
-from bifurc_lc.report.page.data import fit_data, run_data
+from bifurc_lc.fitting.results import FitResults, SeriesResults
+from bifurc_lc.report.page.data import run_data
+from bifurc_lc.report.page.fit_data import fit_data
 from bifurc_lc.report.page.repeat import CELL_FILE, fit_command, run_command
 from bifurc_lc.report.scales import printable
 from bifurc_lc.report.text import fit_summary, summary
@@ -43,19 +44,18 @@ def run_page(results: Results, path: Path) -> Path:
     return _write(path, results.name, subtitle, _alerts(failures, warnings), sections, thinned, data)
 
 
-def fit_page(results: FitResults, path: Path) -> Path:
+def fit_page(results: FitResults | SeriesResults, path: Path) -> Path:
     _check_name(path)
     failures = [f"FAILED: {text}" for text in results.notes("failure")]
     lines = fit_summary.fit_summary(results, with_folder=False).split("\n")
     text = "\n".join(line for line in lines if not line.startswith(("Warning: ", "FAILED: ")))
     sections = [_section("Summary", _block("summary", text))]
-    fitted = "<p>Sweep it to see its states.</p>" + _block(
-        "fitted", tomli_w.dumps(results.manifest["fitted_cell"])
-    )
-    sections += [_section("The fitted cell", fitted), *_sources(results.manifest, *fit_command(results))]
-    subtitle = f"fit to {len(results.tables['residuals'])} points"
-    alerts = _alerts(failures, fit_summary.fit_cautions(results))
-    return _write(path, results.name, subtitle, alerts, sections, [], fit_data(results))
+    if fitted := results.manifest.get("fitted_cell"):
+        cell = "<p>Sweep it to see its states.</p>" + _block("fitted", tomli_w.dumps(fitted))
+        sections.append(_section("The fitted cell", cell))
+    sections += _sources(results.manifest, *fit_command(results))
+    alerts = _alerts(failures, results.notes("warning"))
+    return _write(path, results.name, fit_summary.headline(results), alerts, sections, [], fit_data(results))
 
 
 def _check_name(path: Path) -> None:

@@ -7,15 +7,13 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from bifurc_lc.fitting.results import FitResults
-from bifurc_lc.report.figures.colours import COLOURS, EVENT_COLOURS, branch_colours
+from bifurc_lc.report.figures.colours import EVENT_COLOURS, branch_colours
 from bifurc_lc.report.figures.regions import stable_counts
 from bifurc_lc.report.figures.relative import relative_energy
 from bifurc_lc.report.figures.series import ERRORS, series_of, sign_jumps, tilt_column
 from bifurc_lc.report.page.fields import fields_of
-from bifurc_lc.report.scales import Scale, column_scale, parameter_scale, symbol
+from bifurc_lc.report.scales import Scale, column_scale, parameter_scale
 from bifurc_lc.report.text.amounts import Values
-from bifurc_lc.report.text.fit_summary import curve_label, measured_scale, panels_of, value_texts
 from bifurc_lc.report.text.groups import groups_of, labelled, slice_of, with_tables
 from bifurc_lc.report.text.listing import of_stable_states
 from bifurc_lc.runs.folder.results import Results
@@ -85,14 +83,14 @@ def _thinned(results: Results) -> Results:
     return with_tables(results, tables)
 
 
-def _numbers(values: ArrayLike, digits: int) -> list[float | None]:
+def rounded(values: ArrayLike, digits: int) -> list[float | None]:
     return [float(f"{v:.{digits}g}") if np.isfinite(v) else None for v in np.asarray(values, float).tolist()]
 
 
 def _listed(table: pd.DataFrame, digits: int) -> dict[str, list]:
     """The slices' values keep every digit, since the page compares them."""
     return {
-        str(name): _numbers(column, 17 if name == "over" else max(digits, 10 * (name == "value")))
+        str(name): rounded(column, 17 if name == "over" else max(digits, 10 * (name == "value")))
         if column.dtype == float
         else column.tolist()
         for name, column in table.items()
@@ -184,7 +182,7 @@ def _map(results: Results) -> dict[str, Any]:
     loci = results.tables.get("loci", results.tables["events"][:0])
 
     def trace(rows: pd.DataFrame, kind: str, **more: Any) -> dict[str, Any]:
-        x, y = (_numbers(rows[axis.name] / axis.factor, 7) for axis in axes)
+        x, y = (rounded(rows[axis.name] / axis.factor, 7) for axis in axes)
         return {"x": x, "y": y, "kind": kind.replace("_", " "), "colour": EVENT_COLOURS.get(kind), **more}
 
     lines = [
@@ -201,28 +199,3 @@ def _map(results: Results) -> dict[str, Any]:
         "labels": [parameter_scale(axis).label for axis in axes],
         "loci": [*lines, *(trace(rows, str(kind), mode="markers") for kind, rows in points.groupby("kind"))],
     }
-
-
-def fit_data(results: FitResults) -> dict[str, Any]:
-    """One panel for each quantity against each parameter, in the user's units."""
-    panels = []
-    for curves in panels_of(results):
-        x = Scale(**curves[0][0]["x"])
-        y = measured_scale(curves[0][0], pd.concat([points for _, points, _ in curves]))
-        drawn = [
-            {
-                "label": curve_label(record, curves),
-                "colour": COLOURS[1 + number % (len(COLOURS) - 1)],
-                "x": _numbers(points[x.name] / x.factor, 8),
-                **{
-                    c: _numbers(points[c] / y.factor, 8)
-                    for c in ("measured", "fitted", "residual", "scatter")
-                },
-                **{c: points[c].tolist() for c in ("line", "direction")},
-                "model": [_numbers(line[x.name] / x.factor, 7), _numbers(line["fitted"] / y.factor, 7)],
-            }
-            for number, (record, points, line) in enumerate(curves)
-        ]
-        axes = {"x": Scale(symbol(x.name), x.unit), "y": y}
-        panels.append({"curves": drawn, **{key: vars(s) | {"label": s.label} for key, s in axes.items()}})
-    return {"panels": panels, "values": [(symbol(name), text) for name, text in value_texts(results)]}

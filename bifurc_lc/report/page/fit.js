@@ -1,5 +1,6 @@
 // The page of a fit: the data and the curve over the residuals, and the row of one point.
-const view = { panel: data.panels[0], curve: 0, point: 0, hidden: new Set() };
+// A series has a picture of one constant against the group above them.
+const view = { panel: data.panels[0], curve: 0, point: 0, constant: 0, hidden: new Set() };
 
 function drawFit() {
   const { x, y, curves } = view.panel, own = curves[view.curve], at = [own.x[view.point]];
@@ -33,25 +34,50 @@ function choose(curve, point) {
   return drawFit();
 }
 
-function showPanel(index) {
+function drawSeries() {
+  const { by, names, kind, constants } = data.series, { label, values, errors } = constants[view.constant];
+  const x = kind === "category" ? upTo(names.length) : names.map(Number), group = view.panel?.group;
+  const ticks = kind === "category" ? { tickvals: x, ticktext: names.map(plain), automargin: true } : { type: kind };
+  const points = { x, y: values, error_y: { array: errors, thickness: 1 }, mode: "markers", marker: { size: 7, color: "#0072b2" }, hoverinfo: "x+y" };
+  return Plotly.react("map", [points, ring([x[group]], [values[group]])], layout({ xaxis: axis(by, ticks), yaxis: axis(label) }), CONFIG);
+}
+
+async function showPanel(index) {
   view.panel = data.panels[index];
-  byId("key").replaceChildren(...view.panel.curves.map((curve) => keyEntry(curve, view.hidden, drawFit)));
+  const { curves, group, values } = view.panel;
+  byId("key").replaceChildren(...curves.map((curve) => keyEntry(curve, view.hidden, drawFit)));
+  byId("title").textContent = data.series ? `Fitted values: ${data.series.names[group]}` : "Fitted values";
+  byId("values").replaceChildren(...values.map((pair) => make("tr", {}, ...pair.map((textContent) => make("td", { textContent })))));
+  if (data.panels.length > 1) byId("axis").value = index;
+  if (data.series) await drawSeries();
   return choose(0, 0);
 }
 
+async function startSeries() {
+  byId("map").hidden = false;
+  addChoice("constant", "Constant", data.series.constants.map(({ label }, i) => [i, label]), 0, (index) => {
+    view.constant = index;
+    drawSeries();
+  });
+  (await drawSeries()).on("plotly_click", ({ points: [point] }) => showPanel(data.panels.findIndex(({ group }) => group === point.pointIndex)));
+}
+
 async function start() {
+  if (data.series) await startSeries();
   if (data.panels.length > 1) {
-    addChoice("axis", "Vertical axis", data.panels.map(({ x, y }, i) => [i, `${y.name} against ${x.name}`]), 0, showPanel);
+    const name = ({ x, y, group }) => `${data.series ? `${data.series.names[group]}: ` : ""}${y.name} against ${x.name}`;
+    addChoice("axis", data.series ? "Curve" : "Vertical axis", data.panels.map((panel, i) => [i, name(panel)]), 0, showPanel);
   }
   byId("director").hidden = true;
-  byId("title").textContent = "Fitted values";
+  byId("chosen").hidden = byId("diagram").hidden = !data.panels.length;
   byId("status").textContent = "Errors are one standard deviation.";
-  const lines = data.values.map((pair) => make("tr", {}, ...pair.map((textContent) => make("td", { textContent }))));
-  const values = make("div", { className: "scrolls" }, make("table", { id: "values" }, ...lines));
+  const values = make("div", { className: "scrolls" }, make("table", { id: "values" }));
   byId("status").after(values, make("h2", { id: "point", textContent: "The chosen point" }), byId("stepper"));
   byId("path").onchange = (event) => choose(Number(event.target.value), 0);
-  onStep((place) => choose(view.curve, place));
-  (await showPanel(0)).on("plotly_click", ({ points: [point] }) => choose(point.data.meta, point.pointIndex));
+  if (data.panels.length) {
+    onStep((place) => choose(view.curve, place));
+    (await showPanel(0)).on("plotly_click", ({ points: [point] }) => choose(point.data.meta, point.pointIndex));
+  }
   document.body.dataset.ready = Math.round(performance.now());
 }
 

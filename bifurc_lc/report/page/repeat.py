@@ -4,7 +4,8 @@ import shlex
 
 import numpy as np
 
-from bifurc_lc.fitting.results import FitResults
+from bifurc_lc.fitting.results import FitResults, SeriesResults
+from bifurc_lc.measured.curves import Taken
 from bifurc_lc.runs.folder.results import AxisLabel, Results
 from bifurc_lc.runs.study import MESH_COPY
 
@@ -39,20 +40,30 @@ def run_command(results: Results) -> tuple[str, str]:
     return f"{advice} Then:", shlex.join([*words, *["--ramp"] * is_ramp])
 
 
-def fit_command(results: FitResults) -> tuple[str, str]:
+def fit_command(results: FitResults | SeriesResults) -> tuple[str, str]:
     study, readings = results.manifest["study"], results.manifest["readings"]
     names = [reading["file"] for reading in readings]
     words = ["bifurc-lc", "fit", CELL_FILE, *names, "--free", study["free"]]
+    words += _flag("each", study["each"]) if "each" in study else []
     # A position means the same column in every file, so it serves only where they are laid out alike.
-    layouts = {tuple((t["column"].split()[1], t["meaning"], t["unit"]) for t in r["taken"]) for r in readings}
-    for position, meaning, unit in next(iter(layouts)) if len(layouts) == 1 else ():
-        words += ["--map", f"{position}={meaning}{':' * bool(unit)}{unit}"]
+    layouts = {tuple(map(_column_map, reading["taken"])) for reading in readings}
+    words += [
+        word for entry in (next(iter(layouts)) if len(layouts) == 1 else ()) for word in _flag("map", entry)
+    ]
     advice = _advice(study)
     advice += " Save each DataFrame as a CSV file, and give its name." * any("DataFrame" in n for n in names)
     advice += " Add --map for any column that the summary shows and its heading does not." * (
         len(layouts) > 1
     )
     return f"{advice} Then:", shlex.join(words)
+
+
+def _column_map(taken: Taken) -> str:
+    """A column goes by its position, and a setting above the table by its name."""
+    place, _, heading = taken["column"].removesuffix('"').partition(' "')
+    light = f"@{taken['wavelength'] / 1e-9:g}nm" if "wavelength" in taken else ""
+    column = place.removeprefix("column ") if place.startswith("column ") else heading
+    return f"{column}={taken['meaning']}{':' * bool(taken['unit'])}{taken['unit']}{light}"
 
 
 def _advice(study: dict) -> str:

@@ -40,6 +40,11 @@ def state_path(folder: Path, state: int) -> Path:
     return folder / "states" / f"{state:06d}.npz"
 
 
+def cell_file_of_group(number: int) -> str:
+    """The name of the fitted cell of a series' group, counted from 1."""
+    return f"fitted-{number}.toml"
+
+
 @contextmanager
 def _changing(path: Path) -> Iterator[None]:
     """Windows refuses to rename, replace or remove a file that another program has open."""
@@ -219,6 +224,7 @@ def _remove_run(folder: Path, study: dict[str, Any]) -> None:
         folder / "report.html",
         *[folder / MESH_COPY] * bool(study.get("mesh_sha256")),
         *(folder / name for name in _FIT_OUTPUTS if study.get("command") == "fit"),
+        *(folder / cell_file_of_group(number + 1) for number in range(study.get("groups", 0))),
     ]:
         with _changing(path):
             path.unlink(missing_ok=True)

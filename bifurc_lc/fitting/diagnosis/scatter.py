@@ -1,17 +1,25 @@
 """What the residuals of one curve say: how large its scatter is, and whether it is only scatter."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
 from bifurc_lc._types import Array
 from bifurc_lc.measured.curves import Measured
 
-SIGNIFICANT = 3.0  # standard deviations: chance gives a false alarm in about one fit of 700
+SIGNIFICANT = 3.0  # standard deviations: chance gives a false alarm in under one fit of 250
+FALSE_ALARM = 1e-3  # the chance of one that is allowed to each other test
 MOST_ALIKE = 0.95  # a correlation of neighbours above this is not measured, merely large
 OUTLYING = 6.0  # robust standard deviations; normal scatter never gets there
 GROWS = 2.7  # twice the gain in log-likelihood that shows, at 95%, a scatter that grows with the reading
 NORMAL_MAD = 1.4826  # the standard deviation of normal scatter, in median absolute deviations
+RESOLUTION = 1e-5  # of a curve's size: the model is little better, so smaller residuals mean nothing
+
+
+def resolutions(curves: Sequence[Measured]) -> Array:
+    """For each point of these curves, the smallest residual that means anything."""
+    return np.concatenate([np.full(len(c.y), RESOLUTION * (np.abs(c.y).max() or 1.0)) for c in curves])
 
 
 def spread(curve: Measured) -> float:
@@ -21,14 +29,31 @@ def spread(curve: Measured) -> float:
 def neighbour_correlation(curve: Measured, residuals: Array) -> float:
     """Of residuals at successive values of the parameter: about 0 for scatter (Durbin and Watson).
 
-    A few large residuals can hide it, so that of their signs counts if it is larger.
+    A few large residuals can hide it, so that of their signs or ranks (Bartels, 1982) counts if it is larger.
     """
-    ordered = residuals[np.lexsort((curve.x, curve.is_falling))]
-    return max(float(each[1:] @ each[:-1] / (each @ each or 1.0)) for each in (ordered, np.sign(ordered)))
+    ordered, count = residuals[np.lexsort((curve.x, curve.is_falling))], len(residuals)
+    steps = np.diff(ordered.argsort().argsort()).astype(float)
+    of_ranks = 1 - 1 / count - 6 * (steps @ steps) / max(count**3 - count, 1)
+    plain = (each[1:] @ each[:-1] / (each @ each or 1.0) for each in (ordered, np.sign(ordered)))
+    return float(max(*plain, of_ranks if ordered.any() else 0.0))
 
 
-def has_trend(curve: Measured, residuals: Array) -> bool:
-    return neighbour_correlation(curve, residuals) * math.sqrt(len(residuals)) > SIGNIFICANT
+def trend_score(curve: Measured, residuals: Array, fitted: float = 0.0) -> float:
+    """The neighbours' correlation, in standard deviations of what chance gives.
+
+    Each of the numbers that were `fitted` to the curve lowers it by about one over the number of points.
+    """
+    return (neighbour_correlation(curve, residuals) + fitted / len(residuals)) * math.sqrt(len(residuals))
+
+
+def has_trend(curve: Measured, residuals: Array, fitted: float = 0.0) -> bool:
+    return trend_score(curve, residuals, fitted) > SIGNIFICANT
+
+
+def noise(curve: Measured, residuals: Array) -> float:
+    """The scatter from point to point, which a trend hardly adds to."""
+    bends = np.diff(residuals[np.lexsort((curve.x, curve.is_falling))], 2)
+    return NORMAL_MAD * float(np.median(np.abs(bends))) / math.sqrt(6) if len(bends) else 0.0
 
 
 def widening(curve: Measured, residuals: Array) -> float:
