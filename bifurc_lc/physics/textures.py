@@ -186,6 +186,9 @@ def _periodic(points: Array, director: Array, cell: CellValues, total_twist: flo
     periods = np.gcd.reduce(1 + np.flatnonzero(power >= HARMONIC * power.max()))
     periods, rest = divmod(int(periods), cell.geometry.periods)  # within the width as written
     traits = {"periodic" + f" ({periods} periods)" * (periods > 1 and not rest): 0.0}
+    plates, tilts = director[[0, -1]], np.abs(director[..., 1])
+    if tilts[[0, -1]].max() < ROUNDING and _spread(plates, plates[:, :1]) > SAME_DIRECTOR:
+        traits["flat" if tilts.max() < ROUNDING else "buckled"] = 0.0
     azimuths = _profiles(points, director, MOST_COLUMNS)[2]
     twists = azimuths[:, -1] - azimuths[:, 0]
     twist = twists.mean() if total_twist is None else np.degrees(total_twist)

@@ -121,7 +121,11 @@ def test_the_periods_are_those_of_the_line_and_not_of_its_sign():
             np.sin(np.pi * y) * (0.5 * np.cos(4 * np.pi * x) + 0.1 * np.cos(2 * np.pi * x)), 0.0
         )
 
-    assert [section(lc.load_cell("cholesteric"), each) for each in (grating, uneven)] == ["periodic"] * 2
+    def buckled(x, y):
+        return director_from_angles(0.01 * np.sin(np.pi * y) * np.cos(2 * np.pi * x), np.pi * x)
+
+    words = [section(lc.load_cell("cholesteric"), each) for each in (grating, buckled, uneven)]
+    assert words == ["periodic, flat", "periodic, buckled", "periodic"]
 
 
 def test_fingers_between_homeotropic_plates_have_no_twist():
