@@ -71,6 +71,14 @@ def test_a_loop_has_its_two_levels_its_jumps_and_its_barriers(supertwist):
     assert re.search(r"Barriers .* J/m², for a change that is uniform along the plates", "\n".join(lines))
 
 
+def test_two_levels_are_told_apart_at_a_single_value(make_run):
+    results = make_run(lc.sweep, "supertwist", param="V", values=[3.2], mesh=32)
+    tilts = results.tables["branches"].query("stable").theta_mid
+    told = re.findall(r"at 3.2 V twisted by 270°, tilted (\d+)° at the centre", "\n".join(lines_of(results)))
+    assert len(tilts) == 2
+    assert {*map(int, told)} == {round(degrees(tilt)) for tilt in tilts}
+
+
 def test_a_rough_mesh_gives_fewer_digits_and_they_are_right(square):
     printed, exact = re.search(
         r"pitchfork at V = (\S+) on branch 0 \(exact (\S+)\)", summary(square)

@@ -138,13 +138,13 @@ class Stretch:
     @cached_property
     def _has_other_level(self) -> bool:
         """Whether a state that coexists with this one has the same words, but another tilt."""
+        results = self.pieces[0].results
+        is_one_value = results.parameter is not None and len(results.parameter.values) == 1
         for rival in self.rivals:
-            low, high = max(self.low, rival.low), min(self.high, rival.high)
-            if rival is not self and high - low > slack_of(self.pieces[0].results):
-                tilts = [abs(own.pieces[0].at((low + high) / 2, "theta_mid")) for own in (self, rival)]
-                if np.ptp(tilts) > OTHER_LEVEL and self._words_between(low, high) & rival._words_between(
-                    low, high
-                ):
+            both = max(self.low, rival.low), min(self.high, rival.high)
+            if rival is not self and (is_one_value or both[1] - both[0] > slack_of(results)):
+                tilts = [abs(own.pieces[0].at(sum(both) / 2, "theta_mid")) for own in (self, rival)]
+                if np.ptp(tilts) > OTHER_LEVEL and self._words_between(*both) & rival._words_between(*both):
                     return True
         return False
 
