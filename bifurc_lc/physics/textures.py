@@ -14,7 +14,7 @@ from bifurc_lc.physics.values import PLATES, CellValues, Wall, director_from_ang
 
 Texture = dict[str, float]
 TWIST, UNIFORM_TILT, WOUND = "twist", "uniform tilt", "splay and bend"
-TILTED, TURNED, ESCAPED = "tilted", "turned", "escaped"
+TILTED, TURNED, ESCAPED, PERIODIC = "tilted", "turned", "escaped", "periodic"
 UNIFORM, NEARLY_UNIFORM, DISTORTED = "uniform", "nearly uniform", "distorted"
 
 SLIGHT = 0.2  # degrees: a smaller distortion is not named
@@ -185,7 +185,7 @@ def _periodic(points: Array, director: Array, cell: CellValues, total_twist: flo
     power = (np.abs(np.fft.rfft(order, axis=1)[:, 1:]) ** 2).sum(axis=(0, 2, 3))
     periods = np.gcd.reduce(1 + np.flatnonzero(power >= HARMONIC * power.max()))
     periods, rest = divmod(int(periods), cell.geometry.periods)  # within the width as written
-    traits = {"periodic" + f" ({periods} periods)" * (periods > 1 and not rest): 0.0}
+    traits = {PERIODIC + f" ({periods} periods)" * (periods > 1 and not rest): 0.0}
     plates, tilts = director[[0, -1]], np.abs(director[..., 1])
     if tilts[[0, -1]].max() < ROUNDING and _spread(plates, plates[:, :1]) > SAME_DIRECTOR:
         traits["flat" if tilts.max() < ROUNDING else "buckled"] = 0.0

@@ -79,6 +79,12 @@ def test_two_levels_are_told_apart_at_a_single_value(make_run):
     assert {*map(int, told)} == {round(degrees(tilt)) for tilt in tilts}
 
 
+def test_a_pattern_that_can_slide_has_no_tilt_at_the_centre(supertwist):
+    text = summary(changed(supertwist, textures=[[len(supertwist.tables["curves"]), {"periodic": 0.0}]]))
+    assert "periodic (branch 0)" in text
+    assert "at the centre" not in text
+
+
 def test_a_rough_mesh_gives_fewer_digits_and_they_are_right(square):
     printed, exact = re.search(
         r"pitchfork at V = (\S+) on branch 0 \(exact (\S+)\)", summary(square)

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from bifurc_lc.errors import InputError
-from bifurc_lc.physics.textures import Texture, texture_of
+from bifurc_lc.physics.textures import PERIODIC, Texture, texture_of
 from bifurc_lc.report.nodes import Nodes
 from bifurc_lc.report.text import phases
 from bifurc_lc.report.text.amounts import Values, slack_of
@@ -22,6 +22,7 @@ from bifurc_lc.runs.folder.results import Results
 # Columns that are added to the curves. No parameter can have such a name.
 TEXTURE, IS_LIMIT = "the texture", "is a limit"
 OTHER_LEVEL = np.radians(2)  # between the tilts at the centre of two states that are worth telling apart
+SAME_LEVEL = np.radians(0.5)
 
 
 @dataclass(eq=False)
@@ -127,7 +128,7 @@ class Stretch:
         """Of one piece, or all. The levels of a hysteresis loop are told apart by their tilt."""
         pieces = [piece] if piece else self.pieces
         plain = Description.of(pieces, start, end)
-        if not (plain.phases and self._has_other_level):
+        if not (plain.phases and self._has_other_level and _have_one_centre(pieces, plain.samples)):
             return plain
         places = (sample.value for sample in plain.samples)
         tilts = phases.extremes(np.degrees(pieces[0].at(place, "theta_mid")) for place in places)
@@ -154,6 +155,13 @@ class Stretch:
             or Description.of(self.pieces, self.low, self.high).phases
         )
         return {in_words([phase]) for phase in found}
+
+
+def _have_one_centre(pieces: Sequence[Piece], samples: Sequence[Sample]) -> bool:
+    """Whether one size of tilt at the centre fits them all. A pattern that can slide along x has none."""
+    sizes = np.abs([[piece.at(sample.value, "theta_mid") for piece in pieces] for sample in samples])
+    slides = any(word.startswith(PERIODIC) for sample in samples for word in sample.texture)
+    return not slides and bool(np.ptp(sizes, axis=1).max() < SAME_LEVEL)
 
 
 def traced_curves(results: Results) -> pd.DataFrame:
