@@ -145,12 +145,12 @@ def test_replacing_the_run_that_a_guess_comes_from_replaces_the_results(tmp_path
         wound = [[f"cos({turns}*2*pi*y)", 0, f"sin({turns}*2*pi*y)"]]
         first = {"out": tmp_path / "source", "overwrite": True}
         source = lc.solve("freedericksz", set={**layer, "guesses": wound}, jobs=1, **first)
-        guess = [{"run": str(tmp_path / "source")}]
-        run = lc.solve("freedericksz", set={**layer, "guesses": guess}, out=tmp_path / "run", jobs=1)
+        guessed = {**layer, "guesses": [{"run": str(tmp_path / "source")}]}
+        run = lc.sweep("freedericksz", "V", [0, 0.1], set=guessed, out=tmp_path / "run", jobs=1)
         return source.branches.energy.max(), run.branches.energy.max()
 
-    assert highest_energy(0) == pytest.approx((0, 0), abs=1e-9)
-    assert highest_energy(1) == pytest.approx((2 * 0.62903 * np.pi**2,) * 2, rel=1e-4)
+    for turns in (1, 2):  # which give as many states, so only their content tells the sources apart
+        assert highest_energy(turns) == pytest.approx((2 * 0.62903 * (turns * np.pi) ** 2,) * 2, rel=1e-4)
 
 
 def test_a_state_file_has_only_its_fields_with_the_oldest_numpy(tmp_path, monkeypatch):
