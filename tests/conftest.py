@@ -4,7 +4,7 @@ import pytest
 
 import bifurc_lc as lc
 from bifurc_lc.cellfile.cell import Span
-from bifurc_lc.fem.family import CellFamily
+from bifurc_lc.models.director.family import CellFamily
 from bifurc_lc.runs.workers.pool import quiet_numerics
 from bifurc_lc.solvers.newton import Accuracy, newton
 

@@ -19,8 +19,8 @@ import numpy as np
 
 import bifurc_lc as lc
 from bifurc_lc.cellfile.cell import Span
-from bifurc_lc.fem.family import CellFamily
-from bifurc_lc.fem.seeds import state_from
+from bifurc_lc.models.director.family import CellFamily
+from bifurc_lc.models.director.seeds import state_from
 from bifurc_lc.runs.workers.pool import quiet_numerics
 from bifurc_lc.solvers.descent import minimise
 from bifurc_lc.solvers.newton import Accuracy
@@ -89,7 +89,7 @@ def lowest_by_descent(cell: lc.Cell, coarse_mesh: int, roughest: float, rng: np.
         waves = np.cos(points @ rng.normal(scale=2.5, size=(2, 4)) + rng.uniform(0, 7, 4))
         start = state_from(problem, rng.normal(size=3) + waves @ rng.normal(size=(4, 3)))
         u = minimise(problem, start, Accuracy())
-        if u is not None and problem.roughness(u) < roughest:
+        if u is not None and problem.manifold.roughness(u) < roughest:
             energies.append(problem.energy(u))
     return min(energies)
 

@@ -7,13 +7,19 @@ import numpy as np
 from bifurc_lc._types import Array
 from bifurc_lc.continuation.curve import Metric
 from bifurc_lc.continuation.protocol import Family
-from bifurc_lc.solvers.direct import SingularError
-from bifurc_lc.solvers.linear import Border, Linearisation
-from bifurc_lc.solvers.metric import phase_conditions, unbalanced
-from bifurc_lc.solvers.newton import GOOD_CONTRACTION, ROUNDING_STEP, TIGHTEST_KRYLOV, Accuracy, is_rounding
+from bifurc_lc.solvers.linear.direct import SingularError
+from bifurc_lc.solvers.linear.linearisation import Border, Linearisation
+from bifurc_lc.solvers.metric import FAR, phase_conditions, unbalanced
+from bifurc_lc.solvers.newton import (
+    GOOD_CONTRACTION,
+    MOST_STEPS,
+    ROUNDING_STEP,
+    TIGHTEST_KRYLOV,
+    Accuracy,
+    is_rounding,
+)
+from bifurc_lc.solvers.walk import MOST_JACOBIANS
 
-MOST_STEPS, MOST_JACOBIANS = 20, 6  # a predictor that needs more was too long
-LONGEST_CORRECTION = 0.5  # arclength: farther off lies another branch
 DIFFERENCE_STEP = 1e-6  # of the parameter: balances truncation against rounding
 
 
@@ -27,8 +33,12 @@ class Corrector:
     def linearise(self, x: Array) -> Linearisation:
         return Linearisation(self.family.at(x[-1], self.level), x[:-1])
 
+    def on_level(self, level: int) -> "Corrector":
+        metric = Metric.over(self.family.at(self.metric.high, level).mass, self.metric.low, self.metric.high)
+        return Corrector(self.family, metric, self.accuracy, level)
+
     def parameter_derivative(self, x: Array) -> Array:
-        """∂F/∂λ by a central difference, with whatever the parameter does to the walls."""
+        """∂F/∂λ by a central difference, with whatever the parameter does to the boundary."""
         delta = DIFFERENCE_STEP * max(self.metric.span, abs(x[-1]))
         up, down = (self.family.at(x[-1] + change, self.level) for change in (delta, -delta))
         return (up.residual(up.admit(x[:-1])) - down.residual(down.admit(x[:-1]))) / (2 * delta)
@@ -45,7 +55,7 @@ class Corrector:
                 x[:-1] = problem.admit(x[:-1])
                 residual, held = problem.residual(x[:-1]), phase_conditions(problem, x[:-1])
                 held = held if pinned is None else np.vstack([held, pinned * problem.mass])
-                size = unbalanced(residual, held)
+                size = unbalanced(problem, residual, held)
                 if size < self.accuracy.target(problem):
                     return x
                 if linearisation is None or not size < GOOD_CONTRACTION * previous:
@@ -57,7 +67,7 @@ class Corrector:
                     linearisation, column, normal, held, -residual, 0.0, self.accuracy.forcing(size)
                 )
                 x, previous = x + step, size
-                if not self.metric.norm(x - guess) < LONGEST_CORRECTION:
+                if not self.metric.norm(x - guess) < FAR:
                     return None
                 if is_rounding(linearisation, step) and abs(step[-1]) < ROUNDING_STEP * self.metric.span:
                     return np.append(self.family.at(x[-1], self.level).admit(x[:-1]), x[-1])
@@ -98,3 +108,11 @@ class Corrector:
 def along_parameter(size: int) -> Array:
     """The normal that holds the parameter fixed."""
     return np.append(np.zeros(size - 1), 1.0)
+
+
+def lifted_modes(family: Family, value: float, level: int, modes: Array) -> Array:
+    """Changes of a state on the level below, one a row, as changes on this level."""
+    problem = family.at(value, level)
+    lifted = np.reshape([family.lift(mode, level) for mode in modes], (len(modes), len(problem.mass)))
+    lifted[:, problem.space.fixed_entries] = 0
+    return lifted

@@ -10,9 +10,16 @@ import numpy as np
 
 from bifurc_lc._types import Array
 from bifurc_lc.continuation.status import Status
+from bifurc_lc.solvers.newton import MOST_STEPS
+from bifurc_lc.solvers.walk import StepSizes
 
 Kind = Literal["pitchfork", "transcritical", "branch_point", "fold", "crossing", "stripes"]
-NEAR_ZERO = 0.01  # of the range: a parameter nearer zero than this has its errors measured against this
+STEPS = StepSizes(0.02, 0.08, 1e-6)  # in arclength: a dozen steps cross the range at least
+# Shares of the parameter's range, or of its value
+SAME_VALUE = 1e-6  # events this near are one, and curves that meet are joined to within it
+DIFFERENCE = 1e-4  # a step for the slope of something that is solved for: well above the noise
+JUST_PAST = 2e-3  # beyond an event or an end, on every mesh
+NARROW = 0.01  # too short an interval to search; and a smaller value has its errors measured against this
 PLATEAU = 0.8  # a secant step that leaves this share of the value has met a flat stretch
 
 
@@ -125,6 +132,9 @@ class Metric:
     def span(self) -> float:
         return self.high - self.low
 
+    def just_past(self, value: float, direction: int) -> float:
+        return float(np.clip(value + direction * JUST_PAST * self.span, self.low, self.high))
+
     def dot(self, a: Array, b: Array) -> float:
         return float(a * self.weights @ b)
 
@@ -166,10 +176,10 @@ def find_root(
     eigenvalue is flat wherever an unrelated one takes its rank, so points on a plateau are not trusted.
     """
     bracket, trusted = [low, high], [low, high]
-    for _ in range(30):
+    for _ in range(MOST_STEPS):
         (a, fa), (b, fb) = trusted[-2:] if len(trusted) > 1 else (low, low)
         place = (a * fb - b * fa) / (fb - fa) if fa != fb else np.nan
-        if not (place - bracket[0][0]) * (place - bracket[1][0]) < 0:
+        if not min(bracket)[0] < place < max(bracket)[0]:
             place = (bracket[0][0] + bracket[1][0]) / 2
         value = function(place)
         if abs(value) < tolerance:

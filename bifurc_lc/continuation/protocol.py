@@ -1,66 +1,38 @@
 """What the engine needs of a family of problems, and of whoever runs its tasks."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, field
-from typing import Any, Literal, Protocol, TypeVar
+from typing import Any, Literal, Protocol, Self, TypeVar
 
 from bifurc_lc._types import Array
 from bifurc_lc.solvers.newton import Accuracy
 from bifurc_lc.solvers.protocol import Problem
 
 Result = TypeVar("Result")
+FULL_ORDER = 4  # of the energy, with quadratic elements
 
 
-class Family(Protocol):
-    """Problems over one parameter and a hierarchy of meshes. Level 0 is the coarse mesh."""
-
-    def at(self, value: float, level: int = 0) -> Problem: ...
-
-    def seeds(self, value: float, effort: float) -> list[Array]:
-        """Guesses on level 0. The first leads to the base branch."""
-
-    def other_seeds(self, value: float, effort: float) -> list[Array]:
-        """Guesses whose states are listed only if they matter, such as those of other sign classes."""
-        return []
-
-    def scattered(self, value: float, u: Array, number: int) -> Array:
-        """A random start far from `u` but in its class, the same for the same number."""
-        return u
-
-    @property
-    def random_starts(self) -> int:
-        """How many of those one search of a sweep can afford."""
-        return 0
-
-    @property
-    def probes(self) -> int:
-        """At how many further values a sweep can afford them."""
-        return 0
-
-    @property
-    def confirms_every_minimum(self) -> bool:
-        """Whether the next mesh is cheap enough for that. Otherwise it is asked only about soft ones."""
-        return False
+class Meshes(Protocol):
+    """A hierarchy of meshes. States are found and followed on level 0."""
 
     def lift(self, u: Array, level: int) -> Array:
-        """From the level below to this one; linear."""
+        """Interpolate from the level below to this one, linearly."""
 
     def inject(self, u: Array, level: int) -> Array:
-        """From this level to the one below."""
-
-    def guesses(self, value: float, level: int) -> list[Array]:
-        return []
-
-    def allows(self, low: float, high: float) -> bool:
-        return True
+        """Take a state from this level to the one below."""
 
     def resolution(self, level: int) -> int:
         return 2**level
 
     @property
     def order(self) -> int:
-        """Of the energy's convergence."""
-        return 4
+        """The order of the energy's convergence."""
+        return FULL_ORDER
+
+    @property
+    def is_cheap(self) -> bool:
+        """Whether any level is factorised in next to no time, as in one dimension."""
+        return False
 
     @property
     def final_level(self) -> int:
@@ -74,6 +46,93 @@ class Family(Protocol):
     def stability_level(self, reached: int) -> int:
         """The finest level, up to this one, that is small enough to factorise."""
         return reached
+
+
+class Starts(Protocol):
+    """The guesses from which a search begins."""
+
+    def seeds(self, value: float, effort: float) -> list[Array]:
+        """Guesses on level 0. The first leads to the base branch."""
+
+    def other_seeds(self, value: float, effort: float) -> list[Array]:
+        """Guesses whose states are listed only if they matter."""
+        return []
+
+    def scattered(self, value: float, u: Array, number: int) -> Array:
+        """A random start far from `u` but in its class, the same for the same number."""
+        return u
+
+    def guesses(self, value: float, level: int) -> list[Array]:
+        """The user's own."""
+        return []
+
+
+class Listing(Protocol):
+    """A model's rules for which of the states at one value are listed. By default all are.
+
+    A class holds the states that a continuous change can join. Some classes are closed until one of their
+    states turns out to be the lowest; `classes` have been opened.
+    """
+
+    @property
+    def classes(self) -> frozenset[int]:
+        return frozenset()
+
+    def closed_class(self, u: Array) -> int | None:
+        """The class of `u`, if that is closed."""
+        return None
+
+    def kind(self, u: Array) -> int:
+        """Of the unlisted states of one kind, only the lowest is watched for becoming the ground state."""
+        return 0
+
+    def is_as_posed(self, u: Array) -> bool:
+        """Whether what a descent from round this seed reaches counts as reached from the problem as posed."""
+        return True
+
+    def welcomes(self, u: Array) -> bool:
+        """Whether states like this seed are listed."""
+        return True
+
+    def with_lowest(self, minima: Sequence[Array]) -> Self:
+        """These rules, with whatever class the lowest of these opens."""
+        return self
+
+    def reasons(
+        self, states: Sequence[Array], is_stable: Array, is_kept: Array, is_reached: Array
+    ) -> list[str]:
+        """Why each state is left out; empty if it is listed, as all that are kept must be."""
+        return [""] * len(states)
+
+
+class Sector(Protocol):
+    """What no path through regular states can change."""
+
+    def may_join(self, other: Any) -> bool:
+        return True
+
+
+class Unrestricted(Listing, Sector):
+    """Every state is listed, and any two may be joined."""
+
+
+class Family(Meshes, Starts, Protocol):
+    """Problems over one parameter."""
+
+    def at(self, value: float, level: int = 0) -> Problem: ...
+
+    def allows(self, low: float, high: float) -> bool:
+        """Whether the problem is well posed over this range."""
+        return True
+
+    def listing(
+        self, value: float, seeds: list[Array], others: list[Array], classes: Collection[int], effort: float
+    ) -> Listing:
+        """The rules for a search from these seeds, in which these classes are open."""
+        return Unrestricted()
+
+    def sector(self, value: float, u: Array) -> Sector:
+        return Unrestricted()
 
 
 class Runner(Protocol):

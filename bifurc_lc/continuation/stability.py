@@ -1,26 +1,26 @@
-"""The stability of a single state."""
+"""The stability of a single state, and whether it is the problem's or only the mesh's."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
+from bifurc_lc._tolerances import SINGULAR, UNRESOLVED, is_lower
 from bifurc_lc._types import Array
+from bifurc_lc.continuation.events.stripes import softest_wave
 from bifurc_lc.continuation.protocol import Family, Options
-from bifurc_lc.continuation.stripes import softest_wave
-from bifurc_lc.solvers.linear import LARGEST_LAST_RESORT, ROUNDING_SHIFT, Linearisation
-from bifurc_lc.solvers.newton import newton
+from bifurc_lc.solvers.descent import solve_surely
+from bifurc_lc.solvers.linear.linearisation import LARGEST_LAST_RESORT
 from bifurc_lc.solvers.protocol import Problem
-from bifurc_lc.solvers.spectrum import Spectrum, typical_eigenvalue
+from bifurc_lc.solvers.spectrum import Spectrum, least_significant
 
-SOFT = 1e-3  # of a typical eigenvalue
-SIGNIFICANT = 100 * ROUNDING_SHIFT  # a smaller eigenvalue has no sign to speak of
 SOFT_MODES = 3  # a thin wall has two: it drifts, and it turns about the field
 AGREEMENT = 0.5  # an eigenvalue that two meshes give less alike than this is the mesh's own
+PERSISTING = 0.7  # a singularity keeps this share of its roughness on a finer mesh, and in any other state
 
 
 @dataclass(frozen=True)
 class Eigenanalysis:
-    """`softest` is the eigenvalue nearest zero."""
+    """`eigenvalue` is the lowest, and `softest` the one nearest zero."""
 
     index: int
     eigenvalue: float
@@ -30,50 +30,59 @@ class Eigenanalysis:
 
 def analyse_stability(family: Family, options: Options, value: float, level: int, u: Array) -> Eigenanalysis:
     problem = family.at(value, level)
-    spectrum = Spectrum(Linearisation(problem, problem.admit(u)))
-    near = spectrum.nearest(1, 1).values
-    lowest = near[0] if spectrum.index <= 1 else spectrum.lowest(1).values[0]
+    spectrum = Spectrum.at(problem, problem.admit(u))
+    lowest = spectrum.round_zero[0] if spectrum.index <= 1 else spectrum.lowest(1).values[0]
     striped = False
     if options.stripes and not spectrum.index:
         for k in range(level, 0, -1):
             u = family.inject(u, k)
         striped = softest_wave(family.at(value), u)[0] < 0
-    return Eigenanalysis(spectrum.index, float(lowest), float(near[np.abs(near).argmin()]), striped)
+    return Eigenanalysis(spectrum.index, float(lowest), spectrum.softest, striped)
 
 
-def is_soft(problem: Problem, u: Array) -> bool:
-    """Whether an eigenvalue is so near zero that the mesh's hold on a thin wall could decide its sign."""
-    nearest = Spectrum(Linearisation(problem, u)).nearest(1, 1).values
-    return bool(np.abs(nearest).min() < SOFT * typical_eigenvalue(problem))
+def has_singularity(problem: Problem, u: Array, others: Array | list[Array]) -> bool:
+    """Whether `u` has a singularity that the others lack. Boundaries that clash give every state one."""
+    manifold = problem.manifold
+    shared = min(map(manifold.roughness, others), default=0.0) / PERSISTING
+    return manifold.has_collapsed(u) or manifold.roughness(u) > min(max(UNRESOLVED, shared), SINGULAR)
 
 
-def confirmed_index(family: Family, options: Options, value: float, u: Array) -> int | None:
-    """The Morse index of a coarse state, if the next mesh bears out both the state and its softest modes."""
-    problem, coarse = (
-        family.at(value, 1),
-        Spectrum(Linearisation(family.at(value), family.at(value).admit(u))),
+def is_borne_out(
+    family: Family, options: Options, value: float, u: Array, lowest: float, is_stray: bool
+) -> bool:
+    """Whether a state of the coarse mesh can be believed, if need be by asking the next mesh.
+
+    A mesh can hold a thin wall still, and so make a false state. A minimum whose energy is not above the
+    `lowest` known is never one. Any other is asked about if it is soft, if asking is cheap, or if it
+    `is_stray`: met by chance, and about to be traced at some cost.
+    """
+    problem = family.at(value)
+    coarse = Spectrum.at(problem, problem.admit(u))
+    if not coarse.index and not is_lower(lowest, problem.energy(u), problem.stiffness):
+        return True
+    return not (is_stray or family.is_cheap or coarse.is_soft) or _next_mesh_agrees(
+        family, options, value, u, coarse
     )
-    before = _softest(coarse)
-    if np.abs(before).min() < SIGNIFICANT * (1 - AGREEMENT):
-        return None
-    if (finer := newton(problem, problem.adopt(family.lift(u, 1)), options.accuracy)) is None:
-        return None
-    if family.stability_level(1) == 0:  # so large a mesh is factorised only for a state in doubt
-        if np.abs(before).min() > SOFT * typical_eigenvalue(problem):
-            return coarse.index
-        if len(finer) > LARGEST_LAST_RESORT:
-            return None
-    fine = Spectrum(Linearisation(problem, finer))
+
+
+def _next_mesh_agrees(family: Family, options: Options, value: float, u: Array, coarse: Spectrum) -> bool:
+    """Whether it has the state too, with the same index and much the same softest eigenvalues."""
+    problem, before = family.at(value, 1), _softest_few(coarse)
+    if np.abs(before).min() < least_significant(problem) * (1 - AGREEMENT):
+        return False
+    if (finer := solve_surely(problem, problem.adopt(family.lift(u, 1)), options.accuracy)) is None:
+        return False
+    if family.stability_level(1) == 0 and (not coarse.is_soft or len(finer) > LARGEST_LAST_RESORT):
+        return not coarse.is_soft  # so large a mesh is factorised only for a state in doubt
+    fine = Spectrum.at(problem, finer)
     if fine.index != coarse.index:
-        return None
-    after = _softest(fine)
-    agrees = np.abs(1 - after / before).max() < AGREEMENT
-    return fine.index if agrees and np.abs(after).min() > SIGNIFICANT else None
+        return False
+    after = _softest_few(fine)
+    return bool(
+        np.abs(1 - after / before).max() < AGREEMENT and np.abs(after).min() > least_significant(problem)
+    )
 
 
-def _softest(spectrum: Spectrum) -> Array:
-    """Of a minimum, several eigenvalues: a wall's free turning can hide the drift that the mesh holds."""
-    if not spectrum.index:
-        return spectrum.nearest(0, SOFT_MODES).values
-    near = spectrum.nearest(1, 1).values
-    return near[[np.abs(near).argmin()]]
+def _softest_few(spectrum: Spectrum) -> Array:
+    """Several eigenvalues of a minimum, where a wall's turning can hide the drift that the mesh holds."""
+    return np.array([spectrum.softest]) if spectrum.index else spectrum.nearest(0, SOFT_MODES).values

@@ -22,7 +22,7 @@ class Status(StrEnum):
     # Why a state or an event is lost in refinement
     DIVERGED = auto()
     LEFT_BRANCH = auto()
-    DEFECT_NOT_CARRIED = auto()
+    SINGULARITY_NOT_CARRIED = auto()
     IMAGE_LOST = auto()
     NOT_LOCATED = auto()
     UNSETTLED = auto()
@@ -30,22 +30,17 @@ class Status(StrEnum):
     THIN_WALL = auto()
     ERROR = auto()
     # What a search sets aside, and what is doubtful about a state; run.json stores these values
-    WOUND = auto()
-    OTHER_CLASS = auto()
     PINNED = auto()
     UNCONFIRMED = auto()
     OTHER_INDEX = "index"
     UNDECIDED = auto()
     LAST_RESORT = auto()
-    NO_LIMIT = auto()
     # Why a stable state has no barrier; run.json stores these values
     ALONE = auto()
-    ONLY_BY_DEFECT = auto()
     NO_SADDLE = auto()
     # What the checks could not mend
     NO_STABLE_BRANCH = auto()
     NO_STABLE_ROW = auto()
-    NO_STABLE_LIMIT = auto()
     SADDLE_IS_LOWEST = auto()
     DESCENT_FAILED = auto()
     LOWER_UNRESOLVED = auto()
@@ -55,7 +50,6 @@ class Status(StrEnum):
     LOOKED_AGAIN = auto()
     LOCUS_UNMATCHED = auto()
     ROUGH_POINT = auto()
-    CLASS_CROSSING = auto()
     REFINED = auto()
     RAMP_LOST = auto()
     RAMP_UNSTABLE = auto()
@@ -76,12 +70,16 @@ class Status(StrEnum):
     FEWER_WORKERS = auto()
 
 
+NATURAL_ENDS = {Status.LEAVES_RANGE, Status.MEETS_BRANCH, Status.CLOSES, Status.TURNS_UNSTABLE}
+GIVEN_UP = {"stuck": Status.STEP_FAILED, "endless": Status.TOO_MANY_STEPS}  # by why a walk ended
+
+
 @dataclass(frozen=True)
 class Note:
     """Something to tell the user. A failure means that a result is missing. A fact may be a `Cause`."""
 
     severity: Severity
-    status: Status
+    status: StrEnum  # one of these, or of a model's own
     facts: dict[str, Any] = field(default_factory=dict)
     value: float | None = None
     branch: int | None = None
@@ -91,7 +89,7 @@ class Note:
 class Cause:
     """Why a result is missing: a status, with the mesh on which it arose or the message of an error."""
 
-    status: Status
+    status: StrEnum
     mesh: int = 0
     message: str = ""
 

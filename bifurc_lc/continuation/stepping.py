@@ -10,22 +10,17 @@ from dataclasses import dataclass
 import numpy as np
 
 from bifurc_lc._types import Array
+from bifurc_lc.continuation.branches.jumps import relaxed_seed
 from bifurc_lc.continuation.protocol import Family
 from bifurc_lc.continuation.status import LostState, Status
 from bifurc_lc.solvers.descent import CAREFUL_STEP, minimise
-from bifurc_lc.solvers.linear import Linearisation
+from bifurc_lc.solvers.linear.linearisation import Linearisation
 from bifurc_lc.solvers.metric import norm
 from bifurc_lc.solvers.newton import Accuracy, newton
 from bifurc_lc.solvers.spectrum import Spectrum
 
 SMALL_STEP = 0.1  # of the value: over so short a step, descent goes where a slow change would
 LONGEST_MOVE, CORRECTION, NEGLIGIBLE = 0.5, 0.5, 0.01  # a step's correction is a share of its move, or tiny
-
-
-def relaxed_seed(family: Family, accuracy: Accuracy, value: float) -> Array | None:
-    """The stable state that the problem as written relaxes to."""
-    problem = family.at(value)
-    return minimise(problem, problem.settle(family.seeds(value, 1)[0]), accuracy, CAREFUL_STEP)
 
 
 @dataclass(frozen=True)

@@ -112,14 +112,14 @@ class Form:
         self.patch, self._kernel, self._constants, self._given = patch, kernel, constants, given
         self._coefficients: dict[Table, Array] = {}
 
-    def integrals(self, nodal: Array, multipliers: Array) -> Array:
+    def integrals(self, nodal: Array, multipliers: Array | None = None) -> Array:
         chunks = self._evaluate(self._kernel.value, nodal, multipliers)
         return np.concatenate([density.sum(axis=(1, 2)) for _, _, density in chunks])
 
-    def integral(self, nodal: Array, multipliers: Array) -> float:
+    def integral(self, nodal: Array, multipliers: Array | None = None) -> float:
         return float(self.integrals(nodal, multipliers).sum())
 
-    def gradient(self, nodal: Array, multipliers: Array) -> tuple[Array, Array]:
+    def gradient(self, nodal: Array, multipliers: Array | None = None) -> tuple[Array, Array]:
         """Each member's share of the residual, (members, nodes, fields), and its constraint."""
         shares = np.empty((*self.patch.nodes.shape, nodal.shape[1]))
         constraints = np.empty(len(shares))
@@ -129,23 +129,25 @@ class Form:
             constraints[members] = outputs[..., -1].sum(axis=1)
         return shares, constraints
 
-    def pointwise_hessians(self, nodal: Array, multipliers: Array) -> Iterator[tuple[slice, Array, Array]]:
+    def pointwise_hessians(
+        self, nodal: Array, multipliers: Array | None = None
+    ) -> Iterator[tuple[slice, Array, Array]]:
         """For each chunk: its members, their basis, and weighted second derivatives at each point."""
         return self._evaluate(self._kernel.hessian, nodal, multipliers)
 
-    def add_hessian(self, nodal: Array, multipliers: Array, blocks: Array, data: Array) -> None:
+    def add_hessian(self, nodal: Array, blocks: Array, data: Array, multipliers: Array | None = None) -> None:
         """Add into `data`, of shape (matrix blocks, fields²); `blocks` places each member's node pairs."""
         for members, basis, hessians in self.pointwise_hessians(nodal, multipliers):
             matrices = self.patch.contracted(basis, hessians.reshape(len(hessians), -1, data.shape[1]))
             touched, add_up = self.patch.scatter(members, blocks)
             data[touched] += add_up @ matrices.reshape(-1, data.shape[1])
 
-    def constraint_rows(self, nodal: Array) -> Array:
-        """The derivative of each member's constraint by its directors: (members, nodes, 3)."""
-        return (self._constants["measure"] * self.patch.masses) @ nodal[self.patch.nodes, :3]
+    def times_mass(self, nodal: Array) -> Array:
+        """Each member's mass matrix times these values at its nodes: (members, nodes, fields)."""
+        return (self._constants["measure"] * self.patch.masses) @ nodal[self.patch.nodes]
 
     def _evaluate(
-        self, table: Table, nodal: Array, multipliers: Array
+        self, table: Table, nodal: Array, multipliers: Array | None
     ) -> Iterator[tuple[slice, Array, Array]]:
         if table not in self._coefficients:
             self._coefficients[table] = table.coefficients(self._constants)
@@ -158,7 +160,7 @@ class Form:
             variables = np.empty((slots + 2 + given, count, points))
             variables[0] = 1.0
             variables[1 : slots + 1] = unknowns.transpose(2, 0, 1)
-            variables[slots + 1] = multipliers[members, None]
+            variables[slots + 1] = 0.0 if multipliers is None else multipliers[members, None]
             if self._given is not None:
                 variables[slots + 2 :] = self._given[:, members]
             monomials = table.monomials(variables)

@@ -1,6 +1,7 @@
 """The energy of the dielectrics round the liquid crystal, −½ ∫ ε |∇φ|²: a constant matrix."""
 
-from functools import cached_property, lru_cache
+from copy import copy
+from functools import lru_cache
 
 import numpy as np
 
@@ -21,7 +22,7 @@ class Dielectrics:
     def __init__(
         self, space: Space, placement: Placement | None, stretch: float, permittivities: tuple[float, ...]
     ) -> None:
-        whole, self._space = space.whole, space
+        whole, self._space, self._uniform_field = space.whole, space, 0.0
         regions = space.surroundings.regions if space.surroundings else np.zeros(0, dtype=int)
         chosen = np.flatnonzero(regions >= 0)
         self.regions, self._permittivities = regions[chosen], np.array(permittivities)[regions[chosen]]
@@ -37,14 +38,20 @@ class Dielectrics:
         if len(space.free_potentials) == len(points):
             self.hessian[space.sparsity.diagonal[0]] -= EARTH
 
-    def energies(self, potential: Array, uniform_field: float = 0.0) -> Array:
-        """Of each cell. `uniform_field` is the size of one along the plates of a layer."""
+    def under(self, uniform_field: float) -> "Dielectrics":
+        """These dielectrics, with a field of this size along the plates of a layer."""
+        result = copy(self)
+        result._uniform_field = uniform_field
+        return result
+
+    def energies(self, potential: Array) -> Array:
+        """The energy of each cell."""
         own = self._differences(potential)
-        uniform = self._permittivities * self._areas * uniform_field**2
+        uniform = self._permittivities * self._areas * self._uniform_field**2
         return 0.5 * (np.einsum("ek,ekl,el->e", own, self._local, own, optimize=False) - uniform)
 
-    def densities(self, potential: Array, uniform_field: float) -> Array:
-        return self.energies(potential, uniform_field) / self._areas
+    def densities(self, potential: Array) -> Array:
+        return self.energies(potential) / self._areas
 
     def gradient(self, potential: Array) -> Array:
         shares = self._local @ self._differences(potential)[..., None]
@@ -53,7 +60,7 @@ class Dielectrics:
             gradient[0] -= EARTH * potential[0]
         return gradient
 
-    @cached_property
+    @property
     def wave_hessian(self) -> Array:
         """What a wave along the plates adds for each unit of its squared wavenumber, by matrix block."""
         local = -self._permittivities[:, None, None] * cell_patch(self.grid).masses

@@ -5,16 +5,15 @@ The two discrete problems have the same such solutions, so these cost a layer's 
 
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import TYPE_CHECKING, NamedTuple
+from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
 
 from bifurc_lc._types import Array
+from bifurc_lc.fem.lagrangian import Lagrangian
 from bifurc_lc.fem.space import Space
 
-if TYPE_CHECKING:
-    from bifurc_lc.fem.problem import CellProblem
-
+Layer = TypeVar("Layer", bound=Lagrangian, covariant=True)
 UNIFORM = 1e-9  # a smaller variation along x is what Newton's tolerance leaves
 FORCE_ROUNDING = 1e-7  # of a force: one from a finite difference is uniform to no more than this
 SIMPSON = np.array([1, 2]) / 3  # the shares of a column of cells that its two columns of nodes carry
@@ -46,10 +45,10 @@ def columns_of(rectangle: Space, layer: Space) -> Columns:
 
 
 @dataclass(frozen=True)
-class Extrusion:
+class Extrusion(Generic[Layer]):
     """`problem` is the layer, and `width` the rectangle's, in thicknesses."""
 
-    problem: "CellProblem"
+    problem: Layer
     columns: Columns
     width: float
 
@@ -73,14 +72,11 @@ class Extrusion:
         return np.reshape(sums, (len(forces), len(self.columns.first)))
 
     def reduced_force(self, force: Array) -> Array:
-        return np.bincount(self.columns.sources, force) / self.width
+        return self.summed(force[None])[0] / self.width
 
-    def reduced_forces(self, forces: Array) -> Array | None:
-        reduced = self.summed(forces) / self.width
-        for force, small in zip(forces, reduced, strict=True):
-            if not np.abs(force - self.extended_force(small)).max() <= FORCE_ROUNDING * np.abs(force).max():
-                return None
-        return reduced
+    def is_uniform(self, force: Array) -> bool:
+        variation = np.abs(force - self.extended_force(self.reduced_force(force))).max()
+        return bool(variation <= FORCE_ROUNDING * np.abs(force).max())
 
     def extended_force(self, force: Array) -> Array:
         return self.extended(force * self.width) * self.columns.shares

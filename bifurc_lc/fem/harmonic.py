@@ -27,9 +27,8 @@ def extend(space: Space, nodes: Array, values: Array, screening: float = 0.0) ->
     return result
 
 
-def least_multipliers(space: Space, constraint_rows: list[Array], residual: Array) -> Array:
-    """Those that best account for the forces in `residual`, each weighted by how far it moves its node."""
-    constraints = space.constraint_matrix(constraint_rows)
+def least_multipliers(space: Space, constraints: sparse.csr_array, residual: Array) -> Array:
+    """The multipliers that best account for these forces, each weighted by how far it moves its node."""
     weighted = constraints @ _compliances(space)
     normal = (weighted @ constraints.T).tocsc()
     return splu(normal, "MMD_AT_PLUS_A").solve(weighted @ residual[: space.primal_size])

@@ -8,6 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from bifurc_lc._types import Array
+from bifurc_lc.fem.kernel import Layout
 from bifurc_lc.fem.space import Space
 from bifurc_lc.mesh.grid import point_tree
 from bifurc_lc.mesh.plan import MeshPlan
@@ -28,6 +29,7 @@ class Transfer:
             middles = source.grid.in_elements(source.grid.points[source.loose_nodes[:, -1]])
             _, sides = point_tree(middles).query(source.grid.in_elements(points[target.loose_nodes[:, -1]]))
             self._parents = np.concatenate([self._parents, len(source.grid.cells) + sides])
+        self._parents = self._parents[: len(target.anchors)]
         self._outside: sparse.csr_array | None = None  # the potential in the dielectrics
         if len(outside):
             cell, local = source.whole.locate(outside)
@@ -76,8 +78,8 @@ class Transfer:
 class Hierarchy:
     """The spaces of a plan and the transfers between them, each built when first needed."""
 
-    def __init__(self, plan: MeshPlan) -> None:
-        self.plan = plan
+    def __init__(self, plan: MeshPlan, layout: Layout) -> None:
+        self.plan, self.layout = plan, layout
         self.space = lru_cache(maxsize=None)(self._build_space)
         self.transfer = lru_cache(maxsize=None)(self._build_transfer)
         self.moved = lru_cache(maxsize=300)(self._build_moved)
@@ -86,7 +88,7 @@ class Hierarchy:
     @cached_property
     def section(self) -> "Hierarchy":
         """The layers with a rectangle's rows."""
-        return Hierarchy(replace(self.plan, shape="layer", aspect=1.0, periodic=False))
+        return Hierarchy(replace(self.plan, shape="layer", aspect=1.0, periodic=False), self.layout)
 
     def lift(self, u: Array, level: int) -> Array:
         """A state of the level below, on this one."""
@@ -95,12 +97,11 @@ class Hierarchy:
     def inject(self, u: Array, level: int) -> Array:
         """A state of this level, on the one below."""
         coarse, means = self.transfer(level, level - 1)(u), self.transfer(level - 1, level).averaged(u)
-        coarse[-len(means) :] = np.where(np.isnan(means), coarse[-len(means) :], means)
+        np.copyto(coarse[len(coarse) - len(means) :], means, where=~np.isnan(means))
         return coarse
 
     def _build_space(self, level: int) -> Space:
-        grid, outline, surroundings = mesh_at(self.plan, level)
-        return Space(grid, outline, self.plan.roles, surroundings)
+        return Space(self.layout, self.plan.roles, *mesh_at(self.plan, level))
 
     def _build_transfer(self, source: int, target: int) -> Transfer:
         return Transfer(self.space(source), self.space(target))

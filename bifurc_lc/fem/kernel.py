@@ -3,17 +3,31 @@
 from collections.abc import Callable, Mapping, Sequence
 from functools import cache, cached_property
 from math import prod
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from bifurc_lc._types import Array
-from bifurc_lc.physics.energy import Fields, unit_length
 from bifurc_lc.physics.polynomial import Monomial, Polynomial, symbol
 
-Density = Callable[[Fields], Polynomial]
-FIELDS = ("nx", "ny", "nz", "phi")
-# Known at each point, in this order after the unknowns; only walls have more than the multiplier.
-GIVEN = ("multiplier", *(f"{name}_{axis}" for name in ("polar", "azimuthal") for axis in "xyz"))
+Density = Callable[[Any], Polynomial]  # of a layout's fields at a point
+
+
+class Fields(NamedTuple):
+    """The fields at a point. `grad_order[i][j]` is the derivative of component i along axis j."""
+
+    order: Sequence[Polynomial]
+    grad_order: Sequence[Sequence[Polynomial]]
+    phi: Polynomial
+    grad_phi: Sequence[Polynomial]
+
+
+class Layout(NamedTuple):
+    """A model's order parameter. `fields` takes the members of `Fields`, and gives what densities read."""
+
+    components: int
+    has_unit_length: bool = False  # which multipliers then hold
+    fields: Callable[..., Any] = Fields
 
 
 class Table:
@@ -56,13 +70,27 @@ class Kernel:
     Sweeping a width stretches one mesh along x: the constants `squeeze` and `measure` carry that.
     """
 
-    def __init__(self, density: Density, axes: str, fields: int, zeros: frozenset[str]) -> None:
-        self._unknowns = [f"{field},{axis}" for axis in ("", *axes) for field in FIELDS[:fields]]
-        self._variables = [*self._unknowns, *GIVEN]
-        point = self._fields()
-        self._density = (density(point) * symbol("measure")).without(zeros)
-        self._constraint = unit_length(point) * symbol("measure")
-        self._lagrangian = self._density + symbol("multiplier") * self._constraint
+    def __init__(
+        self,
+        density: Density,
+        layout: Layout,
+        axes: str,
+        block: int,
+        zeros: frozenset[str],
+        given: tuple[str, ...],
+    ) -> None:
+        names = [*(f"u{component}" for component in range(layout.components)), "phi"]
+        self._block, self._unknowns = (
+            block,
+            [f"{name},{axis}" for axis in ("", *axes) for name in names[:block]],
+        )
+        self._variables = [*self._unknowns, "multiplier", *given]
+        *order, phi = (self._slot(name, "") for name in names)
+        *grad_order, grad_phi = ([self._slot(name, axis) for axis in "xyz"] for name in names)
+        excess = 0.5 * (sum((part**2 for part in order), Polynomial()) - 1.0)
+        self._constraint = excess * symbol("measure") * float(layout.has_unit_length)
+        energy = density(layout.fields(order, grad_order, phi, grad_phi)) * symbol("measure")
+        self._lagrangian = energy.without(zeros) + symbol("multiplier") * self._constraint
 
     @cached_property
     def value(self) -> Table:
@@ -76,25 +104,28 @@ class Kernel:
     @cached_property
     def hessian(self) -> Table:
         """Second derivatives, ordered (derivative, derivative, field, field)."""
-        fields = sum(name.endswith(",") for name in self._unknowns)
-        groups = [self._unknowns[i : i + fields] for i in range(0, len(self._unknowns), fields)]
+        groups = [self._unknowns[i : i + self._block] for i in range(0, len(self._unknowns), self._block)]
         first = {name: self._lagrangian.derivative(name) for name in self._unknowns}
         outputs = [first[f].derivative(g) for a in groups for b in groups for f in a for g in b]
         return Table(outputs, self._variables)
 
-    def _fields(self) -> Fields:
-        def slot(field: str, axis: str = "") -> Polynomial:
-            if f"{field},{axis}" not in self._unknowns:
-                return Polynomial()
-            return symbol(f"{field},{axis}") * (symbol("squeeze") if axis == "x" else 1.0)
-
-        gradients = [[slot(field, axis) for axis in "xyz"] for field in FIELDS]
-        return Fields([slot(field) for field in FIELDS[:3]], gradients[:3], slot("phi"), gradients[3])
+    def _slot(self, name: str, axis: str) -> Polynomial:
+        if f"{name},{axis}" not in self._unknowns:
+            return Polynomial()
+        return symbol(f"{name},{axis}") * (symbol("squeeze") if axis == "x" else 1.0)
 
 
 _cached_kernel = cache(Kernel)
 
 
-def kernel_for(density: Density, axes: str, fields: int, constants: Mapping[str, float]) -> Kernel:
-    """Terms whose constants are zero are left out, so that an unused term costs nothing."""
-    return _cached_kernel(density, axes, fields, frozenset(name for name, c in constants.items() if not c))
+def kernel_for(
+    density: Density,
+    layout: Layout,
+    axes: str,
+    block: int,
+    constants: Mapping[str, float],
+    given: tuple[str, ...] = (),
+) -> Kernel:
+    """Compile a density, without the terms whose constants are zero. The symbols `given` vary in space."""
+    zeros = frozenset(name for name, constant in constants.items() if not constant)
+    return _cached_kernel(density, layout, axes, block, zeros, given)

@@ -5,11 +5,11 @@ from collections.abc import Callable
 import numpy as np
 
 from bifurc_lc._types import Array
-from bifurc_lc.fem.equations import Equations
+from bifurc_lc.fem.multilevel import OnLevel
 
 
 def peak_of(
-    equations: Equations, heights: Array, nodal: Array, height_of: Callable[[Array], Array], zooms: int = 4
+    equations: OnLevel, heights: Array, nodal: Array, height_of: Callable[[Array], Array], zooms: int = 4
 ) -> float:
     """Zoom in on the greatest `height_of` the fields, in each cell round the highest node."""
     grid, reference = equations.space.grid, equations.space.grid.reference
@@ -26,7 +26,7 @@ def peak_of(
     return float(max(found.max(), heights[top]))
 
 
-def is_negative_lower(equations: Equations, heights: Array) -> bool:
+def is_negative_lower(equations: OnLevel, heights: Array) -> bool:
     """Compares where each sign's peaks begin, by more than a node: which node is highest is mere noise."""
     y = equations.space.grid.points[:, 1]
     positive, negative = (y[sign * heights > 0.9 * (sign * heights).max()].min() for sign in (1, -1))

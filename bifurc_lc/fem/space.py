@@ -1,10 +1,10 @@
 """The unknowns on one mesh, and the sparsity of their matrices.
 
-A state is one vector: the fields interleaved by node (the director, then the potential if there is
-one), a multiplier for each cell, and one for each side whose director is not held. Without the last,
-the length of the director would give way at a weak or free wall and cost two orders of convergence.
+A state is one vector: the fields interleaved by node (the order parameter, then the potential if there is
+one) and, if it has unit length, a multiplier for each cell and for each side that is not held. Without the
+last, the length would give way at a weak or free wall and cost two orders of convergence.
 
-The nodes of any dielectrics follow those of the liquid crystal, with a director that is fixed at zero.
+The nodes of any dielectrics follow those of the liquid crystal, with an order parameter fixed at zero.
 """
 
 from collections.abc import Iterable
@@ -19,6 +19,7 @@ from scipy import sparse
 from bifurc_lc._sparse import with_data
 from bifurc_lc._types import Array
 from bifurc_lc.fem.assembly import Patch, cell_patch, summation
+from bifurc_lc.fem.kernel import Layout
 from bifurc_lc.mesh.grid import Grid
 from bifurc_lc.mesh.outline import Outline
 from bifurc_lc.mesh.placement import Warp
@@ -40,27 +41,37 @@ class Sparsity(NamedTuple):
 
 class Space:
     def __init__(
-        self, grid: Grid, outline: Outline, roles: WallRoles, surroundings: Surroundings | None = None
+        self,
+        layout: Layout,
+        roles: WallRoles,
+        grid: Grid,
+        outline: Outline,
+        surroundings: Surroundings | None = None,
     ) -> None:
         self.grid, self.outline, self.surroundings = grid, outline, surroundings
         self.whole = surroundings.whole if surroundings else grid
-        self.block = 4 if roles.electric else 3
+        self.layout, self.components, self.has_potential = layout, layout.components, roles.electric
+        self.block, order, potential = (
+            self.components + self.has_potential,
+            *np.s_[: self.components, self.components :],
+        )
         self.wall_names = np.where(_among(outline.names, roles.named), outline.names, "wall")
         self.held_sides = _among(self.wall_names, roles.held)
         self.electrode_sides = _among(self.wall_names, roles.electrodes)
         self.loose_nodes = outline.nodes[~self.held_sides]
         self._all_fixed = np.zeros((len(self.whole.points), self.block), dtype=bool)
         self.fixed = self._all_fixed[: len(grid.points)]
-        self.fixed[outline.nodes[self.held_sides], :3] = True
-        self.fixed[outline.nodes[self.electrode_sides], 3:] = True
-        self._all_fixed[len(grid.points) :, :3] = True
+        self.fixed[outline.nodes[self.held_sides], order] = True
+        self.fixed[outline.nodes[self.electrode_sides], potential] = True
+        self._all_fixed[len(grid.points) :, order] = True
         for nodes in surroundings.electrodes if surroundings else ():
-            self._all_fixed[nodes, 3] = True
+            self._all_fixed[nodes, potential] = True
         self.primal_size = self._all_fixed.size
-        self.anchors = np.concatenate([grid.cells[:, -1], self.loose_nodes[:, -1]])
+        anchors = np.concatenate([grid.cells[:, -1], self.loose_nodes[:, -1]])
+        self.anchors = anchors if layout.has_unit_length else anchors[:0]
         self.size = self.primal_size + len(self.anchors)
         self.fixed_entries = np.flatnonzero(self._all_fixed)
-        self.free_potentials = np.flatnonzero(~self._all_fixed[:, 3:])
+        self.free_potentials = np.flatnonzero(~self._all_fixed[:, potential])
         self.maximised = len(self.free_potentials) + len(self.anchors)
         self._matrix: sparse.bsr_array | None = None
 
@@ -68,9 +79,13 @@ class Space:
         """A view of a state, or of a stack of states, by node of the liquid crystal and field."""
         return u[..., : self.fixed.size].reshape(*u.shape[:-1], len(self.fixed), self.block)
 
+    def order(self, u: Array) -> Array:
+        """A view of the order parameter alone."""
+        return self.nodal(u)[..., : self.components]
+
     def potential(self, u: Array) -> Array:
         """A view of the potential at every node, the dielectrics' too."""
-        return u[..., 3 : self.primal_size : 4]
+        return u[..., self.components : self.primal_size : self.block]
 
     def warped(self, warp: Warp) -> "Space":
         """This space for integrals over the liquid crystal where it really lies."""
@@ -104,9 +119,9 @@ class Space:
 
     @cached_property
     def mass(self) -> Array:
-        """The lumped mass of the free directors: fourth-order accurate for eigenvalues, and diagonal."""
+        """The lumped mass of the free order parameter: diagonal, and of fourth order for eigenvalues."""
         mass = np.zeros(self.size)
-        self.nodal(mass)[:, :3] = self.node_areas[:, None]
+        self.order(mass)[:] = self.node_areas[:, None]
         mass[self.fixed_entries] = 0
         return mass
 
@@ -170,9 +185,11 @@ class Space:
         """Its entries say which unknowns are free."""
         patches = (self.grid.cells, self.loose_nodes)
         columns = np.concatenate(
-            [(nodes[..., None] * self.block + np.arange(3)).ravel() for nodes in patches]
+            [(nodes[..., None] * self.block + np.arange(self.components)).ravel() for nodes in patches]
         )
-        widths = np.concatenate([[0], *(np.full(len(nodes), 3 * nodes.shape[1]) for nodes in patches)])
+        widths = np.concatenate(
+            [[0], *(np.full(len(nodes), self.components * nodes.shape[1]) for nodes in patches)]
+        )
         entries = ~self.fixed.ravel()[columns], columns.astype(np.int32), np.cumsum(widths).astype(np.int32)
         return sparse.csr_array(entries, shape=(len(self.anchors), self.primal_size))
 

@@ -7,23 +7,26 @@ from scipy import sparse
 
 from bifurc_lc._types import Array
 from bifurc_lc.fem.assembly import Form, Patch, basis_pairs
-from bifurc_lc.fem.equations import Equations
 from bifurc_lc.fem.kernel import kernel_for
-from bifurc_lc.physics import energy
+from bifurc_lc.fem.lagrangian import Lagrangian
+from bifurc_lc.fem.space import Space
 
 # The powers of (kx, kz) that the slots (value, ∂x, ∂y, ∂z) bring.
 SLOT_POWERS = np.array([(0, 0), (1, 0), (0, 0), (0, 1)])
+SINES = 16  # of the potential: enough for the shortest wave that is scanned
 
 
-def wave_terms(equations: Equations, u: Array) -> dict[tuple[int, int], sparse.bsr_array]:
+def wave_terms(equations: Lagrangian, u: Array) -> dict[tuple[int, int], sparse.bsr_array]:
     """The Hermitian matrices that multiply kxᵃ kzᵇ, by (a, b). The plain Jacobian is the rest."""
     space, cells = equations.space, equations.space.cells
     basis = cells.basis[:, :, [0, 0, 1, 0]]
     uniform = Patch(cells.nodes, basis * np.array([1, 0, 1, 0])[:, None], cells.weights)
     form = Form(
-        uniform, kernel_for(energy.bulk, "xyz", space.block, equations.constants), equations.constants
+        uniform,
+        kernel_for(equations.density, space.layout, "xyz", space.block, equations.constants),
+        equations.constants,
     )
-    chunks = form.pointwise_hessians(space.nodal(u), space.multipliers(u)[0])
+    chunks = form.pointwise_hessians(space.nodal(u), space.multipliers(u)[0] if len(space.anchors) else None)
     hessians = np.concatenate([part for _, _, part in chunks]).reshape(
         len(cells.nodes), -1, 4, 4, space.block**2
     )
@@ -43,3 +46,17 @@ def wave_terms(equations: Equations, u: Array) -> dict[tuple[int, int], sparse.b
         data[pattern.fixed_blocks] *= pattern.fixed_keep.reshape(len(pattern.fixed_blocks), space.block**2)
         terms[powers] = space.matrix(data, hold=False)
     return terms
+
+
+def potential_shapes(space: Space) -> Array:
+    """The smoothest changes of a layer's potential, and every change on and behind its plates."""
+    if not space.has_potential:
+        return np.zeros((0, space.size))
+    y = space.grid.points[:, 1]
+    smooth = [*np.sin(np.pi * np.outer(np.arange(1, SINES + 1), y))]
+    smooth += [slope for slope, fixed in zip((1 - y, y), space.fixed[[0, -1], -1], strict=True) if not fixed]
+    outside = space.free_potentials[space.free_potentials >= len(y)]
+    shapes = np.zeros((len(smooth) + len(outside), space.size))
+    space.nodal(shapes)[: len(smooth), :, -1] = smooth
+    space.potential(shapes)[len(smooth) + np.arange(len(outside)), outside] = 1
+    return shapes

@@ -3,7 +3,7 @@
 import numpy as np
 
 from bifurc_lc._types import Array
-from bifurc_lc.fem.equations import Equations
+from bifurc_lc.fem.lagrangian import Lagrangian
 from bifurc_lc.fem.space import Space
 from bifurc_lc.mesh.grid import Grid
 from bifurc_lc.mesh.outline import Outline
@@ -14,12 +14,12 @@ RINGS = 14  # of cells round the hot ones
 MOST_CELLS, LARGEST_SHARE = 5000, 0.5  # a larger window costs more than the global steps that it saves
 
 
-class Window(Equations):
+class Window(Lagrangian):
     """`unknowns` picks this problem's state out of the whole one."""
 
     method, reduction = "direct", None
 
-    def __init__(self, whole: Equations, chosen: Array) -> None:
+    def __init__(self, whole: Lagrangian, chosen: Array) -> None:
         space, grid = whole.space, whole.placed.grid
         nodes, cells = np.unique(grid.cells[chosen], return_inverse=True)
         part = Grid(
@@ -28,19 +28,16 @@ class Window(Equations):
         sides, points = part.boundary
         rim = Outline(sides, points, np.full(len(sides), "wall"), np.zeros(len(sides)), points, points)
         wall = frozenset({"wall"})
-        self.space = Space(part, rim, WallRoles(wall, wall, wall, space.block > 3))
-        self.constants, self.stretch = whole.constants, whole.stretch
+        held = Space(space.layout, WallRoles(wall, wall, wall, space.has_potential), part, rim)
+        super().__init__(held, whole.density, whole.constants, whole.stretch)
         fields = (nodes[:, None] * space.block + np.arange(space.block)).ravel()
-        self.unknowns = np.concatenate([fields, space.primal_size + chosen])
+        self.unknowns = np.concatenate([fields, space.primal_size + chosen[: len(held.anchors)]])
 
     def admit(self, u: Array) -> Array:
         return u.copy()
 
-    def neutral_modes(self, u: Array) -> Array:
-        return np.zeros((0, len(u)))
 
-
-def window_on_residual(whole: Equations, u: Array) -> Window | None:
+def cells_round_residual(whole: Lagrangian, u: Array) -> Array | None:
     """The cells round the largest residuals, if they are few: the cores of defects and singular corners."""
     space, cells = whole.space, whole.space.grid.cells
     sizes = np.abs(space.nodal(whole.residual(u))).max(axis=1)
@@ -48,4 +45,4 @@ def window_on_residual(whole: Equations, u: Array) -> Window | None:
     for _ in range(RINGS):
         chosen = np.flatnonzero(marked[cells].any(axis=1))
         marked[cells[chosen]] = True
-    return Window(whole, chosen) if 0 < len(chosen) <= min(MOST_CELLS, LARGEST_SHARE * len(cells)) else None
+    return chosen if 0 < len(chosen) <= min(MOST_CELLS, LARGEST_SHARE * len(cells)) else None

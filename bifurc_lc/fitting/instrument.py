@@ -6,11 +6,11 @@ from functools import cached_property
 from bifurc_lc._types import Array
 from bifurc_lc.cellfile.cell import Cell, Overrides, Span
 from bifurc_lc.errors import InputError
-from bifurc_lc.fem.equations import Equations
-from bifurc_lc.fem.family import CellFamily
-from bifurc_lc.fem.observables import capacitance, rays
-from bifurc_lc.fem.orbits import Spin
 from bifurc_lc.measured.curves import Measured
+from bifurc_lc.models.director.equations import Equations
+from bifurc_lc.models.director.family import CellFamily
+from bifurc_lc.models.director.observables import capacitance, rays
+from bifurc_lc.models.director.orbits import Spin
 from bifurc_lc.physics import optics
 from bifurc_lc.physics.values import CellValues
 

@@ -13,16 +13,16 @@ from bifurc_lc.cellfile.cell import Cell, Span
 from bifurc_lc.continuation.status import LostState
 from bifurc_lc.continuation.stepping import step_through
 from bifurc_lc.errors import InputError
-from bifurc_lc.fem.family import CellFamily
-from bifurc_lc.fem.problem import CellProblem
 from bifurc_lc.fitting.instrument import Instruments, leaves_state_alone
 from bifurc_lc.fitting.nodes import first_nodes, interpolation, more_nodes
 from bifurc_lc.fitting.unknowns import Unknown, overrides
 from bifurc_lc.measured.curves import Measured
 from bifurc_lc.measured.roles import DRIVES
 from bifurc_lc.mesh.plan import DEFAULT_ROWS, MeshPlan
-from bifurc_lc.solvers.direct import SingularError
-from bifurc_lc.solvers.linear import Border, Linearisation
+from bifurc_lc.models.director.family import CellFamily
+from bifurc_lc.models.director.problem import CellProblem
+from bifurc_lc.solvers.linear.direct import SingularError
+from bifurc_lc.solvers.linear.linearisation import Border, Linearisation
 from bifurc_lc.solvers.metric import phase_conditions
 from bifurc_lc.solvers.newton import Accuracy, newton
 

@@ -105,11 +105,6 @@ def anchoring(f: Fields) -> Polynomial:
     return 0.5 * (dot(f.n, vector("polar")) ** 2 + dot(f.n, vector("azimuthal")) ** 2)
 
 
-def unit_length(f: Fields) -> Polynomial:
-    """What the multiplier holds at zero."""
-    return 0.5 * (dot(f.n, f.n) - 1.0)
-
-
 def skyrmion_number(f: Fields) -> Polynomial:
     """n · (∂n/∂x × ∂n/∂y) / 4π, whose integral counts how often the director covers the sphere."""
     g = f.grad_n

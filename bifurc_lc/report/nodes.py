@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from bifurc_lc._types import Array
-from bifurc_lc.fem.equations import SHORT
 from bifurc_lc.mesh.outline import unit
+from bifurc_lc.models.director.unit_length import SHORT
 from bifurc_lc.physics.profiles import in_rows
 from bifurc_lc.runs.folder.files import state_path
 from bifurc_lc.runs.folder.results import Results

@@ -2,11 +2,11 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Iterator
-from math import nan
 
-from bifurc_lc.continuation.connections import Sector
-from bifurc_lc.continuation.diagram import Place
+from bifurc_lc.continuation.branches.diagram import Place
 from bifurc_lc.continuation.status import Status
+from bifurc_lc.models.director.topology import Sector
+from bifurc_lc.models.remarks import Remark
 from bifurc_lc.runs.folder.rows import ConnectionRow, StateRecord
 from bifurc_lc.runs.slices import Slice
 
@@ -23,7 +23,7 @@ def connect_rows(part: Slice, ids: dict[tuple[Place, float], int]) -> Iterator[C
 
 def add_barriers(
     states: list[StateRecord], connections: list[ConnectionRow]
-) -> tuple[list[ConnectionRow], Counter[Status]]:
+) -> tuple[list[ConnectionRow], Counter[str]]:
     """Give each stable row the rise to its lowest saddle that leads to another state.
 
     Returns the connections among the states that are there, and why the other stable rows have no barrier.
@@ -50,12 +50,12 @@ def add_barriers(
     return sorted(kept, key=lambda connection: connection["saddle"]), reasons
 
 
-def _why_none(about: StateRecord, together: list[StateRecord]) -> Status:
+def _why_none(about: StateRecord, together: list[StateRecord]) -> str:
     others = [_sector(other) for other in together if other is not about]
     if not others:
         return Status.ALONE
-    return Status.NO_SADDLE if any(map(_sector(about).may_join, others)) else Status.ONLY_BY_DEFECT
+    return Status.NO_SADDLE if any(map(_sector(about).may_join, others)) else Remark.ONLY_BY_DEFECT
 
 
 def _sector(about: StateRecord) -> Sector:
-    return Sector(about["sign_class"], nan if (charge := about.get("charge")) is None else charge)
+    return Sector(about["sign_class"], about.get("charge"))

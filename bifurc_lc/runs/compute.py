@@ -7,8 +7,9 @@ import numpy as np
 
 from bifurc_lc.continuation.protocol import Options
 from bifurc_lc.continuation.status import Cause, Note, Status
-from bifurc_lc.fem.family import CellFamily
 from bifurc_lc.mesh.plan import MeshPlan, with_finer_coarse_mesh
+from bifurc_lc.models.director.family import CellFamily
+from bifurc_lc.models.remarks import Remark
 from bifurc_lc.physics.values import Pattern
 from bifurc_lc.runs.barriers import add_barriers
 from bifurc_lc.runs.checkpoints import Checkpoints
@@ -38,7 +39,7 @@ def compute(
         except MemoryError:  # outside any task
             outcome = require(NO_MEMORY, "finding the states")
         is_lacking = any(_calls_for_finer_mesh(note) for note, _ in outcome.notes)
-        has_no_limit = any(Status.NO_LIMIT in about["doubts"] for about in outcome.states)
+        has_no_limit = any(Remark.NO_LIMIT in about["doubts"] for about in outcome.states)
         if (
             settings.coarse_mesh
             or settings.strategy == "paper"

@@ -1,17 +1,19 @@
 """What a run gathers for its tables and its summary."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
+from enum import StrEnum
 from itertools import groupby, product
 from typing import Any
 
 import numpy as np
 
+from bifurc_lc._tolerances import EQUAL_ENERGY, SAFETY
 from bifurc_lc.continuation.status import Cause, Note, Severity, Status
+from bifurc_lc.models.remarks import Remark
 from bifurc_lc.runs.folder.rows import ConnectionRow, Row, StateRecord
 
-SAFETY, LOWER = 3, 1e-7  # times the mesh error, and of the energy: within these, two states are level
 Wording = Callable[[Note | Cause], str]
 
 
@@ -26,9 +28,9 @@ class Outcome:
     ramp_jumps: list[dict[str, Any]] = field(default_factory=list)
     loci: list[Row] = field(default_factory=list)
     connections: list[ConnectionRow] = field(default_factory=list)
-    no_barrier: dict[Status, int] = field(default_factory=dict)  # how many stable rows, by the reason
+    no_barrier: Mapping[str, int] = field(default_factory=dict)  # how many stable rows, by the reason
     notes: list[tuple[Note, float | None]] = field(default_factory=list)  # each with its slice
-    set_aside: set[Status] = field(default_factory=set)
+    set_aside: set[str] = field(default_factory=set)
     ran_dry: bool = True
     unswitched: int = 0
 
@@ -71,16 +73,16 @@ class Outcome:
         return {**found, "no_barrier": self.no_barrier, "doubts": doubts, "notes": notes}
 
 
-def _fault(states: list[StateRecord]) -> Status | None:
+def _fault(states: list[StateRecord]) -> StrEnum | None:
     def bound(about: StateRecord, side: int) -> float:
         row = about["row"]
-        slack = SAFETY * abs(np.nan_to_num(row["mesh_error"])) + LOWER * (
+        slack = SAFETY * abs(np.nan_to_num(row["mesh_error"])) + EQUAL_ENERGY * (
             abs(row["energy"]) + about["energy_unit"]
         )
         return row["energy"] + side * slack
 
     wells = [bound(about, -1) for about in states if not about["row"]["morse_index"]]
     if not wells:
-        lacks_limit = any(Status.NO_LIMIT in about["doubts"] for about in states)
-        return Status.NO_STABLE_LIMIT if lacks_limit else Status.NO_STABLE_ROW
+        lacks_limit = any(Remark.NO_LIMIT in about["doubts"] for about in states)
+        return Remark.NO_STABLE_LIMIT if lacks_limit else Status.NO_STABLE_ROW
     return Status.SADDLE_IS_LOWEST if any(bound(about, 1) < min(wells) for about in states) else None

@@ -4,8 +4,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from bifurc_lc._types import Array
-from bifurc_lc.continuation.diagram import Place
-from bifurc_lc.continuation.ramp import Passage
+from bifurc_lc.continuation.branches.diagram import Place
+from bifurc_lc.continuation.branches.ramp import Passage
 from bifurc_lc.continuation.status import Note, Severity, Status
 from bifurc_lc.runs.outcome import Outcome
 

@@ -6,11 +6,11 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from bifurc_lc._types import Array
-from bifurc_lc.continuation.diagram import Diagram, Place
-from bifurc_lc.continuation.fine_events import FineEvent
-from bifurc_lc.continuation.output_points import Segment, segments_of
-from bifurc_lc.continuation.ramp import Passage, passages
-from bifurc_lc.fem.family import CellFamily
+from bifurc_lc.continuation.branches.diagram import Diagram, Place
+from bifurc_lc.continuation.branches.ramp import Passage, passages
+from bifurc_lc.continuation.refinement.fine_events import FineEvent
+from bifurc_lc.continuation.refinement.output_points import Segment, segments_of
+from bifurc_lc.models.director.family import CellFamily
 from bifurc_lc.runs.folder.rows import Row
 
 

@@ -4,12 +4,12 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from bifurc_lc._types import Array
-from bifurc_lc.continuation.attempts import SearchLimits
-from bifurc_lc.continuation.paper import run_algorithm
 from bifurc_lc.continuation.protocol import Options
-from bifurc_lc.continuation.search import search
+from bifurc_lc.continuation.search.deflated import search
+from bifurc_lc.continuation.search.paper import run_algorithm
+from bifurc_lc.continuation.search.schedule import Scope
 from bifurc_lc.continuation.status import Cause, Severity, Status
-from bifurc_lc.fem.family import CellFamily
+from bifurc_lc.models.director.family import CellFamily
 from bifurc_lc.runs import tasks
 from bifurc_lc.runs.checkpoints import Checkpoints, Task
 from bifurc_lc.runs.folder.files import state_path
@@ -17,9 +17,7 @@ from bifurc_lc.runs.folder.rows import StateRecord
 from bifurc_lc.runs.folder.states import read_state
 from bifurc_lc.runs.outcome import Outcome
 from bifurc_lc.runs.workers.pool import Failure
-from bifurc_lc.solvers.metric import find_same
-
-SETTLED = 0.1  # how far a state may still move in the last refinement
+from bifurc_lc.solvers.metric import NEAR, find_same
 
 
 @dataclass(frozen=True)
@@ -72,7 +70,7 @@ def _reason_to_drop(
 ) -> Cause | None:
     if isinstance(result, Cause):
         return result
-    if result["drift"] > SETTLED and not result["row"]["defect"]:
+    if result["drift"] > NEAR and not result["row"]["defect"]:
         return Cause(Status.UNSETTLED)
     data = read_state(state_path(checkpoints.folder, result["row"]["state"]))
     assert data is not None
@@ -85,7 +83,7 @@ def _reason_to_drop(
 def _by_search(
     checkpoints: Checkpoints, family: CellFamily, options: Options, outcome: Outcome
 ) -> Iterator[_Candidate]:
-    findings = search(family, checkpoints, options, 0.0, SearchLimits.thorough(options))
+    findings = search(family, checkpoints, options, 0.0, Scope.ALONE)
     problem, ids = family.at(0.0), dict[int | None, int]()
     outcome.ran_dry, outcome.set_aside = findings.ran_dry, set(findings.set_aside)
     outcome.notes += [(note, None) for note in findings.notes]

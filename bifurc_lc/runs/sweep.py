@@ -7,14 +7,16 @@ from math import ceil
 
 import numpy as np
 
+from bifurc_lc._tolerances import SAFETY
 from bifurc_lc._types import Array
+from bifurc_lc.continuation.branches.exploration import trace_diagram
 from bifurc_lc.continuation.curve import Metric, Point
-from bifurc_lc.continuation.exploration import trace_diagram
-from bifurc_lc.continuation.fine_events import FineEvent
-from bifurc_lc.continuation.output_points import SAFETY, drawn_curve
 from bifurc_lc.continuation.protocol import Options
+from bifurc_lc.continuation.refinement.fine_events import FineEvent
+from bifurc_lc.continuation.refinement.output_points import drawn_curve
 from bifurc_lc.continuation.status import Cause, Note, Severity, Status
-from bifurc_lc.fem.family import CellFamily
+from bifurc_lc.models.director.family import CellFamily
+from bifurc_lc.models.remarks import Remark
 from bifurc_lc.runs import tasks
 from bifurc_lc.runs.barriers import connect_rows
 from bifurc_lc.runs.checkpoints import Checkpoints, Task
@@ -125,8 +127,8 @@ def _report(part: Slice, outcome: Outcome) -> None:
             error = float(event.error) if np.isfinite(event.error) else None
             events.append({**record, "over": part.over, "branch": part.ids[coarse.branch], "error": error})
         if record and _changes_class(part.family, coarse.point):
-            notes.append(Note("info", Status.CLASS_CROSSING, {}, event.value, coarse.branch))
-        if event.failure and event.failure.status != Status.NO_LIMIT:  # which its states are warned of
+            notes.append(Note("info", Remark.CLASS_CROSSING, {}, event.value, coarse.branch))
+        if event.failure and event.failure.status != Remark.NO_LIMIT:  # which its states are warned of
             # Without an event among saddles, every stable state is still there.
             among_saddles = min(coarse.point.before.index, coarse.point.after.index) > 0
             note = Note(
@@ -148,7 +150,7 @@ def _report(part: Slice, outcome: Outcome) -> None:
 def _changes_class(family: CellFamily, point: Point) -> bool:
     if point.event is None or point.event.kind != "crossing":
         return False
-    return len({*map(family.at(point.value).sign_class, (point.u, point.event.vectors[0]))}) > 1
+    return len({family.sector(point.value, u).sign_class for u in (point.u, point.event.vectors[0])}) > 1
 
 
 def _draw(checkpoints: Checkpoints, slices: list[Slice], outcome: Outcome, spacing: float) -> None:

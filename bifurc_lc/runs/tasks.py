@@ -7,15 +7,16 @@ from typing import cast
 
 import numpy as np
 
+from bifurc_lc._tolerances import ROUGH, SINGULAR
 from bifurc_lc._types import Array
+from bifurc_lc.continuation.branches.diagram import Diagram, Jump
+from bifurc_lc.continuation.branches.exploration import trace_diagram
+from bifurc_lc.continuation.branches.jumps import find_loops
+from bifurc_lc.continuation.branches.ramp import trace_ramp
 from bifurc_lc.continuation.curve import Curve, Metric, Point, Stability
-from bifurc_lc.continuation.diagram import Diagram, Jump
-from bifurc_lc.continuation.exploration import trace_diagram
-from bifurc_lc.continuation.fine_events import FineEvent, refine_event
-from bifurc_lc.continuation.jumps import find_loops
-from bifurc_lc.continuation.nested import (
-    CORE,
-    SINGULAR,
+from bifurc_lc.continuation.protocol import Options, SerialRunner
+from bifurc_lc.continuation.refinement.fine_events import FineEvent, refine_event
+from bifurc_lc.continuation.refinement.nested import (
     LevelResult,
     Refined,
     RefinementPredictor,
@@ -23,20 +24,17 @@ from bifurc_lc.continuation.nested import (
     nested_iteration,
     summarise,
 )
-from bifurc_lc.continuation.output_points import NEAR_EVENT, OutputPoint, solve_output_point
-from bifurc_lc.continuation.protocol import Options, SerialRunner
-from bifurc_lc.continuation.ramp import trace_ramp
-from bifurc_lc.continuation.stability import SOFT, is_soft
+from bifurc_lc.continuation.refinement.output_points import NEAR_EVENT, OutputPoint, solve_output_point
 from bifurc_lc.continuation.status import Cause, LostState, Status
-from bifurc_lc.fem.family import CellFamily
-from bifurc_lc.fem.observables import lacks_limit, observe, sample_on_grid
+from bifurc_lc.models.director.family import CellFamily
+from bifurc_lc.models.director.observables import lacks_limit, observe, sample_on_grid
+from bifurc_lc.models.remarks import Remark
 from bifurc_lc.physics.closed_forms import exact_state, exact_threshold
 from bifurc_lc.physics.textures import texture_of
 from bifurc_lc.runs.folder.rows import LevelRow, Row, StateRecord
 from bifurc_lc.runs.folder.states import StateData, pack
-from bifurc_lc.solvers.direct import SingularError
-from bifurc_lc.solvers.protocol import Problem
-from bifurc_lc.solvers.spectrum import typical_eigenvalue
+from bifurc_lc.solvers.linear.direct import SingularError
+from bifurc_lc.solvers.spectrum import SOFT, Spectrum, typical_eigenvalue
 
 UNDECIDED = 1e-4  # of a typical eigenvalue: a smaller one is within the mesh's error of zero
 SAME_STOP = 1e-7  # of the range: a traced point this near to a value stands for it
@@ -70,7 +68,7 @@ def trace_diagram_alone(family: CellFamily, options: Options, hints: Sequence[Ar
 def solve_event(family: CellFamily, metric: Metric, options: Options, point: Point) -> tuple[FineEvent, Row]:
     assert point.event is not None
     if lacks_limit(family.at(point.value), point.u):  # then each mesh has it somewhere else
-        return FineEvent([point.value], 0, np.zeros(0), np.nan, Cause(Status.NO_LIMIT)), {}
+        return FineEvent([point.value], 0, np.zeros(0), np.nan, Cause(Remark.NO_LIMIT)), {}
     event = refine_event(family, metric, options, point)
     problem = family.at(event.value, event.level)
     record = measure(family, event.value, event.level, event.u)
@@ -102,7 +100,7 @@ def draw_curve(
         measured, problem = measure(family, float(x[-1]), 0, x[:-1]), family.at(float(x[-1]))
         u = problem.admit(x[:-1])
         nodes = problem.positions, problem.space.nodal(u)[:, :3]
-        has_defect = problem.roughness(u) > CORE
+        has_defect = problem.manifold.roughness(u) > SINGULAR
         measured["texture"] = texture_of(*nodes, problem.values, measured.get("total_twist"), has_defect)
         records.extend(
             {**measured, "morse_index": side.index, "stable": side.stable} for side in dict.fromkeys(sides)
@@ -174,7 +172,9 @@ def _has_thin_wall(family: CellFamily, output: OutputPoint) -> bool:
     problem = family.at(output.value)
     if not output.stability.index or output.clearance < NEAR_EVENT / 10:
         return False
-    return problem.roughness(output.u) > SINGULAR or is_soft(problem, problem.admit(output.u))
+    return (
+        problem.manifold.roughness(output.u) > ROUGH or Spectrum.at(problem, problem.admit(output.u)).is_soft
+    )
 
 
 def _cause(error: LostState | SingularError) -> Cause:
@@ -203,7 +203,7 @@ def _with_images(
             "eigenvalue": eigenvalue * problem.scales.eigenvalue,
             "mesh_error": image.error * problem.scales.energy,
             "residual": image.residual,
-            "defect": image.defect,
+            "defect": image.is_singular,
             "mesh": family.resolution(image.level),
         }
         about: StateRecord = {
@@ -211,28 +211,25 @@ def _with_images(
             "levels": _levels(family, image, label.state, problem.scales.energy),
             "energy_unit": problem.scales.energy,
             "doubts": list(doubts),
-            "sign_class": problem.sign_class(image.u),
-            "charge": _charge(family.at(value), image.coarse),
             "drift": image.levels[-1].drift,
         }
+        if not stability.index:  # only minima are asked why they have no barrier
+            about["sign_class"], about["charge"] = family.sector(value, family.at(value).admit(image.coarse))
         data = pack(problem, image.u, family.span.overrides(value), about)
         packed.append(data if output else StateData(data.about, {**data.arrays, "coarse": image.coarse}))
     return packed
 
 
-def _charge(problem: Problem, u: Array) -> float | None:
-    charge = problem.charge(problem.admit(u))
-    return None if np.isnan(charge) else charge
-
-
 def _stability(
     family: CellFamily, value: float, state: Refined, output: OutputPoint | None
-) -> tuple[Stability, float, list[Status]]:
+) -> tuple[Stability, float, list[str]]:
     """The finer mesh decides, unless an eigenvalue is too small to have a sign: that takes its branch's."""
     analysis, typical = state.analysis, typical_eigenvalue(family.at(value))
     stability = Stability(analysis.index, analysis.striped)
-    doubts = [Status.LAST_RESORT] if any(solved.work.last_resorts for solved in state.levels) else []
-    doubts += [Status.NO_LIMIT] if lacks_limit(family.at(value, state.level), state.u) else []
+    doubts: list[str] = (
+        [Status.LAST_RESORT] if any(solved.work.last_resorts for solved in state.levels) else []
+    )
+    doubts += [Remark.NO_LIMIT] if lacks_limit(family.at(value, state.level), state.u) else []
     if output is None:
         doubts += [Status.UNDECIDED] if abs(analysis.softest) < UNDECIDED * typical else []
     else:

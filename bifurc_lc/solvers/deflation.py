@@ -33,7 +33,7 @@ class Deflation:
             offsets = u - np.asarray(self.known)
             weighted = np.array([problem.full_metric(offset) for offset in offsets])
         else:
-            offsets = u - problem.nearest_copies(u, np.asarray(self.known))
+            offsets = u - problem.symmetry.nearest_copies(u, np.asarray(self.known))
             weighted = GRADIENT_ALLOWANCE**2 * problem.mass * offsets
         squares = np.maximum(np.einsum("kn,kn->k", offsets, weighted), 1e-24)
         poles = squares ** (-self.power / 2)

@@ -1,29 +1,36 @@
 """Descent by implicit gradient flow, (J + M / Δt) δ = −F, with the longest Δt where all modes decay."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 
 from bifurc_lc._types import Array
-from bifurc_lc.solvers.direct import SingularError
-from bifurc_lc.solvers.linear import ROUNDING_SHIFT, Border, Linearisation, Work
-from bifurc_lc.solvers.metric import SAME_STATE, distances, largest, norm, phase_conditions, unbalanced
-from bifurc_lc.solvers.newton import LONGEST_STEP, ROUNDING_STEP, Accuracy, capped, newton
+from bifurc_lc.solvers.linear.direct import SingularError
+from bifurc_lc.solvers.linear.linearisation import Border, Linearisation, Work, rounding_shift
+from bifurc_lc.solvers.metric import CLOSE, SAME_STATE, distances, largest, norm, phase_conditions, unbalanced
+from bifurc_lc.solvers.newton import (
+    LONGEST_STEP,
+    ROUNDING_STEP,
+    TIGHTEST_KRYLOV,
+    Accuracy,
+    JacobianCache,
+    capped,
+    newton,
+)
 from bifurc_lc.solvers.protocol import Problem
 from bifurc_lc.solvers.spectrum import Spectrum, count_unstable
 
 TRAVEL = 45  # in steps of full length: enough to unwind two whole turns, and then come to rest
 AT_REST = 1e-7  # the residual from which Newton finishes: the slope of a valley that is nearly level is more
-LONG_STEP = 0.3  # after a step this long, the time step grows less
-SHRINK_AFTER_LONG, SHRINK, GROW = 1.3, 2.5, 3  # of the shift, which is one over the time step
-NEARLY_THERE, IN_WELL = 0.2, 0.01  # a step this short that ends this near a well, and nearer than its length
+SHRINK, SHRINK_AFTER_LONG = 2.5, 1.3  # of the shift, which is one over the time step
+NUDGE = 0.05  # off a saddle: short of the wells on either side, even close to a bifurcation
 KICKS = (0.1, 0.3, 0.6, 0.6, 0.6)  # off each saddle on which the flow stalls; a soft one needs more
 CAREFUL_STEP, BOLD_STEP = 0.15, 0.7  # short enough to stay in one valley; for when any valley will do
-
 
 Stepper = Callable[[Array], Array]
 
 
 def flow_stepper(problem: Problem, u: Array, shift: float, work: Work) -> tuple[Stepper, float]:
-    """From a residual near `u` to a step; and this shift, or as much more as makes the Jacobian positive."""
+    """The map from a residual near `u` to a step, and its shift: this, or as much more as it needs."""
     reduction = problem.reduction
     if reduction and (v := reduction.reduced(u)) is not None:  # the flow never leaves these states
         stepper, shift = flow_stepper(reduction.problem, v, shift, work)
@@ -31,7 +38,7 @@ def flow_stepper(problem: Problem, u: Array, shift: float, work: Work) -> tuple[
     linearisation, held = Linearisation(problem, u), phase_conditions(problem, u)
     work.newton_steps += 1
     while count_unstable(factorisation := linearisation.shifted(shift), held) > 0:
-        shift = max(GROW * shift, 0.1)
+        shift = max(SHRINK * shift, problem.stiffness / 10)
         work.newton_steps += 1
     border = Border.holding(held)
     inverse = border.inverse(factorisation)
@@ -39,7 +46,7 @@ def flow_stepper(problem: Problem, u: Array, shift: float, work: Work) -> tuple[
 
 
 def first_shift(problem: Problem) -> float:
-    return max(problem.wavenumber**2 / 4, 1.0)
+    return max(problem.drive / 4, problem.stiffness)
 
 
 def descend(
@@ -53,19 +60,20 @@ def descend(
     try:
         for _ in range(round(TRAVEL / longest)):
             residual = problem.residual(u)
-            if unbalanced(residual, phase_conditions(problem, u)) < AT_REST or problem.has_collapsed(u):
+            is_at_rest = unbalanced(problem, residual, phase_conditions(problem, u)) < AT_REST
+            if is_at_rest or problem.manifold.has_collapsed(u):
                 return u
             stepper, shift = flow_stepper(problem, u, shift, work)
             step = capped(problem, stepper(residual), longest)
-            is_long = largest(problem, step) > min(LONG_STEP, 0.9 * longest)
-            u = problem.retract(u, step)
+            is_long = largest(problem, step) > 0.9 * min(LONGEST_STEP, longest)
+            u = problem.manifold.retract(u, step)
             if largest(problem, step) < ROUNDING_STEP:
                 return u
-            if len(wells) and largest(problem, step) < NEARLY_THERE:
+            if len(wells) and largest(problem, step) < CAREFUL_STEP:
                 gaps = distances(problem, u, wells)
-                if gaps.min() < min(IN_WELL, norm(problem, step)):
+                if gaps.min() < min(CLOSE, norm(problem, step)):
                     return wells[int(gaps.argmin())]
-            shift = max(shift / (SHRINK_AFTER_LONG if is_long else SHRINK), ROUNDING_SHIFT)
+            shift = max(shift / (SHRINK_AFTER_LONG if is_long else SHRINK), rounding_shift(problem))
     except SingularError:
         pass
     return None
@@ -86,13 +94,13 @@ def relax(
     u = start
     for kick in KICKS:
         near = descend(problem, u, work, longest, wells)
-        if near is None or any(near is well for well in wells) or problem.has_collapsed(near):
+        if near is None or any(near is well for well in wells) or problem.manifold.has_collapsed(near):
             return near
         # Just past a fold the flow all but stops, though there is no solution for Newton to find.
         solution = newton(problem, near, accuracy, work)
         rest = near if solution is None else solution
         try:
-            spectrum = Spectrum(Linearisation(problem, rest))
+            spectrum = Spectrum.at(problem, rest)
             if solution is not None and not spectrum.index:
                 return solution
             mode = spectrum.lowest(1).vectors[0]
@@ -108,4 +116,35 @@ def minimise(
 ) -> Array | None:
     """The stable state to which `start` relaxes, or None, also if the way leads through a singularity."""
     u = relax(problem, start, accuracy, Work(), longest)
-    return None if u is None or problem.has_collapsed(u) else u
+    return None if u is None or problem.manifold.has_collapsed(u) else u
+
+
+def fall(
+    problem: Problem, u: Array, direction: Array, accuracy: Accuracy, wells: Sequence[Array] = ()
+) -> Array | None:
+    """The stable state that a nudge off the saddle or fold `u` leads to, by `relax` in short steps."""
+    return relax(
+        problem, u + NUDGE * direction / largest(problem, direction), accuracy, Work(), CAREFUL_STEP, wells
+    )
+
+
+def solve_surely(
+    problem: Problem,
+    guess: Array,
+    accuracy: Accuracy,
+    work: Work | None = None,
+    cache: JacobianCache | None = None,
+    is_minimum: Callable[[], bool] = lambda: False,
+) -> Array | None:
+    """Solve from a good guess by Newton's method and, if that fails, by the dearer way that suits the mesh.
+
+    A loose Krylov solve misses a saddle's soft modes, so a tight one is tried. With a factorisation, Newton
+    can be thrown out of the curved valley along which a wall drifts, so a minimum is descended to.
+    """
+    work = work or Work()
+    if (solution := newton(problem, guess, accuracy, work, cache)) is not None:
+        return solution
+    if problem.method == "direct":
+        return minimise(problem, guess, accuracy, CAREFUL_STEP) if is_minimum() else None
+    was_loose = accuracy.linear is None and not work.last_resorts
+    return newton(problem, guess, replace(accuracy, linear=TIGHTEST_KRYLOV), work) if was_loose else None

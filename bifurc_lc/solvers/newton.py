@@ -1,13 +1,13 @@
 """Newton's method: plain, for a good guess, and deflated, for a search."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from bifurc_lc._types import Array
 from bifurc_lc.solvers.deflation import Deflation, deflated_step
-from bifurc_lc.solvers.direct import SingularError
-from bifurc_lc.solvers.linear import Border, Linearisation, Work
+from bifurc_lc.solvers.linear.direct import SingularError
+from bifurc_lc.solvers.linear.linearisation import Border, Linearisation, Work
 from bifurc_lc.solvers.metric import largest, phase_conditions, unbalanced
 from bifurc_lc.solvers.protocol import Problem
 
@@ -17,15 +17,16 @@ STALLED = 0.5  # within the tolerance, a step that gains less has met the floor 
 ROUNDING_STEP = 1e-9  # on fine meshes that floor lies above the tolerance; then the step decides
 TIGHTEST_KRYLOV = 1e-6  # the paper's linear tolerance
 MOST_STEPS = 30  # a guess that needs more is no good one
-PATIENCE = 10  # steps on a fine mesh, where they are dear, without a new least residual
-FAR = 0.01  # a residual above this gets a new Jacobian at every step
+FEW_STEPS = 10  # the most from a good guess; and on a fine mesh, the most without a new least residual
+LARGE_RESIDUAL = 0.01  # above this, every step gets a new Jacobian
+NEAR_SOLUTION = 1e-3  # the residual at which a preliminary solve hands over to plain Newton
 # Another point's Jacobian gains a digit or so a step, so it serves only when few are missing.
 BORROWING_REACH, BORROWED_FORCING = 1e3, 0.02
 
 
 @dataclass(frozen=True)
 class Accuracy:
-    """`residual` bounds the Euclidean norm. Without `linear`, Krylov goes as far as Newton needs."""
+    """`residual` bounds the norm, over the stiffness. Krylov goes to `linear`, or as Newton needs."""
 
     residual: float = 1e-8
     linear: float | None = None
@@ -63,34 +64,24 @@ def newton(
     cache: JacobianCache | None = None,
 ) -> Array | None:
     """The solution near `u`, or None."""
-    work = work or Work()
-    solution = _iterate(problem, u, accuracy, work, cache or JacobianCache())
-    if solution is None and problem.method != "direct" and accuracy.linear is None and not work.last_resorts:
-        # A loose Krylov solve misses a saddle's soft modes, and can throw Newton off.
-        return _iterate(problem, u, replace(accuracy, linear=TIGHTEST_KRYLOV), work, JacobianCache())
-    return solution
-
-
-def _iterate(
-    problem: Problem, u: Array, accuracy: Accuracy, work: Work, cache: JacobianCache
-) -> Array | None:
+    work, cache = work or Work(), cache or JacobianCache()
     u, previous, sizes = problem.admit(u), np.inf, list[float]()
     good: Array | None = None  # within the tolerance, where a soft mode may keep Newton from its last digits
     try:
         for _ in range(MOST_STEPS):
             residual, held = problem.residual(u), phase_conditions(problem, u)
-            size = unbalanced(residual, held)
+            size = unbalanced(problem, residual, held)
             if size < accuracy.target(problem):
                 return u
-            if not np.isfinite(size) or not problem.is_sane(u):
+            if not np.isfinite(size) or not problem.manifold.is_sane(u):
                 return None
             good = u if size < min([accuracy.residual, *sizes]) else good
             if STALLED * previous < size and max(size, previous) < accuracy.residual:
                 return good
             sizes.append(size)
-            if problem.method != "direct" and min(sizes[-PATIENCE:]) > min(sizes[:-PATIENCE], default=np.inf):
+            if problem.method != "direct" and len(sizes) - np.argmin(sizes) > FEW_STEPS:
                 return None
-            if size > GOOD_CONTRACTION * previous or size > FAR:
+            if size > GOOD_CONTRACTION * previous or size > LARGE_RESIDUAL:
                 cache.linearisation = None  # also frees the old matrices before the new are built
             cache.linearisation = cache.linearisation or Linearisation(problem, u)
             is_borrowed = cache.linearisation.problem is not problem
@@ -100,7 +91,7 @@ def _iterate(
             forcing = accuracy.forcing(size, BORROWED_FORCING if is_borrowed else TIGHTEST_KRYLOV)
             step = cache.linearisation.solve(border.pad(-residual), border, forcing)[: len(u)]
             move = capped(problem, step)
-            u, previous = problem.retract(u, move) if problem.method == "direct" else u + move, size
+            u, previous = problem.manifold.retract(u, move) if problem.method == "direct" else u + move, size
             work.newton_steps += 1
             if is_rounding(cache.linearisation, step) and not is_borrowed:
                 return u
@@ -128,10 +119,10 @@ def deflated_newton(
         for _ in range(stepping.most_steps):
             residual, held = problem.residual(u), phase_conditions(problem, u)
             eta, log_gradient = deflation.evaluate(problem, u)
-            size = max(eta, 1.0) * unbalanced(residual, held)
+            size = max(eta, 1.0) * unbalanced(problem, residual, held)
             if size < stepping.tolerance:
                 return u
-            if not np.isfinite(size) or not problem.is_sane(u):
+            if not np.isfinite(size) or not problem.manifold.is_sane(u):
                 return None
             border = Border.holding(held)
             step = Linearisation(problem, u, work).solve(

@@ -11,13 +11,16 @@ from math import sqrt
 import numpy as np
 
 from bifurc_lc._types import Array
-from bifurc_lc.solvers.direct import Factors
-from bifurc_lc.solvers.linear import ROUNDING_SHIFT, Border, Linearisation
+from bifurc_lc.solvers.linear.direct import Factors
+from bifurc_lc.solvers.linear.linearisation import Border, Linearisation, rounding_shift
 from bifurc_lc.solvers.metric import orthonormal, phase_conditions
 from bifurc_lc.solvers.protocol import Problem
 
 RITZ_TOLERANCE = 1e-3  # eigenvalues are good to about its square
 MOST_BLOCKS = 25  # shift and invert converges in a third of these
+# Shares of a typical eigenvalue
+SOFT = 1e-3  # below this, a mesh could decide the sign of an eigenvalue or of a force
+NEGLIGIBLE = 1e-5  # below this, rounding could
 FEW = 3  # unwanted negative eigenvalues that cost less than another factorisation
 
 
@@ -31,7 +34,13 @@ class Modes:
 
 
 def typical_eigenvalue(problem: Problem) -> float:
-    return max(problem.wavenumber, np.pi) ** 2
+    """The eigenvalue of half a wave across the unit length, or that of the fields if it is larger."""
+    return max(problem.drive, np.pi**2 * problem.stiffness)
+
+
+def least_significant(problem: Problem) -> float:
+    """The smallest eigenvalue that has a sign to speak of, however hard the problem is driven."""
+    return NEGLIGIBLE * np.pi**2 * problem.stiffness
 
 
 def count_unstable(factorisation: Factors, held: Array) -> int:
@@ -44,14 +53,29 @@ def count_unstable(factorisation: Factors, held: Array) -> int:
 class Spectrum:
     """Eigenvalues near −`shift`. `index` counts those below it."""
 
-    def __init__(
-        self, linearisation: Linearisation, shift: float = ROUNDING_SHIFT, held: Array | None = None
-    ) -> None:
-        self._linearisation, self._shift = linearisation, shift
-        self._held = phase_conditions(linearisation.problem, linearisation.u) if held is None else held
-        self._factorisation = (
-            linearisation.factorisation if shift == ROUNDING_SHIFT else linearisation.shifted(shift)
-        )
+    def __init__(self, linearisation: Linearisation, shift: float = 0.0, held: Array | None = None) -> None:
+        self._linearisation, self._problem = linearisation, linearisation.problem
+        self._shift = shift or rounding_shift(self._problem)
+        self._held = phase_conditions(self._problem, linearisation.u) if held is None else held
+        self._factorisation = linearisation.shifted(shift) if shift else linearisation.factorisation
+
+    @classmethod
+    def at(cls, problem: Problem, u: Array) -> "Spectrum":
+        return cls(Linearisation(problem, u))
+
+    @cached_property
+    def round_zero(self) -> Array:
+        """The highest negative eigenvalue, if there is one, and the lowest positive one."""
+        return self.nearest(1, 1).values
+
+    @property
+    def softest(self) -> float:
+        """The eigenvalue nearest zero."""
+        return float(min(self.round_zero, key=abs))
+
+    @property
+    def is_soft(self) -> bool:
+        return abs(self.softest) < SOFT * typical_eigenvalue(self._problem)
 
     @cached_property
     def index(self) -> int:
@@ -60,7 +84,7 @@ class Spectrum:
     def nearest(self, below: int, above: int) -> Modes:
         """That many eigenpairs on each side of −`shift`."""
         border, below = Border.holding(self._held), max(0, min(below, self.index))
-        inverse, mass = border.inverse(self._factorisation), self._linearisation.problem.mass
+        inverse, mass = border.inverse(self._factorisation), self._problem.mass
         ritz, vectors = _block_lanczos(
             lambda rhs: inverse(border.pad(rhs))[:, : len(mass)], mass, below, above
         )
@@ -72,7 +96,7 @@ class Spectrum:
         """Where many eigenvalues are negative, bisect on the index for a shift near the lowest."""
         spectrum, small, large = self, self._shift, np.inf
         while spectrum.index > count + FEW and small < 0.99 * large:
-            first = max(2 * small, self._linearisation.problem.wavenumber**2, 1)
+            first = max(2 * small, self._problem.drive, self._problem.stiffness)
             shift = (small + 3 * large) / 4 if large < np.inf else first
             trial = Spectrum(self._linearisation, shift, self._held)
             spectrum, small, large = (trial, shift, large) if trial.index else (spectrum, small, shift)

@@ -6,10 +6,11 @@ from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 
 import bifurc_lc as lc
-from bifurc_lc.continuation import checks, connections, exploration
+from bifurc_lc.continuation.branches import checks, exploration
 from bifurc_lc.continuation.protocol import Options
-from bifurc_lc.continuation.stability import confirmed_index
-from bifurc_lc.fem.seeds import state_from
+from bifurc_lc.continuation.search import connections
+from bifurc_lc.continuation.stability import is_borne_out
+from bifurc_lc.models.director.seeds import state_from
 from bifurc_lc.physics.values import director_from_angles
 from bifurc_lc.solvers.newton import Accuracy, newton
 
@@ -158,7 +159,8 @@ def test_the_checks_alone_find_the_far_side_of_a_jump(monkeypatch):
 def test_what_the_checks_cannot_mend_is_a_failure(monkeypatch):
     monkeypatch.setattr(exploration._Explorer, "search", lambda self, values, limits: None)
     monkeypatch.setattr(checks, "drop", lambda *arguments: None)
-    monkeypatch.setattr(checks, "relax", lambda *arguments: None)
+    monkeypatch.setattr(checks, "relaxed_seed", lambda *arguments: None)
+    monkeypatch.setattr(connections, "fall", lambda *arguments: None)
     monkeypatch.setattr(connections, "passes", lambda *arguments: ())
     with pytest.warns(UserWarning, match="stable"):
         run = lc.sweep("supertwist", "V", [3.2, 3.4], set={"coarse_mesh": 32}, jobs=1)
@@ -195,4 +197,4 @@ def test_two_walls_far_apart_are_not_taken_for_a_stable_state(family_of):
     )
     assert family.stability_level(1) == 0
     assert np.ptp(problem.space.nodal(walls)[:, 1]) > 1.5
-    assert confirmed_index(family, Options(), 0.0, walls) is None
+    assert not is_borne_out(family, Options(), 0.0, walls, -np.inf, is_stray=False)

@@ -5,7 +5,8 @@ import pandas as pd
 import pytest
 
 import bifurc_lc as lc
-from bifurc_lc.continuation.connections import nearest_unjoined
+from bifurc_lc.continuation.protocol import Options, SerialRunner
+from bifurc_lc.continuation.search.connections import Joiner
 from bifurc_lc.solvers.descent import minimise
 from bifurc_lc.solvers.newton import Accuracy
 
@@ -58,9 +59,10 @@ def test_escapes_of_opposite_skyrmion_number_are_joined_only_by_a_defect(family_
     family = family_of("capillary")
     problem = family.at(0.0)
     up, down = (minimise(problem, seed, Accuracy()) for seed in family.seeds(0.0, 1)[:2])
-    assert sorted(map(problem.charge, (up, down))) == pytest.approx([-0.5, 0.5], abs=0.01)
-    assert nearest_unjoined(problem, {"up": up, "down": down}, []) is None
-    assert nearest_unjoined(problem, {"up": up, "again": up}, []) == ("up", "again")
+    assert sorted(family.sector(0.0, u).charge for u in (up, down)) == pytest.approx([-0.5, 0.5], abs=0.01)
+    nearest_unjoined = Joiner(family, SerialRunner(), Options()).nearest_unjoined
+    assert nearest_unjoined(0.0, {"up": up, "down": down}, []) is None
+    assert nearest_unjoined(0.0, {"up": up, "again": up}, []) == ("up", "again")
 
 
 def test_a_saddle_joins_the_two_states_of_the_supertwist(tmp_path):

@@ -4,14 +4,14 @@ import numpy as np
 import pytest
 from toy_problems import OPTIONS, BratuFamily, ScalarFamily
 
+from bifurc_lc.continuation.branches.exploration import trace_diagram
 from bifurc_lc.continuation.curve import find_root
-from bifurc_lc.continuation.exploration import trace_diagram
-from bifurc_lc.continuation.fine_events import refine_event
-from bifurc_lc.continuation.nested import RefinementPredictor
-from bifurc_lc.continuation.output_points import segments_of, solve_output_point
 from bifurc_lc.continuation.protocol import SerialRunner
+from bifurc_lc.continuation.refinement.fine_events import refine_event
+from bifurc_lc.continuation.refinement.nested import RefinementPredictor
+from bifurc_lc.continuation.refinement.output_points import segments_of, solve_output_point
 from bifurc_lc.continuation.status import Status
-from bifurc_lc.solvers.linear import Work
+from bifurc_lc.solvers.linear.linearisation import Work
 from bifurc_lc.solvers.trajectory import next_equilibrium
 
 

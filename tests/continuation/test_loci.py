@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 from toy_problems import OPTIONS, ScalarFamily
 
-from bifurc_lc.continuation.conditions import Plane
-from bifurc_lc.continuation.exploration import trace_diagram
-from bifurc_lc.continuation.loci import trace_locus
-from bifurc_lc.continuation.phase_map import PhaseMap, triple_points
+from bifurc_lc.continuation.branches.exploration import trace_diagram
+from bifurc_lc.continuation.events.conditions import Plane
+from bifurc_lc.continuation.events.loci import trace_locus
+from bifurc_lc.continuation.events.phase_map import PhaseMap, triple_points
 from bifurc_lc.continuation.protocol import SerialRunner
 
 

@@ -21,22 +21,22 @@ def as_jacobian(matrix):
 class Bratu(Problem):
     """u″ + λ eᵘ = 0 on (0, 1), by finite differences."""
 
-    space = mass = None
+    space, mass, stiffness = None, None, 1.0
 
     def __init__(self, value, intervals, space):
         self.value, self.space, self.mass = value, space, np.full(intervals - 1, 1 / intervals)
-        self.stiffness = (
+        self.laplacian = (
             sparse.diags_array([-1.0, 2.0, -1.0], offsets=[-1, 0, 1], shape=(intervals - 1,) * 2) * intervals
         )
 
     def energy(self, u):
-        return u @ self.stiffness @ u / 2 - self.value * self.mass @ np.exp(u)
+        return u @ self.laplacian @ u / 2 - self.value * self.mass @ np.exp(u)
 
     def residual(self, u):
-        return self.stiffness @ u - self.value * self.mass * np.exp(u)
+        return self.laplacian @ u - self.value * self.mass * np.exp(u)
 
     def jacobian(self, u):
-        return as_jacobian(self.stiffness - sparse.diags_array(self.value * self.mass * np.exp(u)))
+        return as_jacobian(self.laplacian - sparse.diags_array(self.value * self.mass * np.exp(u)))
 
 
 class BratuFamily(Family):
@@ -60,9 +60,10 @@ class BratuFamily(Family):
 
 class Scalar(Problem):
     space, mass = Unconstrained(), np.ones(1)
+    stiffness = None
 
-    def __init__(self, force):
-        self.force = force
+    def __init__(self, force, scale):
+        self.force, self.stiffness = force * scale, scale
 
     def energy(self, u):
         return self.force.integ()(u[0])
@@ -77,11 +78,11 @@ class Scalar(Problem):
 
 
 class ScalarFamily(Family):
-    def __init__(self, coefficients, seed):
-        self.coefficients, self.seed = coefficients, seed
+    def __init__(self, coefficients, seed, scale=1.0):
+        self.coefficients, self.seed, self.scale = coefficients, seed, scale
 
     def at(self, value, level=0):
-        return Scalar(np.polynomial.Polynomial(self.coefficients(value)))
+        return Scalar(np.polynomial.Polynomial(self.coefficients(value)), self.scale)
 
     def seeds(self, value, effort):
         return [np.array([self.seed])]

@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from bifurc_lc.solvers.bloch import BlochFactorisation
-from bifurc_lc.solvers.linear import Border, Linearisation
+from bifurc_lc.solvers.linear.bloch import BlochFactorisation
+from bifurc_lc.solvers.linear.linearisation import Border, Linearisation
 from bifurc_lc.solvers.spectrum import Spectrum
 
 CELLS = {

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from bifurc_lc.fem.orbits import Shift, Spin, Turn
-from bifurc_lc.fem.seeds import state_from
+from bifurc_lc.models.director.orbits import Shift, Spin, Turn
+from bifurc_lc.models.director.seeds import state_from
 from bifurc_lc.solvers.metric import distances, norm
 
 
@@ -24,7 +24,7 @@ def test_only_the_motions_that_a_cell_has_are_found(family_of, cell, changes, mo
 
 def test_chirality_and_pretilt_each_remove_mirrors(family_of):
     counts = [
-        family_of(cell, **changes).at(0.0).symmetry_count
+        family_of(cell, **changes).at(0.0).symmetry.count
         for cell, changes in (("freedericksz", {}), ("freedericksz", {"t0": 1}), ("pretilted", {}))
     ]
     assert counts == [7, 3, 3]

@@ -3,7 +3,7 @@ import pytest
 from scipy import sparse
 
 from bifurc_lc.solvers.deflation import Deflation, deflated_step
-from bifurc_lc.solvers.linear import Work
+from bifurc_lc.solvers.linear.linearisation import Work
 from bifurc_lc.solvers.newton import Stepping, deflated_newton
 
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import sparse
 
-from bifurc_lc.solvers.frontal import FrontalFactors, plan_fronts
+from bifurc_lc.solvers.linear.frontal import FrontalFactors, plan_fronts
 
 
 def factorised(matrix, nodes):

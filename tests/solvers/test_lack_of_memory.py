@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import bifurc_lc
-from bifurc_lc.solvers import layouts
+from bifurc_lc.solvers.linear import layouts
 
 
 def test_a_failed_allocation_in_the_ordering_is_reported_as_a_lack_of_memory(monkeypatch, tmp_path):

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 import scipy.linalg
 
-from bifurc_lc.solvers import linear
-from bifurc_lc.solvers.linear import Border, Linearisation, Work
+from bifurc_lc.solvers.linear import linearisation as linear
+from bifurc_lc.solvers.linear.linearisation import Border, Linearisation, Work
 from bifurc_lc.solvers.newton import Accuracy
 from bifurc_lc.solvers.spectrum import Spectrum
 

@@ -10,8 +10,8 @@ import pandas as pd
 
 from bifurc_lc._types import Array
 from bifurc_lc.errors import InputError
-from bifurc_lc.fem.observables import energy_density
 from bifurc_lc.mesh.outline import unit
+from bifurc_lc.models.director.observables import energy_density
 from bifurc_lc.report.export import vtk_xml
 from bifurc_lc.report.export.voxels import Voxels, voxels_of
 from bifurc_lc.report.light.profile import Light
@@ -91,10 +91,10 @@ def _write_vtu(results: Results, row: TableRow, path: Path) -> list[Path]:
         points=grid.points * [equations.stretch, 1],
         cell_points=grid.cell_points * [equations.stretch, 1],
     )
-    potential = space.potential(u) if space.block > 3 else np.zeros(len(grid.points))
+    potential = space.potential(u) if space.has_potential else np.zeros(len(grid.points))
     in_cells = {"energy_density": energy_density(equations, u)}
     if outside and equations.values.dielectrics:
-        stored = outside.densities(potential, equations.uniform_field) * equations.scales.eigenvalue
+        stored = outside.densities(potential) * equations.scales.eigenvalue
         in_cells["energy_density"] = np.append(in_cells["energy_density"], stored)
         in_cells["region"] = np.pad(outside.regions + 1, (len(grid.cells), 0))
         cells, cell_points = (

@@ -14,8 +14,8 @@ from matplotlib.figure import Figure
 from matplotlib.tri import Triangulation
 
 from bifurc_lc._types import Array
-from bifurc_lc.fem.observables import bounds
 from bifurc_lc.mesh.outline import unit
+from bifurc_lc.models.director.observables import bounds
 from bifurc_lc.physics.profiles import profile_angles
 from bifurc_lc.report.figures import stack, style
 from bifurc_lc.report.figures.frame import Frame

@@ -114,7 +114,7 @@ def cautions(results: Results) -> list[str]:
     """Whatever makes a number doubtful."""
     texts, table = notes(results, "warning"), results.tables["branches"]
     for doubt, states in results.manifest.get("doubts", {}).items():
-        texts.append(f"{_some(states)}: {MESSAGES[Status(doubt)]}")
+        texts.append(f"{_some(states)}: {MESSAGES[doubt]}")
     relative = table["mesh_error"] / np.maximum(table["energy"].abs(), results.manifest["energy_unit"])
     if (rough := (relative > LARGE_MESH_ERROR) & ~table["defect"]).any():
         states = _some(table["state"][rough].tolist())
@@ -136,7 +136,7 @@ def _notices(results: Results) -> list[str]:
 
 def _left_out(results: Results) -> list[str]:
     search = results.manifest.get("search", {})
-    texts = [MESSAGES[Status(kind)] for kind in search.get("set_aside", [])]
+    texts = [MESSAGES[kind] for kind in search.get("set_aside", [])]
     if search.get("unswitched"):
         texts.append(
             f"the unstable branches that leave {counted(search['unswitched'], 'branch point')} were not "
@@ -197,7 +197,7 @@ def _barriers(results: Results) -> Iterator[Block]:
         )
     for reason, count in reasons.items():
         if reason != Status.ALONE:
-            text = f"No barrier for {counted(count, 'stable state')}: {MESSAGES[Status(reason)]}."
+            text = f"No barrier for {counted(count, 'stable state')}: {MESSAGES[reason]}."
             yield Block([text], Rank.CHECKS)
 
 

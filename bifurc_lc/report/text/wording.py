@@ -1,8 +1,9 @@
 """The words for each status."""
 
 from bifurc_lc.continuation.status import Cause, Note, Status
+from bifurc_lc.models.remarks import Remark
 
-MESSAGES = {
+MESSAGES: dict[str, str] = {
     Status.LEAVES_RANGE: "leaves the range",
     Status.MEETS_BRANCH: "meets another branch",
     Status.CLOSES: "closes on itself",
@@ -15,16 +16,16 @@ MESSAGES = {
     Status.UNSTABLE: "no longer involves a stable state",
     Status.DIVERGED: "Newton's method did not converge on mesh {mesh}",
     Status.LEFT_BRANCH: "it left its branch on mesh {mesh}",
-    Status.DEFECT_NOT_CARRIED: "its defect cannot be carried in one step to mesh {mesh}",
+    Status.SINGULARITY_NOT_CARRIED: "its defect cannot be carried in one step to mesh {mesh}",
     Status.IMAGE_LOST: "its mirror image is no solution on the fine mesh",
     Status.NOT_LOCATED: "it could not be located on mesh {mesh}",
     Status.UNSETTLED: "still changing in the last refinement; a finer --mesh may settle that",
     Status.MERGED: "merged with another state under refinement",
     Status.THIN_WALL: "it is a saddle with a thin wall, which the mesh does not resolve",
     Status.ERROR: "{message}",
-    Status.WOUND: "states of higher energy, with extra turns of the director, were left out; --set effort=2 "
+    Remark.WOUND: "states of higher energy, with extra turns of the director, were left out; --set effort=2 "
     "lists them",
-    Status.OTHER_CLASS: "states of higher energy exist with a wall's director reversed, half a turn from "
+    Remark.OTHER_CLASS: "states of higher energy exist with a wall's director reversed, half a turn from "
     "these; either_sign = true on that wall lists them",
     Status.PINNED: "states with a defect that only the mesh holds in place were left out",
     Status.UNCONFIRMED: "states whose stability a finer mesh did not bear out were met and left out",
@@ -33,13 +34,13 @@ MESSAGES = {
     Status.UNDECIDED: "an eigenvalue is within the mesh's error of zero, so the index is uncertain and a "
     "nearby state may be missing; sweep through this point",
     Status.LAST_RESORT: "the Krylov solver did not converge, so LU was used",
-    Status.NO_LIMIT: "the model has no limit under refinement, so the stability depends on the mesh and no "
+    Remark.NO_LIMIT: "the model has no limit under refinement, so the stability depends on the mesh and no "
     "event of theirs is listed: the director lies along z at a wall that does not hold it, where ever finer "
     "distortions cost no energy. Give K24 a value between 0 and twice the smaller of K1 and K2, such as K24 "
     "= K2",
     Status.NO_STABLE_BRANCH: "no stable branch was found around this value, though one must exist; raise "
     "effort or coarse_mesh, or give a guess",
-    Status.NO_STABLE_LIMIT: "no stable state is listed, since the model has no limit there; set K24",
+    Remark.NO_STABLE_LIMIT: "no stable state is listed, since the model has no limit there; set K24",
     Status.NO_STABLE_ROW: "no stable state is listed, though one must exist; raise effort or coarse_mesh",
     Status.SADDLE_IS_LOWEST: "a saddle lies below every stable state that is listed, so the ground state is "
     "missing; raise effort or coarse_mesh",
@@ -48,7 +49,7 @@ MESSAGES = {
     Status.LOWER_UNRESOLVED: "a lower state was met that the coarse mesh does not resolve; raise coarse_mesh",
     Status.CHECKS_UNFINISHED: "the checks still found new branches when they were stopped; narrow the range",
     Status.ALONE: "no other stable state is listed there",
-    Status.ONLY_BY_DEFECT: "the other stable states can be reached only through a defect",
+    Remark.ONLY_BY_DEFECT: "the other stable states can be reached only through a defect",
     Status.NO_SADDLE: "no saddle that the mesh resolves was found on the way to another",
     Status.LOCUS_ENDS: "the locus of the {kind} {cause}",
     Status.LOOKED_AGAIN: "a locus showed a {kind} that this slice lacked; a second search found it",
@@ -56,7 +57,7 @@ MESSAGES = {
     "it was searched again, so a branch may be missing",
     Status.ROUGH_POINT: "a finer mesh did not bear out the {kind} point, which is only the coarse mesh's; "
     "raise coarse_mesh",
-    Status.CLASS_CROSSING: "the ground state gains or loses half a turn between the walls, which a real cell "
+    Remark.CLASS_CROSSING: "the ground state gains or loses half a turn between the walls, which a real cell "
     "does only by a disclination",
     Status.REFINED: "the coarse mesh was refined to {mesh}, since a coarser one lost states",
     Status.RAMP_LOST: "the ramp {way} lacks {count} of its rows from here on, since it reaches no stable "

@@ -11,32 +11,16 @@ from typing import IO, Any
 import numpy as np
 
 from bifurc_lc._types import Array
-from bifurc_lc.continuation import (
-    attempts,
-    conditions,
-    connections,
-    curve,
-    diagram,
-    fine_events,
-    loci,
-    nested,
-    search,
-    status,
-)
-from bifurc_lc.solvers import linear
+from bifurc_lc.continuation import curve, status
+from bifurc_lc.continuation.branches import diagram
+from bifurc_lc.continuation.events import conditions, loci
+from bifurc_lc.continuation.refinement import fine_events, nested
+from bifurc_lc.continuation.search import attempts, connections, deflated
+from bifurc_lc.solvers.linear import linearisation
 
 _MODULES = (
-    attempts,
-    conditions,
-    loci,
-    connections,
-    curve,
-    diagram,
-    fine_events,
-    nested,
-    search,
-    status,
-    linear,
+    *(curve, status, diagram, conditions, loci, fine_events),
+    *(nested, attempts, connections, deflated, linearisation),
 )
 _CLASSES: dict[str, Any] = {
     name: kind for m in _MODULES for name, kind in vars(m).items() if dataclasses.is_dataclass(kind)

@@ -12,12 +12,13 @@ from numpy.typing import ArrayLike
 from bifurc_lc._types import Array
 from bifurc_lc.cellfile.cell import Cell
 from bifurc_lc.errors import InputError
-from bifurc_lc.fem import observables
-from bifurc_lc.fem.equations import Equations
 from bifurc_lc.fem.hierarchy import hierarchy_of
 from bifurc_lc.mesh.grading import Grading
 from bifurc_lc.mesh.outline import unit
 from bifurc_lc.mesh.plan import MeshPlan, WallRoles
+from bifurc_lc.models.director import observables
+from bifurc_lc.models.director.equations import Equations
+from bifurc_lc.models.director.unit_length import DIRECTOR
 from bifurc_lc.runs.folder import codec
 from bifurc_lc.runs.folder.files import atomic
 from bifurc_lc.runs.folder.rows import StateRecord
@@ -34,7 +35,7 @@ class StateData:
 def pack(equations: Equations, u: Array, overrides: dict[str, float], about: StateRecord) -> StateData:
     space, plan, nodal = equations.space, equations.hierarchy.plan, equations.space.nodal(u)
     arrays = {"points": equations.positions, "director": nodal[:, :3], "multipliers": u[space.primal_size :]}
-    if space.block > 3:
+    if space.has_potential:
         arrays["potential"] = space.potential(u) * equations.scales.potential  # the dielectrics' nodes last
     mesh = {"rows": plan.rows, "level": equations.level, "aspect": plan.aspect, "stand_in": plan.is_remeshed}
     mesh["joined"] = bool(plan.mesh and plan.mesh.seams)
@@ -101,7 +102,7 @@ class State:
         plan = MeshPlan(
             *outline, tuple(mesh["rows"]), is_remeshed=mesh["stand_in"], mesh=geometry.mesh, grading=grading
         )
-        return Equations(hierarchy_of(plan), mesh["level"], values)
+        return Equations(hierarchy_of(plan, DIRECTOR), mesh["level"], values)
 
     @cached_property
     def _u(self) -> Array:

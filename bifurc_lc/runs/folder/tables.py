@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bifurc_lc._tolerances import EQUAL_ENERGY, SAFETY
 from bifurc_lc.errors import InputError
 from bifurc_lc.runs.folder.files import atomic
 from bifurc_lc.runs.folder.rows import (
@@ -25,9 +26,7 @@ from bifurc_lc.runs.folder.rows import (
     Row,
     StateRecord,
 )
-from bifurc_lc.runs.outcome import LOWER, SAFETY
 
-EQUAL_ENERGY, LARGEST_SLACK = 1e-11, 1e-7  # relative: rounding, and the most that a mesh error may excuse
 _FORMULA = re.compile(r"'*(\s*[-=+@]|[\t\r])")  # also behind apostrophes, so that adding one can be undone
 
 
@@ -92,10 +91,9 @@ def _typed(table: pd.DataFrame, parameters: Iterable[str] = ()) -> pd.DataFrame:
 def _ground_states(branches: pd.DataFrame, energy_unit: np.ndarray) -> pd.Series:
     """Stable, and lowest at its point to within the errors. If an unstable state is lower, none is."""
     points, energy = [branches[column].fillna(0.0) for column in AXES], branches["energy"]
-    error = branches["mesh_error"].where(~branches["defect"], 0.0).fillna(0.0)
-    slack = np.minimum(error, LARGEST_SLACK * energy.abs()) + EQUAL_ENERGY * (energy.abs() + energy_unit)
-    doubt = SAFETY * branches["mesh_error"].abs().fillna(0.0) + LOWER * (energy.abs() + energy_unit)
-    lowest_stable = (energy + slack).where(branches["stable"]).groupby(points).transform("min")
+    slack = EQUAL_ENERGY * (energy.abs() + energy_unit)
+    doubt = SAFETY * branches["mesh_error"].abs().fillna(0.0) + slack
+    lowest_stable = energy.where(branches["stable"]).groupby(points).transform("min")
     lowest = (energy + doubt).groupby(points).transform("min")
     return branches["stable"] & (energy - slack <= lowest_stable) & (energy - doubt <= lowest)
 

@@ -102,4 +102,4 @@ def _start_worker(parent: int, folder: str) -> None:
 
 def _load_libraries() -> None:
     import bifurc_lc.runs.tasks
-    import bifurc_lc.solvers.algebraic  # noqa: F401
+    import bifurc_lc.solvers.linear.algebraic  # noqa: F401

@@ -1,0 +1,158 @@
+"""Tracing a branch on the coarse mesh, with the events along it."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from bifurc_lc._tolerances import UNRESOLVED
+from bifurc_lc._types import Array
+from bifurc_lc.continuation.corrector import Corrector, along_parameter
+from bifurc_lc.continuation.curve import STEPS, Arc, Curve, Metric, Point, Stability
+from bifurc_lc.continuation.events.locate import locate_events
+from bifurc_lc.continuation.events.stripes import mark_stripes
+from bifurc_lc.continuation.protocol import Family, Options
+from bifurc_lc.continuation.status import GIVEN_UP, Status
+from bifurc_lc.solvers.metric import CLOSE, SAME_STATE
+from bifurc_lc.solvers.spectrum import Spectrum, least_significant
+from bifurc_lc.solvers.walk import AIMED_STRAIN, LARGEST_CORRECTION, STRETCH, Trial, turning_strain, walk
+
+MOST_CROSSINGS = 4  # eigenvalues that may change sign in one step of ordinary length
+SLOWING = 0.5  # a parameter that slows to this share within a step might turn back twice
+
+
+def trace(family: Family, metric: Metric, options: Options, x: Array, origin: Point | None = None) -> Curve:
+    """The whole curve through `x`; or the curve from the pitchfork `origin` onward through `x`."""
+    corrector = Corrector(family, metric, options.accuracy)
+    heading = along_parameter(len(x)) if origin is None else metric.unit(x - origin.x)
+    linearisation = corrector.linearise(x)
+    stability = Stability(Spectrum(linearisation).index)
+    start = Point(x, corrector.tangent(x, linearisation, heading), stability, stability)
+    ahead, end = _Branch(corrector, start, options.ramp).follow()
+    if origin is not None:
+        across = metric.unit(np.append(heading[:-1], 0.0))
+        curve = Curve([Point(origin.x, across, stability, stability), *ahead], (Status.MEETS_BRANCH, end))
+    elif end == Status.CLOSES:
+        curve = Curve(ahead, (Status.CLOSES, Status.CLOSES))
+    else:
+        behind, beginning = _Branch(corrector, start.reversed(), options.ramp).follow()
+        curve = Curve([point.reversed() for point in behind[:0:-1]] + ahead, (beginning, end))
+    return mark_stripes(family, metric, options, curve) if options.stripes else curve
+
+
+class _Branch:
+    """One direction of a trace. A step is refused unless its change of index tells a consistent story."""
+
+    def __init__(self, corrector: Corrector, start: Point, stops_if_unstable: bool) -> None:
+        self._stops_if_unstable = stops_if_unstable
+        self._corrector, self._metric, self._points = corrector, corrector.metric, [start]
+        self._count = start.after.index  # negative pivots; the index ignores eigenvalues lost in rounding
+        self._last_arc: Arc | None = None
+        self._starts_rough = self._is_rough(start)
+        self._is_free: dict[int, bool] = {}  # to drift, by the number of a point
+        self._end: Status | None = None
+
+    def follow(self) -> tuple[list[Point], Status]:
+        reason = walk(self, STEPS)
+        return self._points, self._end or GIVEN_UP[reason]
+
+    def is_finished(self, length: float) -> bool:
+        last = self._points[-1]
+        if self._end:
+            return True
+        if (last.value - self._limit(last)) * last.t[-1] >= 0 and last.t[-1]:
+            self._end = Status.LEAVES_RANGE
+        elif self._is_rough(last) and not self._starts_rough:
+            self._end = Status.UNRESOLVED
+        elif length < SAME_STATE and self._is_adrift():
+            self._end = Status.FADES
+        return self._end is not None
+
+    def try_step(self, length: float) -> Trial:
+        last = self._points[-1]
+        guess, normal, closes = self._predict(last, length)
+        length, x = self._metric.norm(guess - last.x), self._corrector.correct(guess, normal)
+        if x is None or self._metric.norm(x - guess) > LARGEST_CORRECTION * length + 1e-8:
+            return Trial(length)
+        if not normal[:-1].any():
+            x[-1] = guess[-1]
+        linearisation = self._corrector.linearise(x)
+        point = Point(x, self._corrector.tangent(x, linearisation, last.t), last.after, last.after)
+        strain = turning_strain(self._metric.dot(point.t, last.t))
+        return Trial(length, strain, (self._metric.arc(last, point), Spectrum(linearisation).index, closes))
+
+    def take(self, trial: Trial) -> bool:
+        arc, count, closes = trial.point
+        turns = bool(np.sign(arc.a.t[-1]) * np.sign(arc.b.t[-1]) < 0)
+        is_crowded = abs(count - self._count) > MOST_CROSSINGS and trial.length > SAME_STATE / 10
+        if is_crowded or (not turns and _may_hide_folds(arc)):
+            return False
+        events = (
+            [] if count == self._count else locate_events(self._corrector, arc, (self._count, count), turns)
+        )
+        if events is None or (turns and not events and trial.length > CLOSE):
+            return False
+        stability = events[-1].after if events else arc.a.after
+        if self._stops_if_unstable and events and not arc.a.after.index:
+            self._points.append(events[0])
+            self._end = Status.TURNS_UNSTABLE
+        elif turns and not events:
+            self._points.append(self._pitchfork_on(arc))
+            self._end = Status.MEETS_BRANCH
+        elif stability.index and not count:
+            self._end = Status.FADES
+        else:
+            self._points += [*events, replace(arc.b, before=stability, after=stability)]
+            self._count, self._last_arc, self._end = count, arc, Status.CLOSES if closes else None
+        return True
+
+    def _limit(self, point: Point) -> float:
+        return self._metric.high if point.t[-1] > 0 else self._metric.low
+
+    def _is_rough(self, point: Point) -> bool:
+        return self._corrector.family.at(point.value).manifold.roughness(point.u) > UNRESOLVED
+
+    def _is_adrift(self) -> bool:
+        """Whether the state has for some way been free to drift, as walls far apart are."""
+        last = self._points[-1]
+        earlier = [i for i, point in enumerate(self._points) if self._metric.norm(point.x - last.x) > CLOSE]
+        return bool(earlier) and all(map(self._has_zero_mode, (earlier[-1], len(self._points) - 1)))
+
+    def _has_zero_mode(self, number: int) -> bool:
+        if number not in self._is_free:
+            linearisation = self._corrector.linearise(self._points[number].x)
+            softest = abs(Spectrum(linearisation).softest)
+            self._is_free[number] = softest < least_significant(linearisation.problem)
+        return self._is_free[number]
+
+    def _predict(self, last: Point, length: float) -> tuple[Array, Array, bool]:
+        """A guess, the normal of the plane on which to correct it, and whether it is the starting point."""
+        guess = last.x + length * last.t
+        if self._last_arc is not None:
+            guess = guess + length**2 / 2 * (last.t - self._last_arc.a.t) / self._last_arc.length
+        limit = self._limit(last)
+        if last.t[-1] and (guess[-1] - limit) * last.t[-1] > 0:
+            guess = last.x + (guess - last.x) * (limit - last.value) / (guess[-1] - last.value)
+            guess[-1] = limit
+            return guess, along_parameter(len(guess)), False
+        first = self._points[0]
+        if len(self._points) > 5 and abs(first.value - last.value) < 2 * length * self._metric.span:
+            symmetry = self._corrector.family.at(last.value).symmetry
+            home = np.append(symmetry.nearest_copies(last.u, first.u[None])[0], first.value)
+            ahead, gap = self._metric.dot(home - last.x, last.t), self._metric.norm(home - last.x)
+            if 0 < ahead < STRETCH * length and turning_strain(ahead / gap) < AIMED_STRAIN:
+                return home, last.t, True
+        return guess, last.t, False
+
+    def _pitchfork_on(self, arc: Arc) -> Point:
+        """The point where an arc turns back with no change of index, passing from one arm into the other."""
+        places = np.linspace(0, 1, 1001)
+        s = float(places[np.abs(arc.values().deriv()(places)).argmin()])
+        return Point(
+            arc.at(s), self._metric.unit(np.append(arc.direction(s)[:-1], 0.0)), arc.a.after, arc.a.after
+        )
+
+
+def _may_hide_folds(arc: Arc) -> bool:
+    """Whether the parameter slows so much within the step that it might turn back twice."""
+    speeds = arc.values().deriv()(np.linspace(0, 1, 9)) * np.sign(arc.b.t[-1])
+    return bool(speeds.min() < SLOWING * min(speeds[0], speeds[-1]) and arc.length > SAME_STATE)

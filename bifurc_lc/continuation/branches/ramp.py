@@ -1,0 +1,85 @@
+"""The ramp: the stable states that a slow rise of the parameter, then a slow fall, passes through."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from bifurc_lc._types import Array
+from bifurc_lc.continuation.branches.checks import Checks
+from bifurc_lc.continuation.branches.diagram import Diagram, Jump, Place, Stretch
+from bifurc_lc.continuation.branches.exploration import metric_with_margins
+from bifurc_lc.continuation.branches.tracing import Tracer
+from bifurc_lc.continuation.curve import Point
+from bifurc_lc.continuation.protocol import Family, Options, Runner
+from bifurc_lc.continuation.refinement.fine_events import FineEvent
+
+
+@dataclass(frozen=True)
+class Passage:
+    """The ramp's way along one stretch, past these `values` in order.
+
+    It came on through the event `entry`, unless it started or turned here; and by `jump`, if there is one.
+    If the stretch `is_striped`, the ramp ends as it comes on: what follows stripes is unknown to a layer.
+    """
+
+    direction: int
+    place: Place
+    values: Array
+    entry: int | None = None
+    jump: Jump | None = None
+    is_striped: bool = False
+
+
+def trace_ramp(family: Family, runner: Runner, options: Options, low: float, high: float) -> Diagram:
+    """A diagram with no search: the branch that the seed relaxes to, and those that it leads to."""
+    tracer = Tracer(family, runner, options, metric_with_margins(family, low, high))
+    checks, size = Checks(tracer), 0
+    checks.start_ramp(low)
+    while size < (size := len(tracer.diagram.curves)):
+        checks.jump_from_ends()
+    return tracer.diagram
+
+
+def passages(
+    diagram: Diagram, events: Sequence[FineEvent], values: Array, values_on: Callable[[Place], Array]
+) -> Iterator[Passage]:
+    """Up through the rising `values`, then down; they stop short where no stable state is known to follow.
+
+    `values_on` gives those that a stretch has on the fine mesh, which decides where each value belongs.
+    """
+    stable = {stretch.place: stretch for stretch in diagram.stretches(0)}
+    place = diagram.start
+    if place is not None and values[0] not in values_on(place):  # the meshes put an event on either side
+        place = _onward(stable, _far_end(stable[place], -1).event_id, -1) or place
+    for direction in (1, -1):
+        ahead, entry, jump = values[::direction], None, None
+        for _ in stable:  # no stretch is passed twice in one direction
+            if place is None:
+                return
+            if stable[place].curve.points[0].after.striped:
+                yield Passage(direction, place, ahead[:0], entry, jump, is_striped=True)
+                return
+            own = ahead[np.isin(ahead, values_on(place))]
+            if jump is not None:
+                own = own[(own - events[jump.event_id].value) * direction >= 0]
+            yield Passage(direction, place, own, entry, jump)
+            if not len(ahead := ahead[(ahead - own[-1]) * direction > 0] if len(own) else ahead):
+                break
+            entry = _far_end(stable[place], direction).event_id
+            place, jump = _onward(stable, entry, direction), None
+            if place is None:
+                jump = next(
+                    (j for j in diagram.jumps if (j.event_id, j.direction) == (entry, direction)), None
+                )
+                place = jump.target if jump else None
+
+
+def _far_end(stretch: Stretch, direction: int) -> Point:
+    return max(stretch.curve.points[0], stretch.curve.points[-1], key=lambda point: point.value * direction)
+
+
+def _onward(stable: dict[Place, Stretch], event_id: int | None, direction: int) -> Place | None:
+    """The first stable stretch that leaves this event in this direction. Any others are its equals."""
+    leaving = (place for place, s in stable.items() if _far_end(s, -direction).event_id == event_id)
+    return None if event_id is None else next(leaving, None)

@@ -1,0 +1,1 @@
+"""Locating what happens along branches, and following it in a second parameter."""

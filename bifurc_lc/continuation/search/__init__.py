@@ -1,0 +1,1 @@
+"""Finding the states at one value of the parameter."""

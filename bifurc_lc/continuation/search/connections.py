@@ -1,0 +1,99 @@
+"""Joining minima through saddles of index 1, at one parameter value. A search and a sweep both do it so."""
+
+from collections.abc import Hashable, Iterable, Iterator, Mapping
+from dataclasses import dataclass
+from itertools import combinations
+from typing import Generic, TypeVar
+
+from bifurc_lc._types import Array
+from bifurc_lc.continuation.protocol import Family, Options, Runner
+from bifurc_lc.continuation.stability import has_singularity
+from bifurc_lc.solvers.descent import fall
+from bifurc_lc.solvers.linear.linearisation import Work
+from bifurc_lc.solvers.metric import distances, find_same
+from bifurc_lc.solvers.mountain_pass import passes
+from bifurc_lc.solvers.newton import newton
+from bifurc_lc.solvers.spectrum import Spectrum
+
+MOST_STRINGS = 4  # at unit effort; each costs about ten descents
+Name = TypeVar("Name", bound=Hashable)
+
+
+@dataclass(frozen=True)
+class Sides:
+    """The stable state on each side of a saddle. It is no failure if a soft saddle cannot be left."""
+
+    ends: list[Array | None]
+    has_failed: bool = False
+
+
+class Joiner(Generic[Name]):
+    """Lays strings between minima, whatever they are named by, and remembers the pairs that it has tried."""
+
+    def __init__(self, family: Family, runner: Runner, options: Options) -> None:
+        self._family, self._runner, self._options = family, runner, options
+        self._tried: list[tuple[Name, Name]] = []
+
+    def sides(self, value: float, saddles: list[Array], wells: list[Array]) -> list[Sides]:
+        """Descend from each saddle both ways. A descent ends early if it is bound for one of these wells."""
+        return self._runner.map(
+            descend_both_ways, self._family, [(self._options, value, u, wells) for u in saddles]
+        )
+
+    def nearest_unjoined(
+        self, value: float, wells: Mapping[Name, Array], links: Iterable[tuple[Name | None, Name | None]]
+    ) -> tuple[Name, Name] | None:
+        """The nearest two wells of one sector that no chain of links, or of pairs that were tried, joins."""
+        groups, problem = {name: {name} for name in wells}, self._family.at(value)
+        for a, b in (*links, *self._tried):
+            if a in groups and b in groups:
+                groups |= dict.fromkeys(groups[a] | groups[b], groups[a] | groups[b])
+        sectors = {name: self._family.sector(value, u) for name, u in wells.items()}
+        pairs = [
+            (a, b)
+            for a, b in combinations(wells, 2)
+            if b not in groups[a] and sectors[a].may_join(sectors[b])
+        ]
+        return min(
+            pairs,
+            key=lambda pair: distances(problem, wells[pair[0]], [wells[pair[1]]])[0].round(6),
+            default=None,
+        )
+
+    def new_saddles(
+        self,
+        value: float,
+        wells: Mapping[Name, Array],
+        links: list[tuple[Name | None, Name | None]],
+        known: list[Array],
+    ) -> Iterator[Array]:
+        """Saddles that are not `known`, from strings between the unjoined wells, while the budget lasts."""
+        while len(self._tried) < MOST_STRINGS * self._options.effort:
+            if (pair := self.nearest_unjoined(value, wells, links)) is None:
+                return
+            self._tried.append(pair)
+            call = self._options, value, *map(wells.get, pair), known
+            yield from (u for u in self._runner.map(find_pass, self._family, [call]) if u is not None)
+
+
+def descend_both_ways(
+    family: Family, options: Options, value: float, guess: Array, wells: list[Array]
+) -> Sides:
+    problem = family.at(value)
+    if (saddle := newton(problem, guess, options.accuracy)) is None:
+        return Sides([None, None])
+    spectrum = Spectrum.at(problem, saddle)
+    mode = spectrum.lowest(1).vectors[0]
+    ends = [fall(problem, saddle, sign * mode, options.accuracy, wells) for sign in (1, -1)]
+    return Sides(ends, any(end is None for end in ends) and not spectrum.is_soft)
+
+
+def find_pass(
+    family: Family, options: Options, value: float, a: Array, b: Array, known: list[Array]
+) -> Array | None:
+    """A smooth saddle of index 1 on the way from `a` to `b` that is not `known`, or None."""
+    problem = family.at(value)
+    for u in passes(problem, a, b, options.accuracy, Work()):
+        if find_same(problem, u, known) is None and not has_singularity(problem, u, [a, b]):
+            return u
+    return None

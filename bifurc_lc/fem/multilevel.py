@@ -1,0 +1,114 @@
+"""What a plan's hierarchy of meshes gives the solvers and the engine, whatever the model."""
+
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any, Literal, NamedTuple, Self
+
+import numpy as np
+from scipy import sparse
+
+from bifurc_lc._types import Array
+from bifurc_lc.fem.hierarchy import Hierarchy, hierarchy_of
+from bifurc_lc.fem.kernel import Layout
+from bifurc_lc.fem.lagrangian import Lagrangian
+from bifurc_lc.mesh.plan import FINEST_MESH, MeshPlan
+
+LARGEST_FACTORISED = 24_000  # unknowns of a mesh on which the Morse index is counted a second time
+
+
+class CoarserLevel(NamedTuple):
+    problem: Any
+    inject: Callable[[Array], Array]
+    prolong: Callable[[Array], Array]
+    restrict: Callable[[Array], Array]
+
+
+class OnLevel(Lagrangian):
+    """A Lagrangian on one level of a hierarchy, which multigrid can solve."""
+
+    hierarchy: Hierarchy
+    level: int
+
+    def on_level(self, level: int) -> Self:
+        """The same problem on another level."""
+        raise NotImplementedError
+
+    def balance(self, u: Array) -> Array:
+        """A finer level's state, made fit to be linearised here."""
+        return u
+
+    def tangent_frames(self, u: Array) -> Array:
+        """At each node, a basis of the changes of the order parameter that are allowed, in columns."""
+        return np.tile(np.eye(self.space.components), (len(self.space.fixed), 1, 1))
+
+    @property
+    def method(self) -> Literal["direct", "geometric", "algebraic"]:
+        if self.hierarchy.plan.is_factorised(self.level):
+            return "direct"
+        return "algebraic" if self.hierarchy.plan.is_remeshed else "geometric"
+
+    @cached_property
+    def coarser(self) -> CoarserLevel:
+        hierarchy, level = self.hierarchy, self.level
+        transfer, problem = hierarchy.transfer(level - 1, level), self.on_level(level - 1)
+        return CoarserLevel(
+            problem,
+            lambda u: problem.balance(hierarchy.inject(u, level)),
+            transfer.correction,
+            transfer.transposed,
+        )
+
+    def tangent_spaces(self, u: Array) -> list[tuple[sparse.bsr_array, Array]]:
+        """For the order parameter and the potential: a basis of its free changes, and its smooth vectors."""
+        space, spaces = self.space, []
+        parts = [(0, self.tangent_frames(u)), (space.components, np.ones((len(space.fixed), 1, 1)))]
+        for first, frames in parts[: 1 + space.has_potential]:
+            free = np.flatnonzero(~space.fixed[:, first])
+            blocks = np.pad(frames[free], [(0, 0), (first, space.block - first - frames.shape[1]), (0, 0)])
+            starts = np.searchsorted(free, np.arange(len(frames) + 1))
+            shape = (space.primal_size, len(free) * frames.shape[2])
+            basis = sparse.bsr_array((blocks, np.arange(len(free)), starts), shape=shape)
+            spaces.append((basis, frames[free].transpose(0, 2, 1).reshape(shape[1], -1)))
+        return spaces
+
+
+class Levels:
+    """The meshes of a family of problems, as the engine asks for them."""
+
+    plan: MeshPlan
+    layout: Layout
+
+    @property
+    def hierarchy(self) -> Hierarchy:
+        return hierarchy_of(self.plan, self.layout)
+
+    @property
+    def is_cheap(self) -> bool:
+        return self.plan.shape == "layer"
+
+    @property
+    def order(self) -> int:
+        """The order of the energy's convergence. At a strip's edge, cells err as the square of the others."""
+        return 2 if self.plan.grading and self.plan.grading.is_singular else 4
+
+    @property
+    def final_level(self) -> int:
+        return len(self.plan.rows) - 1
+
+    @property
+    def deepest_level(self) -> int:
+        if not self.plan.adaptive:
+            return self.final_level
+        return max(self.final_level, int(np.log2(FINEST_MESH / self.plan.rows[0])))
+
+    def stability_level(self, reached: int) -> int:
+        return reached if self.is_cheap else min(reached, int(self.plan.unknowns_at(1) <= LARGEST_FACTORISED))
+
+    def resolution(self, level: int) -> int:
+        return self.plan.rows_at(level)
+
+    def lift(self, u: Array, level: int) -> Array:
+        return self.hierarchy.lift(u, level)
+
+    def inject(self, u: Array, level: int) -> Array:
+        return self.hierarchy.inject(u, level)

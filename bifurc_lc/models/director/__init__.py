@@ -1,0 +1,1 @@
+"""The Frank-Oseen model: a director of unit length, with the potential."""

@@ -1,0 +1,76 @@
+"""The symmetries that a cell is tested to have, and what they do to its states."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from bifurc_lc._tolerances import SINGULAR
+from bifurc_lc._types import Array
+from bifurc_lc.models.director.equations import Equations
+from bifurc_lc.models.director.mirrors import Mirror
+from bifurc_lc.models.director.orbits import Motion, Spin
+
+LARGEST_ERROR = 0.06  # beyond it, distinct states would pass for copies
+
+
+@dataclass(frozen=True)
+class Symmetries:
+    exact: tuple[Mirror, ...] = ()
+    near: tuple[Mirror, ...] = ()
+    motions: tuple[Motion, ...] = ()
+    is_extruded: bool = False  # states that do not vary along x are solved as a layer's
+
+
+@dataclass(frozen=True)
+class Symmetry:
+    """Those symmetries, on one mesh at one parameter point."""
+
+    equations: Equations
+    of_cell: Symmetries
+
+    @property
+    def count(self) -> int:
+        return len(self.of_cell.exact)
+
+    def image(self, u: Array, number: int) -> Array:
+        return self.equations.admit(self.of_cell.exact[number].image(self.equations, u))
+
+    def near_images(self, u: Array) -> list[Array]:
+        return [self.equations.admit(mirror.image(self.equations, u)) for mirror in self.of_cell.near]
+
+    def neutral_modes(self, u: Array) -> Array:
+        equations, director = self.equations, self.equations.space.order(u)
+        # The mesh holds the core of a defect fast, so only a motion that it keeps exactly is free then.
+        free = [
+            m
+            for m in self.of_cell.motions
+            if isinstance(m, Spin) or equations.manifold.roughness(u) < SINGULAR
+        ]
+        moving = [
+            velocity for motion in free if (velocity := motion.velocity(equations, director)) is not None
+        ]
+        modes = np.zeros((len(moving), len(u)))
+        equations.space.order(modes)[:] = np.reshape(moving, (len(moving), *director.shape))
+        return modes
+
+    def nearest_copies(self, u: Array, others: Array) -> Array:
+        equations, order = self.equations, self.equations.space.order
+        if not self.of_cell.motions and not equations.walls.sign_is_free:
+            return others
+        copies = []
+        for sign in (1, -1)[: 1 + equations.walls.sign_is_free]:
+            moved = sign * order(others)
+            for motion in self.of_cell.motions:
+                moved = motion.align(equations, order(u), moved)
+            copies.append(others.copy())
+            order(copies[-1])[:] = moved
+        if len(copies) == 1:
+            return copies[0]
+        same, opposite = ((copy - u) ** 2 @ equations.mass for copy in copies)
+        return np.where((same <= opposite)[:, None], *copies)
+
+    def error(self, u: Array) -> float:
+        director = self.equations.space.order(u)
+        return min(
+            LARGEST_ERROR, sum(m.symmetry_error(self.equations, director) for m in self.of_cell.motions)
+        )

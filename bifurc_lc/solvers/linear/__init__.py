@@ -1,0 +1,1 @@
+"""Solving with a Jacobian: factorisations that count its negative eigenvalues, and multigrid."""
