@@ -14,7 +14,8 @@ from bifurc_lc.solvers.newton import MOST_STEPS
 from bifurc_lc.solvers.walk import StepSizes
 
 Kind = Literal["pitchfork", "transcritical", "branch_point", "fold", "crossing", "stripes"]
-STEPS = StepSizes(0.02, 0.08, 1e-6)  # in arclength: a dozen steps cross the range at least
+# In arclength. A dozen steps cross the range; the shortest rounds a pitchfork that is all but perfect.
+STEPS = StepSizes(0.02, 0.08, 1e-8)
 # Shares of the parameter's range, or of its value
 SAME_VALUE = 1e-6  # events this near are one, and curves that meet are joined to within it
 DIFFERENCE = 1e-4  # a step for the slope of something that is solved for: well above the noise

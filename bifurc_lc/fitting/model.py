@@ -10,8 +10,8 @@ from scipy import sparse
 
 from bifurc_lc._types import Array
 from bifurc_lc.cellfile.cell import Cell, Span
+from bifurc_lc.continuation.branches.ramp import step_through
 from bifurc_lc.continuation.status import LostState
-from bifurc_lc.continuation.stepping import step_through
 from bifurc_lc.errors import InputError
 from bifurc_lc.fitting.instrument import Instruments, leaves_state_alone
 from bifurc_lc.fitting.nodes import first_nodes, interpolation, more_nodes

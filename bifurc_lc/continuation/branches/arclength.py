@@ -7,7 +7,7 @@ import numpy as np
 from bifurc_lc._tolerances import UNRESOLVED
 from bifurc_lc._types import Array
 from bifurc_lc.continuation.corrector import Corrector, along_parameter
-from bifurc_lc.continuation.curve import STEPS, Arc, Curve, Metric, Point, Stability
+from bifurc_lc.continuation.curve import SAME_VALUE, STEPS, Arc, Curve, Metric, Point, Stability
 from bifurc_lc.continuation.events.locate import locate_events
 from bifurc_lc.continuation.events.stripes import mark_stripes
 from bifurc_lc.continuation.protocol import Family, Options
@@ -71,7 +71,7 @@ class _Branch:
         last = self._points[-1]
         guess, normal, closes = self._predict(last, length)
         length, x = self._metric.norm(guess - last.x), self._corrector.correct(guess, normal)
-        if x is None or self._metric.norm(x - guess) > LARGEST_CORRECTION * length + 1e-8:
+        if x is None or self._metric.norm(x - guess) > LARGEST_CORRECTION * length + SAME_VALUE:
             return Trial(length)
         if not normal[:-1].any():
             x[-1] = guess[-1]

@@ -11,8 +11,12 @@ from bifurc_lc.continuation.branches.diagram import Diagram, Jump, Place, Stretc
 from bifurc_lc.continuation.branches.exploration import metric_with_margins
 from bifurc_lc.continuation.branches.tracing import Tracer
 from bifurc_lc.continuation.curve import Point
-from bifurc_lc.continuation.protocol import Family, Options, Runner
+from bifurc_lc.continuation.protocol import Family, Options, Runner, SerialRunner
 from bifurc_lc.continuation.refinement.fine_events import FineEvent
+from bifurc_lc.continuation.status import LostState, Status
+from bifurc_lc.solvers.descent import solve_surely
+from bifurc_lc.solvers.linear.linearisation import Linearisation
+from bifurc_lc.solvers.newton import Accuracy
 
 
 @dataclass(frozen=True)
@@ -66,13 +70,34 @@ def passages(
             yield Passage(direction, place, own, entry, jump)
             if not len(ahead := ahead[(ahead - own[-1]) * direction > 0] if len(own) else ahead):
                 break
-            entry = _far_end(stable[place], direction).event_id
-            place, jump = _onward(stable, entry, direction), None
-            if place is None:
-                jump = next(
-                    (j for j in diagram.jumps if (j.event_id, j.direction) == (entry, direction)), None
-                )
-                place = jump.target if jump else None
+            entry, place, jump = _beyond(diagram, stable, place, direction)
+
+
+def step_through(family: Family, accuracy: Accuracy, values: Sequence[float]) -> Iterator[Linearisation]:
+    """The ramp's state on the coarse mesh at each value in turn, from the lowest. May raise `LostState`."""
+    diagram = trace_ramp(family, SerialRunner(), Options(ramp=True), min(values), max(values))
+    stable, place = {stretch.place: stretch for stretch in diagram.stretches(0)}, diagram.start
+    for value in values:
+        for _ in stable:
+            if place is not None and not stable[place].low <= value <= stable[place].high:
+                place = _beyond(diagram, stable, place, 1 if value > stable[place].high else -1)[1]
+        if place is None:
+            raise LostState(Status.RAMP_LOST)
+        problem, guess = family.at(value), stable[place].state_at(diagram.metric, value)
+        if (u := solve_surely(problem, guess, accuracy, is_minimum=lambda: True)) is None:
+            raise LostState(Status.DIVERGED)
+        yield Linearisation(problem, u)
+
+
+def _beyond(
+    diagram: Diagram, stable: dict[Place, Stretch], place: Place, direction: int
+) -> tuple[int | None, Place | None, Jump | None]:
+    """The event that ends a stretch, the stretch that the ramp comes onto there, and its jump if any."""
+    event_id = _far_end(stable[place], direction).event_id
+    if onward := _onward(stable, event_id, direction):
+        return event_id, onward, None
+    jump = next((j for j in diagram.jumps if (j.event_id, j.direction) == (event_id, direction)), None)
+    return event_id, jump.target if jump else None, jump
 
 
 def _far_end(stretch: Stretch, direction: int) -> Point:
