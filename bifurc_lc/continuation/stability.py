@@ -13,7 +13,7 @@ from bifurc_lc.solvers.linear.linearisation import LARGEST_LAST_RESORT
 from bifurc_lc.solvers.protocol import Problem
 from bifurc_lc.solvers.spectrum import Spectrum, least_significant
 
-SOFT_MODES = 3  # a thin wall has two: it drifts, and it turns about the field
+SOFT_MODES = 3  # a thin front can drift, and turn within itself
 AGREEMENT = 0.5  # an eigenvalue that two meshes give less alike than this is the mesh's own
 PERSISTING = 0.7  # a singularity keeps this share of its roughness on a finer mesh, and in any other state
 
@@ -52,7 +52,7 @@ def is_borne_out(
 ) -> bool:
     """Whether a state of the coarse mesh can be believed, if need be by asking the next mesh.
 
-    A mesh can hold a thin wall still, and so make a false state. A minimum whose energy is not above the
+    A mesh can hold a thin front still, and so make a false state. A minimum whose energy is not above the
     `lowest` known is never one. Any other is asked about if it is soft, if asking is cheap, or if it
     `is_stray`: met by chance, and about to be traced at some cost.
     """
@@ -84,5 +84,5 @@ def _next_mesh_agrees(family: Family, options: Options, value: float, u: Array, 
 
 
 def _softest_few(spectrum: Spectrum) -> Array:
-    """Several eigenvalues of a minimum, where a wall's turning can hide the drift that the mesh holds."""
+    """Several eigenvalues of a minimum, where a front's turning can hide the drift that the mesh holds."""
     return np.array([spectrum.softest]) if spectrum.index else spectrum.nearest(0, SOFT_MODES).values

@@ -27,7 +27,7 @@ class Status(StrEnum):
     NOT_LOCATED = auto()
     UNSETTLED = auto()
     MERGED = auto()
-    THIN_WALL = auto()
+    THIN_FRONT = auto()
     ERROR = auto()
     # What a search sets aside, and what is doubtful about a state; run.json stores these values
     PINNED = auto()

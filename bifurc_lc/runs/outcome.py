@@ -23,6 +23,7 @@ class Outcome:
     events: list[Row] = field(default_factory=list)
     curves: list[Row] = field(default_factory=list)
     branch_ends: dict[int, tuple[Status, Status]] = field(default_factory=dict)
+    sources: dict[int, int] = field(default_factory=dict)  # by branch: a number that its images share
     loops: list[dict[str, Any]] = field(default_factory=list)
     ramp: list[tuple[str, int]] = field(default_factory=list)  # the direction and state of each row
     ramp_jumps: list[dict[str, Any]] = field(default_factory=list)
@@ -60,7 +61,11 @@ class Outcome:
             for n, over in self.notes
         ]
         doubts = {doubt: sorted(states) for doubt, states in doubts.items()}
+        images: dict[int, list[int]] = {}
+        for branch, source in sorted(self.sources.items()):
+            images.setdefault(source, []).append(branch)
         found = {
+            "images": [*images.values()],
             "branch_ends": ends,
             "event_errors": [event.get("error") for event in self.events],
             "hysteresis": self.loops,

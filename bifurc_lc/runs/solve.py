@@ -49,8 +49,9 @@ def run_solve(checkpoints: Checkpoints, family: CellFamily, options: Options) ->
     if not outcome.states:
         outcome.tell("failure", Status.NO_STATES)
     outcome.states.sort(key=lambda about: (float(f"{about['row']['energy']:.9e}"), about["row"]["state"]))
+    sources = {state: candidate.task.states[0] for candidate in candidates for state in candidate.task.states}
     for branch, about in enumerate(outcome.states):
-        about["row"]["branch"] = branch
+        about["row"]["branch"], outcome.sources[branch] = branch, sources[about["row"]["state"]]
     return outcome
 
 

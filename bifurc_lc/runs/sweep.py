@@ -137,7 +137,9 @@ def _report(part: Slice, outcome: Outcome) -> None:
             notes.append(replace(note, value=event.value, branch=coarse.branch))
     # Rounded, so that mirror events are in the order of their branches.
     outcome.events += sorted(events, key=lambda record: (float(f"{record['value']:.7e}"), record["branch"]))
-    outcome.branch_ends |= {branch: diagram.curves[curve].ends for curve, branch in part.ids.items()}
+    for curve, branch in part.ids.items():
+        outcome.branch_ends[branch] = diagram.curves[curve].ends
+        outcome.sources[branch] = part.ids.get((diagram.curves[curve].source or (curve,))[0], branch)
     outcome.notes += [
         (replace(note, branch=part.ids.get(-1 if note.branch is None else note.branch)), part.over)
         for note in notes
@@ -213,7 +215,7 @@ def _state_tasks(part: Slice, options: Options, first_state: int) -> Iterator[Ta
 
 def _severity(cause: Cause, is_saddle: bool) -> Severity:
     """Without a saddle that a finer mesh does not bear out, every stable state is still there."""
-    if cause.status == Status.THIN_WALL:
+    if cause.status == Status.THIN_FRONT:
         return "info"
     return "warning" if is_saddle and cause.status in (Status.DIVERGED, Status.LEFT_BRANCH) else "failure"
 

@@ -149,7 +149,7 @@ def solve_output_points(
             state = solve_output_point(family, options, output, predictor)
             results += _with_images(family, options, output.value, state, own, output)
         except (LostState, SingularError) as error:
-            results += [Cause(Status.THIN_WALL) if _has_thin_wall(family, output) else _cause(error)] * len(
+            results += [Cause(Status.THIN_FRONT) if _has_thin_wall(family, output) else _cause(error)] * len(
                 own
             )
     return results

@@ -139,7 +139,7 @@ def solve_surely(
     """Solve from a good guess by Newton's method and, if that fails, by the dearer way that suits the mesh.
 
     A loose Krylov solve misses a saddle's soft modes, so a tight one is tried. With a factorisation, Newton
-    can be thrown out of the curved valley along which a wall drifts, so a minimum is descended to.
+    can be thrown out of the curved valley along which a front drifts, so a minimum is descended to.
     """
     work = work or Work()
     if (solution := newton(problem, guess, accuracy, work, cache)) is not None:

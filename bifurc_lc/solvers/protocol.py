@@ -7,7 +7,7 @@ order one. A class that derives from one of these protocols inherits its default
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Any, Literal, Protocol
+from typing import TYPE_CHECKING, Any, Literal, Protocol
 
 import numpy as np
 from scipy import sparse
@@ -20,22 +20,24 @@ class Space(Protocol):
 
     fixed_entries: Array  # unknowns that `admit` sets; their rows in A are those of the identity
     anchors: Array  # for each multiplier, a node that only its constraint holds
-    maximised: int  # negative directions that are no instability: multipliers and free potentials
+    maximised: int  # negative directions that are no instability: multipliers, and fields that maximise
 
 
 class Equations(Protocol):
     """An energy with its derivatives, and the scales to which every tolerance is relative."""
 
-    @property
-    def space(self) -> Space: ...
+    if TYPE_CHECKING:  # so that a class which derives from this may set them
 
-    @property
-    def mass(self) -> Array:
-        """The diagonal inner product; zero for unknowns that are fixed or not minimised."""
+        @property
+        def space(self) -> Space: ...
 
-    @property
-    def stiffness(self) -> float:
-        """The size of the energy, force and eigenvalue of the softest ordinary distortion."""
+        @property
+        def mass(self) -> Array:
+            """The diagonal inner product; zero for unknowns that are fixed or not minimised."""
+
+        @property
+        def stiffness(self) -> float:
+            """The size of the energy, force and eigenvalue of the softest ordinary distortion."""
 
     @property
     def drive(self) -> float:

@@ -149,14 +149,7 @@ def test_a_supertwist_has_a_stable_quarter_turn_against_its_pitch(layer):
     assert np.isclose(rows.energy[rows.stable], 29.73e-12 / 3e-6, rtol=2e-4, atol=0).sum() == 1
 
 
-def test_the_checks_alone_find_the_far_side_of_a_jump(monkeypatch):
-    """The range holds one fold, so continuation never reaches the upper branch."""
-    monkeypatch.setattr(exploration._Explorer, "search", lambda self, values, limits: None)
-    run = lc.sweep("supertwist", "V", [3.2, 3.4], jobs=1)
-    assert list(run.branches[run.branches.stable].groupby("V").size()) == [2, 1]
-
-
-def test_what_the_checks_cannot_mend_is_a_failure(monkeypatch):
+def test_a_run_reports_what_its_checks_cannot_mend(monkeypatch):
     monkeypatch.setattr(exploration._Explorer, "search", lambda self, values, limits: None)
     monkeypatch.setattr(checks, "drop", lambda *arguments: None)
     monkeypatch.setattr(checks, "relaxed_seed", lambda *arguments: None)

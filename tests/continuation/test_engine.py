@@ -2,26 +2,14 @@
 
 import numpy as np
 import pytest
-from toy_problems import OPTIONS, BratuFamily, ScalarFamily
+from toy_problems import OPTIONS, BratuFamily, ScalarFamily, survey
 
-from bifurc_lc.continuation.branches.exploration import trace_diagram
 from bifurc_lc.continuation.curve import find_root
-from bifurc_lc.continuation.protocol import SerialRunner
-from bifurc_lc.continuation.refinement.fine_events import refine_event
 from bifurc_lc.continuation.refinement.nested import RefinementPredictor
 from bifurc_lc.continuation.refinement.output_points import segments_of, solve_output_point
 from bifurc_lc.continuation.status import Status
 from bifurc_lc.solvers.linear.linearisation import Work
 from bifurc_lc.solvers.trajectory import next_equilibrium
-
-
-def survey(family, low, high):
-    diagram = trace_diagram(family, SerialRunner(), OPTIONS, low, high)
-    events = [refine_event(family, diagram.metric, OPTIONS, coarse.point) for coarse in diagram.events]
-    named = [
-        (coarse.point.event.kind, event.value) for coarse, event in zip(diagram.events, events, strict=True)
-    ]
-    return diagram, events, sorted(named, key=lambda entry: entry[1])
 
 
 def test_the_bratu_fold_is_found_with_a_state_on_each_side():

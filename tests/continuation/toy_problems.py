@@ -1,9 +1,13 @@
 """Problems that have nothing to do with liquid crystals."""
 
+from collections import defaultdict
+
 import numpy as np
 from scipy import sparse
 
-from bifurc_lc.continuation.protocol import Family, Options
+from bifurc_lc.continuation.branches.exploration import trace_diagram
+from bifurc_lc.continuation.protocol import Family, Options, SerialRunner
+from bifurc_lc.continuation.refinement.fine_events import refine_event
 from bifurc_lc.solvers.protocol import Problem
 
 OPTIONS = Options()
@@ -14,6 +18,9 @@ class Unconstrained:
     maximised = 0
 
 
+SPACES = defaultdict(Unconstrained)  # by the number of unknowns
+
+
 def as_jacobian(matrix):
     return sparse.bsr_array(matrix, blocksize=(1, 1)), sparse.csr_array((0, matrix.shape[0]))
 
@@ -21,7 +28,7 @@ def as_jacobian(matrix):
 class Bratu(Problem):
     """u″ + λ eᵘ = 0 on (0, 1), by finite differences."""
 
-    space, mass, stiffness = None, None, 1.0
+    stiffness = 1.0
 
     def __init__(self, value, intervals, space):
         self.value, self.space, self.mass = value, space, np.full(intervals - 1, 1 / intervals)
@@ -58,36 +65,48 @@ class BratuFamily(Family):
         return u[1::2]
 
 
-class Scalar(Problem):
-    space, mass = Unconstrained(), np.ones(1)
-    stiffness = None
+class Few(Problem):
+    """A few unknowns, each in the potential whose slope has these coefficients, all times a scale."""
 
-    def __init__(self, force, scale):
-        self.force, self.stiffness = force * scale, scale
+    def __init__(self, coefficients, scale, count):
+        self.force, self.stiffness = scale * np.array(coefficients, dtype=float)[::-1], scale
+        self.space, self.mass = SPACES[count], np.ones(count)
 
     def energy(self, u):
-        return self.force.integ()(u[0])
+        return np.polyval(np.polyint(self.force), u).sum()
 
     def residual(self, u):
-        return self.force(u)
+        return np.polyval(self.force, u)
 
     def jacobian(self, u):
-        return sparse.bsr_array((self.force.deriv()(u).reshape(1, 1, 1), [0], [0, 1])), sparse.csr_array(
-            (0, 1)
-        )
+        entries = np.polyval(np.polyder(self.force), u).reshape(-1, 1, 1), range(len(u)), range(len(u) + 1)
+        return sparse.bsr_array(entries), sparse.csr_array((0, len(u)))
 
 
 class ScalarFamily(Family):
-    def __init__(self, coefficients, seed, scale=1.0):
-        self.coefficients, self.seed, self.scale = coefficients, seed, scale
+    """`coefficients` gives those of the force at a value. With several `copies`, each feels that force."""
+
+    def __init__(self, coefficients, seed, scale=1.0, copies=1):
+        self.coefficients, self.seed, self.scale, self.copies = coefficients, seed, scale, copies
 
     def at(self, value, level=0):
-        return Scalar(np.polynomial.Polynomial(self.coefficients(value)), self.scale)
+        return Few(self.coefficients(value), self.scale, self.copies)
 
     def seeds(self, value, effort):
-        return [np.array([self.seed])]
+        return [np.full(self.copies, self.seed)]
+
+    def scattered(self, value, u, number):
+        return u + np.random.default_rng(number).uniform(-1, 1, len(u))
 
     def lift(self, u, level):
         return u
 
     inject = lift
+
+
+def survey(family, low, high):
+    """The diagram, its refined events, and the kind and value of each in rising order."""
+    diagram = trace_diagram(family, SerialRunner(), OPTIONS, low, high)
+    events = [refine_event(family, diagram.metric, OPTIONS, coarse.point) for coarse in diagram.events]
+    kinds = [coarse.point.event.kind for coarse in diagram.events]
+    return diagram, events, sorted(zip(kinds, [e.value for e in events], strict=True), key=lambda e: e[1])

@@ -5,18 +5,18 @@ from pathlib import Path
 from bifurc_lc.cellfile.keys import match_name, suggestion
 from bifurc_lc.errors import InputError
 
-_FOLDER = Path(__file__).parent
+_FILES = {path.stem: path for path in Path(__file__).parent.glob("*/*.toml")}
 
 
 def gallery_names() -> list[str]:
-    return sorted(path.stem for path in _FOLDER.glob("*.toml"))
+    return sorted(_FILES)
 
 
 def gallery_text(name: str) -> str:
     known = match_name(name, gallery_names())
     if known is None:
         raise InputError(f"The gallery has no cell {name!r}; {suggestion(name, gallery_names())}")
-    return (_FOLDER / f"{known}.toml").read_text(encoding="utf-8")
+    return _FILES[known].read_text(encoding="utf-8")
 
 
 def gallery_summary(name: str) -> str:

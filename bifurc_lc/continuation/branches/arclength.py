@@ -112,7 +112,7 @@ class _Branch:
         return self._corrector.family.at(point.value).manifold.roughness(point.u) > UNRESOLVED
 
     def _is_adrift(self) -> bool:
-        """Whether the state has for some way been free to drift, as walls far apart are."""
+        """Whether the state has for some way been free to drift, as fronts far apart are."""
         last = self._points[-1]
         earlier = [i for i, point in enumerate(self._points) if self._metric.norm(point.x - last.x) > CLOSE]
         return bool(earlier) and all(map(self._has_zero_mode, (earlier[-1], len(self._points) - 1)))

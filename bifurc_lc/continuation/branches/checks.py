@@ -97,7 +97,7 @@ class Checks:
                 yield
 
     def _least_driven(self, values: Array) -> float:
-        """The value at which walls are thickest. A thin one drifts too freely for a descent to end."""
+        """The value at which fronts are thickest. A thin one drifts too freely for a descent to end."""
         return min(values.tolist(), key=lambda value: self._tracer.family.at(value).drive)
 
     def _handovers(self, low: float, high: float) -> Iterator[int]:

@@ -78,7 +78,7 @@ def locate_events(corrector: Corrector, arc: Arc, counts: tuple[int, int], turns
 def _is_pinning(corrector: Corrector, x: Array, vectors: Array, slope: float) -> bool:
     """Whether the next mesh puts the crossing so far off that it is the mesh's own doing.
 
-    A thin wall between domains can be held by the mesh, which stiffens its slow drift into a false stability.
+    The mesh can hold a thin front between domains, and so stiffen its slow drift into a false stability.
     """
     family, span, finer = corrector.family, corrector.metric.span, corrector.on_level(1)
     lifted = lifted_modes(family, x[-1], 1, vectors)

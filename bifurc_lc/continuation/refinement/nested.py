@@ -105,7 +105,7 @@ def nested_iteration(
         lifted = problem.adopt(family.lift(u, level)) if level else u
         guess = predictor.improve(problem, level, lifted) if predictor else lifted
         if roughness > ROUGH and problem.method != "direct":
-            guess = _solve_near_cores(problem, problem.admit(guess))
+            guess = _solve_near_singularities(problem, problem.admit(guess))
         cache = predictor.jacobians[level] if predictor and problem.method != "direct" else None
         is_minimum = partial(_was_minimum, family, value + shift, level, u)
         solution = solve_surely(problem, guess, options.accuracy, work, cache, is_minimum)
@@ -128,7 +128,7 @@ def _was_minimum(family: Family, value: float, level: int, u: Array) -> bool:
     return bool(level) and not Spectrum.at(family.at(value, level - 1), u).index
 
 
-def _solve_near_cores(problem: Problem, u: Array) -> Array:
+def _solve_near_singularities(problem: Problem, u: Array) -> Array:
     """Solve round the singularities first, which saves most global steps: refinement changes them most."""
     if (found := problem.window(u)) is not None:
         window, unknowns = found

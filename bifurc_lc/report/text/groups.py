@@ -7,14 +7,11 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from bifurc_lc._types import Array
 from bifurc_lc.report.text.amounts import slack_of
 from bifurc_lc.report.text.phases import Sample, in_words, phases_of
 from bifurc_lc.report.text.stretches import Description, Piece, Stretch, texture_at, traced_curves
+from bifurc_lc.runs.folder.images import mirror_images
 from bifurc_lc.runs.folder.results import Results
-
-EQUAL_ENERGY, LARGEST_SLACK = 1e-8, 1e-5  # relative: the solver's error; the most that a mesh may excuse
-EQUAL_EIGENVALUE = 0.02  # relative: it comes from a coarser mesh, and keeps apart states that tie by chance
 
 
 @dataclass(eq=False)
@@ -124,36 +121,6 @@ def groups_of(results: Results) -> list[Group]:
     for stretch in rivals:
         stretch.rivals = rivals
     return groups
-
-
-def mirror_images(results: Results) -> list[list[int]]:
-    """The ids of all branches, in sets of mirror images: those with equal energies and eigenvalues."""
-    x = results.parameter.name if results.parameter else "morse_index"
-    rows = results.tables["branches"].sort_values([x, "energy"], kind="stable")
-    tables = {int(b): own for table in (results.tables["curves"], rows) for b, own in table.groupby("branch")}
-    sets: list[tuple[list[int], Array]] = []
-    for branch in sorted(tables):
-        marks = np.nan_to_num(
-            tables[branch].reindex(columns=[x, "energy", "eigenvalue", "mesh_error"]).to_numpy(float)
-        )
-        images = next(
-            (own for own, other in sets if _are_level(marks, other, results.manifest["energy_unit"])), None
-        )
-        if images is None:
-            sets.append((images := [], marks))
-        images.append(branch)
-    return [images for images, _ in sets]
-
-
-def _are_level(a: Array, b: Array, energy_unit: float) -> bool:
-    """Compare rows of the value, the energy, the eigenvalue and the energy's error."""
-    if a.shape != b.shape:
-        return False
-    size, gap = np.abs(a).max(axis=0), np.abs(a - b)
-    scale = np.abs(a[:, 1]) + energy_unit
-    slack = EQUAL_ENERGY * scale + np.minimum(np.abs(a[:, 3]) + np.abs(b[:, 3]), LARGEST_SLACK * scale)
-    limits = EQUAL_ENERGY * size[0], slack, EQUAL_EIGENVALUE * size[2]
-    return all((gap[:, i] <= limit).all() for i, limit in enumerate(limits))
 
 
 def _add_piece(stretches: list[Stretch], piece: Piece) -> None:

@@ -8,11 +8,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bifurc_lc._tolerances import EQUAL_ENERGY
 from bifurc_lc.continuation.status import Status
 from bifurc_lc.report.text import amounts
 from bifurc_lc.report.text.amounts import MOST_DIGITS, amount, counted, limited, slack_of
 from bifurc_lc.report.text.findings import Findings
-from bifurc_lc.report.text.groups import EQUAL_ENERGY, Group, numbered
+from bifurc_lc.report.text.groups import Group, numbered
 from bifurc_lc.report.text.screen import Block, Rank
 from bifurc_lc.report.text.wording import MESSAGES
 from bifurc_lc.runs.folder.results import Results

@@ -21,7 +21,7 @@ MESSAGES: dict[str, str] = {
     Status.NOT_LOCATED: "it could not be located on mesh {mesh}",
     Status.UNSETTLED: "still changing in the last refinement; a finer --mesh may settle that",
     Status.MERGED: "merged with another state under refinement",
-    Status.THIN_WALL: "it is a saddle with a thin wall, which the mesh does not resolve",
+    Status.THIN_FRONT: "it is a saddle with a thin wall, which the mesh does not resolve",
     Status.ERROR: "{message}",
     Remark.WOUND: "states of higher energy, with extra turns of the director, were left out; --set effort=2 "
     "lists them",

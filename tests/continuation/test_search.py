@@ -1,0 +1,85 @@
+"""The search at one value, on energies whose every stationary point is known, at scales far apart."""
+
+import numpy as np
+import pytest
+from numpy.polynomial import Polynomial
+from toy_problems import OPTIONS, ScalarFamily
+
+from bifurc_lc.continuation.protocol import SerialRunner, Unrestricted
+from bifurc_lc.continuation.search.attempts import Start, attempt
+from bifurc_lc.continuation.search.deflated import search
+from bifurc_lc.continuation.search.schedule import Plan, Queue, Scope, Source
+
+TRIPLE_WELL = [-1.0, -0.6, 0.1, 0.5, 1.2]
+at_each_scale = pytest.mark.parametrize("scale", [1e-7, 1e-4, 1.0, 1e5])
+
+
+def with_roots(roots, seed, scale=1.0, copies=1, kind=ScalarFamily):
+    return kind(lambda _: 10 * Polynomial.fromroots(roots).coef, seed, scale, copies)
+
+
+def found_by(family):
+    return search(family, SerialRunner(), OPTIONS, 0.0, Scope.ALONE)
+
+
+@at_each_scale
+def test_a_triple_well_has_its_three_minima_joined_by_two_saddles(scale):
+    result = found_by(with_roots(TRIPLE_WELL, -0.9, scale))
+    places = [state.u[0] for state in result.states]
+    assert sorted(places) == pytest.approx(TRIPLE_WELL, abs=1e-8)
+    assert [result.states[i].index for i in np.argsort(places)] == [0, 1, 0, 1, 0]
+    joined = sorted(sorted(places[i] for i in (c.a, c.saddle, c.b)) for c in result.connections)
+    np.testing.assert_allclose(joined, [TRIPLE_WELL[:3], TRIPLE_WELL[2:]], atol=1e-8)
+    assert result.ran_dry
+    assert not result.notes
+
+
+@at_each_scale
+def test_a_well_beyond_every_start_is_found(scale):
+    result = found_by(with_roots([0.0, 2.6, 3.0], 0.0, scale))
+    assert sorted(s.u[0] for s in result.states if not s.index) == pytest.approx([0, 3], abs=1e-8)
+
+
+@at_each_scale
+def test_a_maximum_with_a_double_eigenvalue_leads_to_all_nine_states(scale):
+    result = found_by(with_roots([-0.7, 0.0, 0.7], 0.0, scale, copies=2))
+    assert sorted(state.index for state in result.states) == [0] * 4 + [1] * 4 + [2]
+    assert len(result.connections) == 4
+
+
+def test_a_models_listing_leaves_states_out_and_says_why():
+    class Near(Unrestricted):
+        def reasons(self, states, is_stable, is_kept, is_reached):
+            return ["far" if u[0] > 0.3 and not kept else "" for u, kept in zip(states, is_kept, strict=True)]
+
+    class Choosy(ScalarFamily):
+        def listing(self, *arguments):
+            return Near()
+
+    result = found_by(with_roots(TRIPLE_WELL, -0.9, kind=Choosy))
+    assert sorted(state.u[0] for state in result.states) == pytest.approx(TRIPLE_WELL[:3], abs=1e-8)
+    assert result.set_aside == ["far"]
+
+
+@pytest.mark.parametrize(("method", "end"), [("newton", -0.6), ("descent", 0.1), ("minimum", 0.1)])
+def test_each_kind_of_start_ends_where_it_should(method, end):
+    family = with_roots(TRIPLE_WELL, 0.0)
+    plan, start = Plan.of(Scope.ALONE, family, OPTIONS), Start(np.array([-0.55]), method)
+    assert attempt(family, OPTIONS, plan, 0.0, start, np.zeros((0, 1)), []).found.u == pytest.approx([end])
+    assert attempt(family, OPTIONS, plan, 0.0, start, np.array([[9.0], [end]]), []).known == 1
+
+
+def test_deflation_turns_a_start_away_from_the_known_state_beside_it():
+    family = with_roots(TRIPLE_WELL, 0.0)
+    plan, start = Plan.of(Scope.ALONE, family, OPTIONS), Start(np.array([0.2]), "deflation")
+    (end,) = attempt(family, OPTIONS, plan, 0.0, start, np.array([[0.1]]), [0]).found.u
+    assert round(end, 8) in {*TRIPLE_WELL} - {0.1}
+
+
+def test_stages_come_first_and_only_later_starts_are_cut_short_by_the_budget():
+    queue = Queue(Plan(Scope.SWEEP, budget=10, random_starts=0))
+    queue.add([(Source.PUSH, 2, "later"), (Source.PUSH, 1, "sooner"), (Source.SEED, 0, "seed")])
+    assert [queue.next_batch(), queue.next_batch()] == [["seed"], ["sooner", "later"]]
+    queue.charge(10)
+    queue.add([(Source.PUSH, 1, "too late"), (Source.WELL, 0, "well")])
+    assert [queue.next_batch(), queue.next_batch(), queue.ran_dry] == [["well"], [], False]
