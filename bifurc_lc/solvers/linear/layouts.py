@@ -7,11 +7,10 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import splu
 
 from bifurc_lc._types import Array
+from bifurc_lc.solvers.linear import pivoted
 from bifurc_lc.solvers.linear.banded import WIDEST, Band, BandFactors
-from bifurc_lc.solvers.linear.frontal import FrontalFactors, plan_fronts
 from bifurc_lc.solvers.protocol import Space
 
 
@@ -29,23 +28,11 @@ def numbered_entries(a: sparse.bsr_array, b: sparse.csr_array) -> sparse.csr_arr
     return sparse.block_array([[a_numbers, b_numbers.T], [b_numbers, None]], format="csr")
 
 
-def _minimum_degree(a: sparse.bsr_array) -> Array:
-    """Each node's rank. SciPy offers this ordering only within a factorisation."""
-    graph = sparse.csc_array((np.ones(len(a.indices)), a.indices, a.indptr))
-    dominant = (graph + graph.shape[0] * sparse.eye_array(graph.shape[0])).tocsc()
-    try:
-        return splu(dominant, "MMD_AT_PLUS_A", 0.0, options={"SymmetricMode": True}).perm_c
-    except RuntimeError as error:  # how SuperLU reports some failed allocations
-        if "alloc" not in str(error).lower():
-            raise
-        raise MemoryError(str(error)) from error
-
-
 class Layout(NamedTuple):
     """`factorise` takes [A.data, B.data], and its factors solve for the `unknowns` in this order."""
 
     unknowns: Array
-    factorise: Callable[[Array], BandFactors | FrontalFactors]
+    factorise: Callable[[Array], BandFactors | pivoted.Pivoted]
 
 
 def _band_layout(space: Space, a: sparse.bsr_array, b: sparse.csr_array) -> Layout | None:
@@ -61,12 +48,13 @@ def _band_layout(space: Space, a: sparse.bsr_array, b: sparse.csr_array) -> Layo
     return Layout(unknowns, lambda data: BandFactors(band, band.stored(data.take(sources))))
 
 
-def _frontal_layout(space: Space, a: sparse.bsr_array, b: sparse.csr_array) -> Layout:
-    rank, block = _minimum_degree(a), a.blocksize[0]
-    unknowns = elimination_order(space, rank, block)
-    ranks = np.concatenate([np.repeat(rank, block), rank[space.anchors]])
-    order, fronts = plan_fronts(numbered_entries(a, b)[unknowns][:, unknowns], ranks[unknowns])
-    return Layout(unknowns[order], partial(FrontalFactors, fronts))
+def _sparse_layout(space: Space, a: sparse.bsr_array, b: sparse.csr_array) -> Layout:
+    """FERAL finds its own order."""
+    rank = np.arange(len(a.indptr) - 1) if pivoted.HAS_FERAL else pivoted.minimum_degree(a)
+    unknowns = elimination_order(space, rank, a.blocksize[0])
+    lower = sparse.csc_array(sparse.tril(numbered_entries(a, b)[unknowns][:, unknowns]))
+    lower.sort_indices()
+    return Layout(unknowns, partial(pivoted.Pivoted, lower, []))
 
 
 class Layouts:
@@ -77,14 +65,14 @@ class Layouts:
         corners = np.flatnonzero(a.indices == nodes) * block**2
         self.diagonal = (corners[:, None] + np.arange(block) * (block + 1)).ravel()
         self._band = _band_layout(space, a, b)
-        self._frontal: Layout | None = None
+        self._sparse: Layout | None = None
 
     def in_turn(self, space: Space, a: sparse.bsr_array, b: sparse.csr_array) -> Iterator[Layout]:
         """A band is quicker, but cannot pivot."""
         if self._band:
             yield self._band
-        self._frontal = self._frontal or _frontal_layout(space, a, b)
-        yield self._frontal
+        self._sparse = self._sparse or _sparse_layout(space, a, b)
+        yield self._sparse
 
 
 _LAYOUTS: WeakKeyDictionary[Space, Layouts] = WeakKeyDictionary()
