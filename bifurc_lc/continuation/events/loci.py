@@ -7,14 +7,14 @@ import numpy as np
 
 from bifurc_lc._types import Array
 from bifurc_lc.continuation.corrector import lifted_modes
-from bifurc_lc.continuation.curve import SAME_VALUE, STEPS
+from bifurc_lc.continuation.curve import DIFFERENCE, SAME_VALUE, STEPS
 from bifurc_lc.continuation.events.conditions import Critical, Plane
 from bifurc_lc.continuation.status import GIVEN_UP, LostState, Status
 from bifurc_lc.solvers.linear.direct import SingularError
 from bifurc_lc.solvers.metric import FAR, SAME_STATE, distances
 from bifurc_lc.solvers.walk import STRETCH, Trial, turning_strain, walk
 
-LOCUS_STEPS = STEPS._replace(shortest=SAME_STATE)  # in shares of the ranges, and in amplitude
+LOCUS_STEPS = STEPS._replace(shortest=DIFFERENCE)  # in shares of the ranges, and in amplitude
 TOLERANCE = 1e-5  # of the last correction, which leaves a tenth of that or less
 ON_EDGE = 1e-9  # of a range
 LOST = (LostState, SingularError, np.linalg.LinAlgError)
