@@ -135,8 +135,8 @@ def _plan_one(
         check_azimuth(span, curve)
     if (points := sum(len(curve.x) for curve in curves)) < len(unknowns) + SPARE_POINTS:
         raise InputError(
-            f"{points} points are too few for {len(unknowns)} unknowns and their errors. "
-            f"Give at least {len(unknowns) + SPARE_POINTS}, or free fewer numbers."
+            f"{points} {'point is' if points == 1 else 'points are'} too few for {len(unknowns)} unknowns "
+            f"and their errors. Give at least {len(unknowns) + SPARE_POINTS}, or free fewer numbers."
         )
     readings = [reading for reading in readings if reading["file"] in {curve.file for curve in curves}]
     notes = list(assumptions(written, unknowns, curves, readings))

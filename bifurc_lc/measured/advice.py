@@ -80,10 +80,10 @@ def _likely_roles(asked: Asked, table: Table) -> list[Role]:
             varied.append(role)
     known = [*said, *(role.column for role in guessed), *table.columns_called(asked.each or "")]
     spare = sorted((c for c in table.columns if c not in known), key=lambda c: _is_unlikely(table, c))
-    # A heading may mislead: what was ramped seldom turns back.
-    if spare and not measured and _turns(table, spare[0]) <= 1 and not _is_unlikely(table, spare[0]):
+    # A heading may mislead: what was ramped does not waver.
+    if spare and not measured and not _wavers(table, spare[0]) and not _is_unlikely(table, spare[0]):
         wavering = [
-            r for r in varied if r.key in DRIVES and r.column not in said and _turns(table, r.column) > 1
+            r for r in varied if r.key in DRIVES and r.column not in said and _wavers(table, r.column)
         ]
         varied = [role for role in varied if role not in wavering]
         spare[1:1] = [role.column for role in wavering]
@@ -100,9 +100,11 @@ def _numbers(table: Table, column: Column) -> Array:
     return np.array([value for value, _ in table.numbers(column) if abs(value) < OVERLOAD] or [0.0])
 
 
-def _turns(table: Table, column: Column) -> int:
-    steps = np.diff(_numbers(table, column))
-    return int(np.count_nonzero(np.diff(np.sign(steps[steps != 0]))))
+def _wavers(table: Table, column: Column) -> bool:
+    """Whether a short step goes against both its neighbours."""
+    steps = np.diff(numbers := _numbers(table, column))
+    is_against = (steps[1:-1] * steps[:-2] < 0) & (steps[1:-1] * steps[2:] < 0)
+    return bool((is_against & (np.abs(steps[1:-1]) < np.ptp(numbers) / 10)).any())
 
 
 def _is_unlikely(table: Table, column: Column) -> bool:

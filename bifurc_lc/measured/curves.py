@@ -85,6 +85,11 @@ def read_table(asked: Asked, table: Table) -> tuple[list[Measured], Reading]:
         is_one_of_several = sum(column.role.key == y.role.key for column in columns) > 1
         curves += _curves(asked, table, y, own, [role.column for role in roles], is_one_of_several)
         used += [y, *own]
+        if y.role.key == "transmission" and y.factor == 0.01 and np.nanmax(y.si) < 0.011:
+            warnings[y.role.column] = (
+                f"{y.role.column.label} of {table.name} is read in %, but hardly reaches 1. If it holds "
+                f"fractions, give {as_flags({name_of(table, y.role.column): 'transmission:1'})}"
+            )
         warnings.update(_doubtful_pairing(table, y, own, [role.column for role in roles]))
     columns = [column for column in columns if column in used]
     # What is said of a column that was chosen holds only if a curve then took it.

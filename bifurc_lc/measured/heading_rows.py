@@ -45,6 +45,13 @@ def settings_in(line: Line, separator: str) -> dict[str, str]:
     fields = list(dict.fromkeys(filter(None, line.fields)))  # merged cells repeat their text
     if split_numeral(fields[0]):
         return {}
+    if len(fields) > 2 and fields[0][-1] in ":=" and split_numeral(fields[1]) and len(numeric(line)) == 1:
+        # The value may have its unit in the next cell, and a remark behind it.
+        fields = [
+            fields[0],
+            fields[1] + f" {fields[2]}" * is_unit(fields[2]),
+            *filter(_EQUALS.search, fields[2:]),
+        ]
     text = (" " if separator == " " else "\t").join(fields).lstrip("#%!/ \t")
     if len(fields) == 2 and (parts := split_numeral(fields[1])) and not parts[1]:
         text = text if re.search("[:=]", text) else "=".join(fields)

@@ -152,7 +152,7 @@ def _with_labels_marked(lines: list[Line]) -> list[Line]:
     """Over bare numbers, "490 nm" beside a word is a heading; such a line is marked like a comment."""
 
     def has_bare_number(line: Line) -> bool:
-        return any(parts and not parts[1] for parts in map(split_numeral, line.fields))
+        return any(parts and parts[1] in ("", "%") for parts in map(split_numeral, line.fields))
 
     if 2 * sum(map(has_bare_number, lines)) < len(lines):
         return lines
@@ -173,6 +173,9 @@ def _divide(name: str, lines: list[Line], main: set[int]) -> tuple[list[Line], l
     def is_row(line: Line) -> bool:
         return len(numeric(line) & main) >= min(2, len(main))
 
+    def wording(line: Line) -> list[str]:
+        return [word.casefold() for word in words(line, main)]
+
     starts: list[tuple[int, Line | None]] = []
     heading = None
     for are_headings, group in groupby(enumerate(lines), lambda entry: is_heading(entry[1])):
@@ -181,12 +184,18 @@ def _divide(name: str, lines: list[Line], main: set[int]) -> tuple[list[Line], l
         if are_headings:
             heading = next((line for _, line in block[::-1] if not (starts and line.is_comment)), heading)
         elif len(rows) >= SHORTEST_TABLE:
-            starts.append((rows[0], heading))
+            # The first row may lack its reading, and yet give the setting for those under it.
+            is_short = heading and rows[0] == block[0][0] + 1 and len(numeric(block[0][1])) > 1
+            starts.append((rows[0] - bool(is_short), heading))
     first, own = starts[0] if starts else (next((i for i, ln in enumerate(lines) if is_row(ln)), 0), None)
     for _, other in starts[1:]:
-        if other and (own is None or words(other, main) != words(own, main)):
+        if other and (own is None or wording(other) != wording(own)):
             raise InputError(
                 f"{name} has a second table, with other headings, at line {other.number}. "
                 "Save each table in a file of its own, or put # before that line if the table goes on."
             )
-    return lines[:first], lines[first:]
+    # What stands just above repeated headings, and is no row, belongs to them.
+    below = pairwise([*lines[first:], None])
+    return lines[:first], [
+        ln for ln, after in below if ln and (is_row(ln) or not (after and is_heading(after)))
+    ]

@@ -20,9 +20,7 @@ from bifurc_lc.measured.sheet import (
 )
 
 MOST_UNPACKED = 10 * MOST_BYTES  # a workbook is a zip file
-_LITERAL = re.compile(
-    r'"[^"]*"|[\\_*].|\[[^]]*\]'
-)  # the parts of a number format that leave the number alone
+_LITERAL = re.compile(r'"[^"]*"|[\\_*].|\[[^]]*\]')  # parts of a number format that leave the number alone
 Cells = dict[int, dict[int, Any]]  # by row and column, from 1
 
 

@@ -66,15 +66,12 @@ def transmission_with_retarder(
     material: Material, field: Field, thickness: float | Array, director: Array, fixed: float, azimuth: float
 ) -> float:
     """The transmission with a retarder before the analyser: of retardation `fixed`, slow along `azimuth`."""
-    if field.wavelength is None or field.polariser is None or field.analyser is None:
-        raise ValueError("transmission needs a wavelength, a polariser and an analyser")
-    lengths = np.reshape(thickness, (-1, 1)) / director.shape[1] * _birefringence(material, director)
-    half_phase = np.pi / field.wavelength * np.c_[lengths, np.full(len(lengths), fixed)]
-    twice_azimuth = 2 * (np.c_[azimuth_of(director), np.full(len(lengths), azimuth)] - field.polariser)
-    mixing = 1j * np.sin(half_phase)
-    a, b = _jones_product(np.cos(half_phase) + mixing * np.cos(twice_azimuth), mixing * np.sin(twice_azimuth))
-    turn = field.analyser - field.polariser
-    return float(np.mean(np.abs(np.cos(turn) * a - np.sin(turn) * b.conj()) ** 2))
+    if field.wavelength is None or field.polariser is None:
+        raise ValueError("transmission needs a wavelength and a polariser")
+    light = amplitudes(material, field, thickness, director)
+    slow = np.array([np.cos(azimuth - field.polariser), np.sin(azimuth - field.polariser)])
+    light = light + (np.exp(2j * np.pi * fixed / field.wavelength) - 1) * np.outer(light @ slow, slow)
+    return float(np.mean(analysed(field, light)))
 
 
 def _birefringence(material: Material, director: Array) -> Array:

@@ -194,6 +194,11 @@ def test_a_bridges_susceptance_is_no_magnetic_field(saved):
     [
         ("U (V),490-A\n0,900\n1,800\n2,300\n3,100\n", None, "--map U=V:V --map 2=retardation:nm"),
         ("V4,V\n1,4.6\n2.5,4.7\n3,4.5\n4,4.6\n5,2\n", None, "--map V4=V:V --map V=retardation:rad"),
+        (
+            "x,volt,y\n" + "".join(f"{t / 2},{t % 4},{t % 4 + 900}\n" for t in range(12)),
+            None,
+            "--map volt=V:volt .*",
+        ),
         (table("", "{v},{c},{c}"), {1: "V:V", 7: "capacitance"}, "--map 1=V:V --map 2=capacitance:pF"),
     ],
 )
@@ -261,6 +266,27 @@ def test_a_percentage_is_read_as_it_is_shown(workbook, heading):
 
     (curve,) = request(workbook([["U (V)", heading], *((v, 0.95) for v in VOLTS)], as_percent)).curves
     assert curve.y == pytest.approx(0.95)
+
+
+def test_fractions_under_a_heading_in_per_cent_are_doubted(saved):
+    path = saved(table("U (V),T (%)", "{v},0.9{i}"))
+    assert "If it holds fractions, give --map T=transmission:1" in in_words(request(path).notes[0])
+    assert request(path, {"T": "transmission:1"}).curves[0].y[0] == 0.9
+
+
+def test_a_first_row_with_no_reading_still_gives_its_setting(saved):
+    rows = "".join(f"{nm},n/a,50%\n" + "".join(f",{v},50%\n" for v in VOLTS) for nm in (450, 633))
+    curves = request(saved("wavelength (nm),U (V),Transmission\n" + rows)).curves
+    assert [(len(c.x), *c.fixed.values()) for c in curves] == [(6, 450e-9), (6, 633e-9)]
+
+
+@pytest.mark.parametrize("setting", ["f: {} Hz", "f:,{},Hz", "f (Hz):,{},checked", "# f = {}"])
+def test_blocks_are_grouped_by_the_setting_above_them(saved, setting):
+    blocks = [(50, "volt,Cp"), (1000, "VOLT,CP")]
+    path = saved("".join(table(f"{setting.format(f)}\n{heading}", c=1e-12) for f, heading in blocks))
+    groups = request_fit("planar-5cb", {"area": "1 cm^2"}, None, path, "K1", None, "f").groups
+    assert list(groups) == [50, 1000]
+    assert_is_the_curve(groups[1000].curves[0])
 
 
 def test_a_merged_cell_counts_in_each_of_its_rows(workbook):

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from bifurc_lc.physics.optics import retardation, transmission
+from bifurc_lc.physics.optics import retardation, transmission, transmission_with_retarder
 from bifurc_lc.physics.values import Field, Material, director_from_angles
 
 MATERIAL = Material(1, 1, 1, n_o=1.536, n_e=1.714)
@@ -25,6 +25,13 @@ def test_a_wave_plate_between_crossed_polarisers():
     planar = director_from_angles(0 * MIDPOINTS, 0.0)
     expected = np.sin(np.pi * 5e-6 * 0.178 / WAVELENGTH) ** 2
     assert transmission(MATERIAL, between(np.pi / 4, 3 * np.pi / 4), 5e-6, planar) == pytest.approx(expected)
+
+
+def test_a_retarder_acts_as_a_last_slice():
+    twisted, field = director_from_angles(0.0, np.pi / 3 * MIDPOINTS), between(0.3, 1.2)
+    both = np.concatenate([twisted, director_from_angles(0 * MIDPOINTS, 0.7)], axis=1)
+    found = transmission_with_retarder(MATERIAL, field, 2e-6, twisted, 2e-6 * 0.178, 0.7)
+    assert found == pytest.approx(transmission(MATERIAL, field, 4e-6, both))
 
 
 def test_polarisation_follows_a_slow_twist_upwards():

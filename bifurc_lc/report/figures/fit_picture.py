@@ -120,6 +120,7 @@ def _draw_constant(axes: Axes, results: SeriesResults, shown: Shown) -> None:
     axes.errorbar(
         x, values, errors, fmt="o", markersize=3.6, color=style.COLOURS[1], capsize=3, lw=1, gid="values"
     )
+    axes.update_datalim(np.column_stack([x, x]), updatey=False)  # a group with no value keeps its place
     if not is_numeric:
         every = ceil(len(labels) / MOST_NAMED)
         look: dict[str, Any] = {"rotation": 30, "ha": "right", "rotation_mode": "anchor", "parse_math": False}
