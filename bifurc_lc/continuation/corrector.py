@@ -1,5 +1,6 @@
 """Newton's method with the parameter free, on a plane across the curve (Keller, 1977)."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -7,6 +8,7 @@ import numpy as np
 from bifurc_lc._types import Array
 from bifurc_lc.continuation.curve import Metric
 from bifurc_lc.continuation.protocol import Family
+from bifurc_lc.solvers.chords import Chords
 from bifurc_lc.solvers.linear.direct import SingularError
 from bifurc_lc.solvers.linear.linearisation import Border, Linearisation
 from bifurc_lc.solvers.metric import FAR, phase_conditions, unbalanced
@@ -34,8 +36,10 @@ class Corrector:
         return Linearisation(self.family.at(x[-1], self.level), x[:-1])
 
     def on_level(self, level: int) -> "Corrector":
-        metric = Metric.over(self.family.at(self.metric.high, level).mass, self.metric.low, self.metric.high)
-        return Corrector(self.family, metric, self.accuracy, level)
+        return Corrector(self.family, self.metric.on(self.family, level), self.accuracy, level)
+
+    def on_mesh(self, mesh: str) -> "Corrector":
+        return Corrector(family := self.family.on(mesh), self.metric.on(family), self.accuracy)
 
     def parameter_derivative(self, x: Array) -> Array:
         """∂F/∂λ by a central difference, with whatever the parameter does to the boundary."""
@@ -49,8 +53,9 @@ class Corrector:
         At a branch point the plane does not single out a solution; `pinned` null vectors then do.
         """
         x, linearisation, previous, jacobians = guess.copy(), None, np.inf, 0
+        chords: Chords | None = None
         try:
-            for _ in range(MOST_STEPS):
+            for _ in range(2 * MOST_STEPS):
                 problem = self.family.at(x[-1], self.level)
                 x[:-1] = problem.admit(x[:-1])
                 residual, held = problem.residual(x[:-1]), phase_conditions(problem, x[:-1])
@@ -58,51 +63,50 @@ class Corrector:
                 size = unbalanced(problem, residual, held)
                 if size < self.accuracy.target(problem):
                     return x
-                if linearisation is None or not size < GOOD_CONTRACTION * previous:
-                    if (jacobians := jacobians + 1) > MOST_JACOBIANS:
-                        return None
-                    linearisation = Linearisation(problem, x[:-1])
-                    column = self.parameter_derivative(x)
-                step = self._solve(
-                    linearisation, column, normal, held, -residual, 0.0, self.accuracy.forcing(size)
-                )
-                x, previous = x + step, size
+                if (step := chords.next_step(np.append(-residual, 0)) if chords else None) is None:
+                    if linearisation is None or chords or not size < GOOD_CONTRACTION * previous:
+                        if (jacobians := jacobians + 1) > MOST_JACOBIANS:
+                            return None
+                        linearisation, column = Linearisation(problem, x[:-1]), self.parameter_derivative(x)
+                    solve = self._solver(linearisation, column, normal, held, self.accuracy.forcing(size))
+                    step = solve(np.append(-residual, 0))
+                    chords = Chords(step, np.append(problem.mass, 0), solve) if problem.is_dear else None
+                x, previous = self.moved(x, step) if problem.is_dear else x + step, size
                 if not self.metric.norm(x - guess) < FAR:
                     return None
-                if is_rounding(linearisation, step) and abs(step[-1]) < ROUNDING_STEP * self.metric.span:
+                if is_rounding(problem, step) and abs(step[-1]) < ROUNDING_STEP * self.metric.span:
                     return np.append(self.family.at(x[-1], self.level).admit(x[:-1]), x[-1])
         except SingularError:
             pass
         return None
 
+    def moved(self, x: Array, step: Array) -> Array:
+        """`x` + `step`, bent to follow the constraints."""
+        manifold = self.family.at(x[-1], self.level).manifold
+        return np.append(manifold.retract(x[:-1], step[:-1]), x[-1] + step[-1])
+
     def tangent(self, x: Array, linearisation: Linearisation, heading: Array) -> Array:
         """The unit tangent on the side of `heading`."""
         held = phase_conditions(linearisation.problem, x[:-1])
-        column = self.parameter_derivative(x)
-        return self.metric.unit(
-            self._solve(linearisation, column, heading, held, 0 * column, 1.0, TIGHTEST_KRYLOV)
-        )
+        solve = self._solver(linearisation, self.parameter_derivative(x), heading, held, TIGHTEST_KRYLOV)
+        return self.metric.unit(solve(along_parameter(len(x))))
 
-    def _solve(
-        self,
-        linearisation: Linearisation,
-        column: Array,
-        normal: Array,
-        held: Array,
-        rhs: Array,
-        along: float,
-        tolerance: float,
-    ) -> Array:
+    def _solver(
+        self, linearisation: Linearisation, column: Array, normal: Array, held: Array, tolerance: float
+    ) -> Callable[[Array], Array]:
+        """The map from a force, with a distance along `normal` appended, to a step."""
         # The extra unknown is the parameter as a share of the range, which keeps the border well scaled.
         span, row = self.metric.span, normal * self.metric.weights
         corner = np.zeros((len(held) + 1,) * 2)
         corner[0, 0] = row[-1] * span
         border = Border(np.vstack([column * span, held]), np.vstack([row[:-1], held]), corner)
-        padded = border.pad(rhs)
-        padded[len(rhs)] = along
-        solution = linearisation.solve(padded, border, tolerance)[: len(rhs) + 1]
-        solution[-1] *= span
-        return solution
+
+        def solve(rhs: Array) -> Array:
+            solution = linearisation.solve(np.pad(rhs, (0, len(held))), border, tolerance)[: len(rhs)]
+            solution[-1] *= span
+            return solution
+
+        return solve
 
 
 def along_parameter(size: int) -> Array:

@@ -4,11 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from itertools import pairwise
 from typing import Literal
 
 import numpy as np
 
 from bifurc_lc._types import Array
+from bifurc_lc.continuation.protocol import Family
 from bifurc_lc.continuation.status import Status
 from bifurc_lc.solvers.newton import MOST_STEPS
 from bifurc_lc.solvers.walk import StepSizes
@@ -22,6 +24,14 @@ DIFFERENCE = 1e-4  # a step for the slope of something that is solved for: well 
 JUST_PAST = 2e-3  # beyond an event or an end, on every mesh
 NARROW = 0.01  # too short an interval to search; and a smaller value has its errors measured against this
 PLATEAU = 0.8  # a secant step that leaves this share of the value has met a flat stretch
+
+
+@dataclass(frozen=True)
+class Meshed:
+    """A state with its mesh."""
+
+    u: Array
+    mesh: str = ""
 
 
 @dataclass(frozen=True)
@@ -61,6 +71,7 @@ class Point:
     """`t` is the unit tangent; `before` and `after` hold on either side of the point.
 
     `event_id` numbers the event here among those of the whole diagram: branches that meet share it.
+    A point on a mesh of its own has that mesh's `metric`.
     """
 
     x: Array
@@ -69,6 +80,15 @@ class Point:
     after: Stability
     event: Event | None = None
     event_id: int | None = None
+    metric: Metric | None = None
+
+    @property
+    def mesh(self) -> str:
+        return self.metric.mesh if self.metric else ""
+
+    @property
+    def state(self) -> Meshed:
+        return Meshed(self.u, self.mesh)
 
     @property
     def u(self) -> Array:
@@ -82,7 +102,7 @@ class Point:
         event = self.event
         if event and event.kind != "stripes":
             event = replace(event, slope=-event.slope)
-        return Point(self.x, -self.t, self.after, self.before, event)
+        return Point(self.x, -self.t, self.after, self.before, event, metric=self.metric)
 
 
 @dataclass(frozen=True)
@@ -124,10 +144,21 @@ class Metric:
     weights: Array
     low: float
     high: float
+    mesh: str = ""
 
     @classmethod
-    def over(cls, mass: Array, low: float, high: float) -> Metric:
-        return cls(np.append(mass, (high - low) ** -2), low, high)
+    def over(cls, family: Family, low: float, high: float, level: int = 0) -> Metric:
+        mass = family.at(high, level).mass / family.extent
+        return cls(np.append(mass, (high - low) ** -2), low, high, family.mesh)
+
+    def on(self, family: Family, level: int = 0) -> Metric:
+        """For the same range, on this family's mesh."""
+        is_own = family.mesh == self.mesh and not level
+        return self if is_own else Metric.over(family, self.low, self.high, level)
+
+    def marked(self, point: Point) -> Point:
+        """The point, as one of this mesh."""
+        return replace(point, metric=self if self.mesh else None)
 
     @property
     def span(self) -> float:
@@ -146,26 +177,29 @@ class Metric:
         return a / self.norm(a)
 
     def arc(self, a: Point, b: Point) -> Arc:
-        return Arc(a, b, max(self.norm(b.x - a.x), 1e-300))
+        return Arc(a, b, max((a.metric or self).norm(b.x - a.x), 1e-300))
 
 
 @dataclass(frozen=True)
 class Curve:
-    """`ends` says why it stops at each end. `source` is the curve and symmetry of which it is the image."""
+    """`ends` says why it stops at each end. `source` is the curve and symmetry of which it is the image.
+
+    Where the mesh changes, a point comes twice: once on each.
+    """
 
     points: list[Point]
     ends: tuple[Status, Status]
     source: tuple[int, int] | None = None
 
     def arcs(self, metric: Metric) -> Iterator[Arc]:
-        return map(metric.arc, self.points[:-1], self.points[1:])
+        return (metric.arc(a, b) for a, b in pairwise(self.points) if a.mesh == b.mesh)
 
-    def passing(self, metric: Metric, value: float) -> Iterator[tuple[Arc, Array]]:
-        """Each arc that passes this value, with its interpolated state there."""
-        for a, b in zip(self.points[:-1], self.points[1:], strict=True):
-            if (a.value - value) * (b.value - value) <= 0:
+    def passing(self, metric: Metric, value: float) -> Iterator[Meshed]:
+        """The interpolated state on each arc that passes this value."""
+        for a, b in pairwise(self.points):
+            if (a.value - value) * (b.value - value) <= 0 and a.mesh == b.mesh:
                 arc = metric.arc(a, b)
-                yield arc, arc.at(arc.where(value))[:-1]
+                yield Meshed(arc.at(arc.where(value))[:-1], a.mesh)
 
 
 def find_root(

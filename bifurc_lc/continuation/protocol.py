@@ -1,6 +1,6 @@
 """What the engine needs of a family of problems, and of whoever runs its tasks."""
 
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal, Protocol, Self, TypeVar
 
@@ -13,13 +13,46 @@ FULL_ORDER = 4  # of the energy, with quadratic elements
 
 
 class Meshes(Protocol):
-    """A hierarchy of meshes. States are found and followed on level 0."""
+    """A hierarchy of meshes. States are found and followed on level 0.
+
+    If that `follows_state`, each state has a level 0 of its own, which a text describes.
+    """
+
+    @property
+    def follows_state(self) -> bool:
+        return False
+
+    @property
+    def mesh(self) -> str:
+        """That of this family; empty for the one on which searches begin."""
+        return ""
+
+    def on(self, mesh: str) -> Self:
+        """The same family, with that mesh as its level 0."""
+        return self
+
+    def carry(self, u: Array, mesh: str) -> Array:
+        """Interpolate from that mesh to this one, linearly."""
+        return u
+
+    def mesh_for(self, value: float, u: Array, care: float = 1.0) -> str:
+        """This mesh if it serves this state, or else one that does. `care` divides the error allowed."""
+        return self.mesh
+
+    def finest_of(self, meshes: Collection[str]) -> str:
+        """A mesh that is everywhere as fine as each of these."""
+        return self.mesh
 
     def lift(self, u: Array, level: int) -> Array:
         """Interpolate from the level below to this one, linearly."""
 
     def inject(self, u: Array, level: int) -> Array:
         """Take a state from this level to the one below."""
+
+    @property
+    def extent(self) -> float:
+        """The volume by which a step along a curve is measured."""
+        return 1.0
 
     def resolution(self, level: int) -> int:
         return 2**level
@@ -143,6 +176,11 @@ class Runner(Protocol):
 
     def map(self, function: Callable[..., Result], family: Any, calls: Sequence[tuple]) -> list[Result]:
         return [function(family, *arguments) for arguments in calls]
+
+    def first(self, function: Callable[..., Result], calls: Iterable[tuple[Any, tuple]]) -> Result:
+        """The result of the first call. Idle workers may do the next ones, which are likely to follow."""
+        family, arguments = next(iter(calls))
+        return self.map(function, family, [arguments])[0]
 
 
 class SerialRunner(Runner):

@@ -54,12 +54,13 @@ def is_borne_out(
 
     A mesh can hold a thin front still, and so make a false state. A minimum whose energy is not above the
     `lowest` known is never one. Any other is asked about if it is soft, if asking is cheap, or if it
-    `is_stray`: met by chance, and about to be traced at some cost.
+    `is_stray`: met by chance on a mesh that was not made for it, and about to be traced at some cost.
     """
     problem = family.at(value)
     coarse = Spectrum.at(problem, problem.admit(u))
     if not coarse.index and not is_lower(lowest, problem.energy(u), problem.stiffness):
         return True
+    is_stray &= not family.follows_state
     return not (is_stray or family.is_cheap or coarse.is_soft) or _next_mesh_agrees(
         family, options, value, u, coarse
     )

@@ -10,7 +10,7 @@ from scipy import sparse
 from bifurc_lc._types import Array
 from bifurc_lc.fem.kernel import Kernel, Table
 from bifurc_lc.mesh import elements
-from bifurc_lc.mesh.grid import Grid
+from bifurc_lc.mesh.grid import QUARTER_WAY, Grid
 
 CHUNK_POINTS = 1536  # quadrature points handled at once: few enough to stay in cache
 
@@ -78,20 +78,33 @@ def summation(targets: Array, size: int) -> sparse.csc_array:
 
 
 def cell_patch(grid: Grid) -> Patch:
+    """The cells with their basis. That of a hanging node is shared out among those that it hangs on."""
+    reference, points = grid.reference, grid.reference.quadrature[0]
+    basis, weights = mapped_basis(grid, reference.values(points), reference.gradients(points))
+    for *ends, middle in reference.sides if len(grid.hanging) else ():
+        cells = np.flatnonzero(grid.coupled[:, middle] != grid.cells[:, middle])
+        own, near = basis[cells, :, :, middle], np.zeros(len(grid.points), dtype=int)
+        near[grid.hanging[:, 0]] = grid.hanging[:, 1]
+        for end in ends:
+            is_near = grid.cells[cells, end] == near[grid.cells[cells, middle]]
+            basis[cells, :, :, end] += own * np.where(is_near, *QUARTER_WAY[:2])[:, None, None]
+        basis[cells, :, :, middle] = own * QUARTER_WAY[2]
+    return Patch(grid.coupled, basis, weights)
+
+
+def mapped_basis(grid: Grid, values: Array, gradients: Array) -> tuple[Array, Array]:
+    """The basis and the weights of a `Patch`, from functions at the reference cell's quadrature points."""
     reference = grid.reference
     points, weights = reference.quadrature
     is_uniform = grid.lattice and not grid.lines
     positions = (grid.cell_points[:1] if is_uniform else grid.cell_points)[..., -reference.dimension :]
-    gradients = reference.gradients(points)
     # From a corner, so that a thin cell far from the origin keeps its digits.
-    jacobians = gradients @ (positions if is_uniform else positions - positions[:, :1])[:, None]
+    jacobians = (
+        reference.gradients(points) @ (positions if is_uniform else positions - positions[:, :1])[:, None]
+    )
     derivatives = np.linalg.inv(jacobians) @ gradients
-    values = np.broadcast_to(
-        reference.values(points)[:, None], (*derivatives.shape[:2], 1, len(reference.nodes))
-    )
-    return Patch(
-        grid.cells, np.concatenate([values, derivatives], axis=2), np.abs(np.linalg.det(jacobians)) * weights
-    )
+    values = np.broadcast_to(values[:, None], (*derivatives.shape[:2], 1, values.shape[1]))
+    return np.concatenate([values, derivatives], axis=2), np.abs(np.linalg.det(jacobians)) * weights
 
 
 def side_patch(nodes: Array, positions: Array, quadrature: tuple[Array, Array]) -> Patch:
@@ -119,12 +132,22 @@ class Form:
     def integral(self, nodal: Array, multipliers: Array | None = None) -> float:
         return float(self.integrals(nodal, multipliers).sum())
 
-    def gradient(self, nodal: Array, multipliers: Array | None = None) -> tuple[Array, Array]:
-        """Each member's share of the residual, (members, nodes, fields), and its constraint."""
-        shares = np.empty((*self.patch.nodes.shape, nodal.shape[1]))
-        constraints = np.empty(len(shares))
+    def gradient(
+        self, nodal: Array, multipliers: Array | None = None, tested_by: Array | None = None
+    ) -> tuple[Array, Array]:
+        """Each member's share of the residual, (members, nodes, fields), and its constraint.
+
+        `tested_by` is a basis to take the place of the patch's own as test functions.
+        """
+        count = self.patch.nodes.shape[1] if tested_by is None else tested_by.shape[-1]
+        shares, constraints = (
+            np.empty((len(self.patch.nodes), count, nodal.shape[1])),
+            np.empty(len(self.patch.nodes)),
+        )
         for members, basis, outputs in self._evaluate(self._kernel.gradient, nodal, multipliers):
-            tests = basis.reshape(len(basis), -1, basis.shape[-1]).transpose(0, 2, 1)
+            if tested_by is not None:
+                basis = tested_by[members]
+            tests = basis.reshape(len(basis), -1, count).transpose(0, 2, 1)
             shares[members] = tests @ outputs[..., :-1].reshape(len(outputs), -1, nodal.shape[1])
             constraints[members] = outputs[..., -1].sum(axis=1)
         return shares, constraints

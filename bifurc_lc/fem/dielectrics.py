@@ -30,12 +30,12 @@ class Dielectrics:
             (placement.forward(at) if placement else at) * [stretch, 1]
             for at in (whole.points, whole.cell_points[chosen])
         )
-        self.grid = Grid(whole.reference, whole.cells[chosen], points, cell_points)
+        self.grid = Grid(whole.reference, whole.cells[chosen], points, cell_points, hanging=whole.hanging)
         patch = cell_patch(self.grid)
         self._areas = patch.weights.sum(axis=1)
         self._local = -self._permittivities[:, None, None] * patch.stiffnesses()
         self.hessian = space.summed(space.sparsity.dielectric_blocks, self._local)  # by matrix block
-        if len(space.free_potentials) == len(points):
+        if space.is_floating:
             self.hessian[space.sparsity.diagonal[0]] -= EARTH
 
     def under(self, uniform_field: float) -> "Dielectrics":
@@ -55,8 +55,8 @@ class Dielectrics:
 
     def gradient(self, potential: Array) -> Array:
         shares = self._local @ self._differences(potential)[..., None]
-        gradient = np.bincount(self.grid.cells.ravel(), shares.ravel(), len(potential)).astype(float)
-        if len(self._space.free_potentials) == len(potential):
+        gradient = np.bincount(self.grid.coupled.ravel(), shares.ravel(), len(potential)).astype(float)
+        if self._space.is_floating:
             gradient[0] -= EARTH * potential[0]
         return gradient
 
@@ -68,7 +68,7 @@ class Dielectrics:
 
     def _differences(self, potential: Array) -> Array:
         """From each cell's centre: a thin cell's large entries then multiply small numbers."""
-        own = potential[self.grid.cells]
+        own = potential[self.grid.coupled]
         return own - own[:, -1:]
 
 

@@ -22,9 +22,9 @@ def extend(space: Space, nodes: Array, values: Array, screening: float = 0.0) ->
     matrix = (laplacian(space) + sparse.diags_array(screening**2 * space.node_areas)).tocsr()
     result = np.zeros((len(space.fixed), values.shape[1]))
     result[nodes] = values
-    free = np.setdiff1d(np.arange(len(result)), nodes)
+    free = np.setdiff1d(np.arange(len(result)), np.append(nodes, space.grid.hanging[:, 0]))
     result[free] = splu(matrix[free][:, free].tocsc(), "MMD_AT_PLUS_A").solve(-(matrix @ result)[free])
-    return result
+    return space.grid.filling @ result
 
 
 def least_multipliers(space: Space, constraints: sparse.csr_array, residual: Array) -> Array:
@@ -37,5 +37,7 @@ def least_multipliers(space: Space, constraints: sparse.csr_array, residual: Arr
 @lru_cache(maxsize=4)
 def _compliances(space: Space) -> sparse.dia_array:
     compliances = np.zeros(space.primal_size)
-    space.nodal(compliances)[:] = 1 / laplacian(space).diagonal()[:, None]
+    space.nodal(compliances)[:] = (
+        1 / np.where((diagonal := laplacian(space).diagonal()) > 0, diagonal, np.inf)[:, None]
+    )
     return sparse.diags_array(compliances)

@@ -12,6 +12,7 @@ from bifurc_lc.fem.kernel import Layout
 from bifurc_lc.fem.space import Space
 from bifurc_lc.mesh.grid import point_tree
 from bifurc_lc.mesh.plan import MeshPlan
+from bifurc_lc.mesh.refined import refined_mesh_at
 from bifurc_lc.mesh.shapes import mesh_at
 
 
@@ -90,6 +91,10 @@ class Hierarchy:
         """The layers with a rectangle's rows."""
         return Hierarchy(replace(self.plan, shape="layer", aspect=1.0, periodic=False), self.layout)
 
+    @property
+    def unrefined(self) -> "Hierarchy":
+        return hierarchy_of(replace(self.plan, refinements=()), self.layout)
+
     def lift(self, u: Array, level: int) -> Array:
         """A state of the level below, on this one."""
         return self.transfer(level - 1, level)(u)
@@ -101,7 +106,11 @@ class Hierarchy:
         return coarse
 
     def _build_space(self, level: int) -> Space:
-        return Space(self.layout, self.plan.roles, *mesh_at(self.plan, level))
+        return Space(
+            self.layout,
+            self.plan.roles,
+            *(refined_mesh_at if self.plan.refinements else mesh_at)(self.plan, level),
+        )
 
     def _build_transfer(self, source: int, target: int) -> Transfer:
         return Transfer(self.space(source), self.space(target))
@@ -130,4 +139,10 @@ class Hierarchy:
         return Transfer(space, space, origin)
 
 
-hierarchy_of = lru_cache(maxsize=2)(Hierarchy)
+_plain, _refined = lru_cache(maxsize=3)(Hierarchy), lru_cache(maxsize=32)(Hierarchy)
+transfer_between = lru_cache(maxsize=32)(Transfer)
+
+
+def hierarchy_of(plan: MeshPlan, layout: Layout) -> Hierarchy:
+    """Plain ones are large and few; those that are refined in places are small and many."""
+    return (_refined if plan.refinements else _plain)(plan, layout)

@@ -1,17 +1,21 @@
 """What a plan's hierarchy of meshes gives the solvers and the engine, whatever the model."""
 
-from collections.abc import Callable
-from functools import cached_property
+from collections.abc import Callable, Collection
+from dataclasses import replace
+from functools import cached_property, lru_cache
 from typing import Any, Literal, NamedTuple, Self
 
 import numpy as np
 from scipy import sparse
 
 from bifurc_lc._types import Array
-from bifurc_lc.fem.hierarchy import Hierarchy, hierarchy_of
+from bifurc_lc.fem.hierarchy import Hierarchy, hierarchy_of, transfer_between
+from bifurc_lc.fem.indicator import adapted, cell_errors, serves
 from bifurc_lc.fem.kernel import Layout
 from bifurc_lc.fem.lagrangian import Lagrangian
+from bifurc_lc.mesh.forest import depths_of
 from bifurc_lc.mesh.plan import FINEST_MESH, MeshPlan
+from bifurc_lc.mesh.refined import forest_at
 
 LARGEST_FACTORISED = 24_000  # unknowns of a mesh on which the Morse index is counted a second time
 
@@ -47,6 +51,10 @@ class OnLevel(Lagrangian):
             return "direct"
         return "algebraic" if self.hierarchy.plan.is_remeshed else "geometric"
 
+    @property
+    def is_dear(self) -> bool:
+        return self.method == "direct" and self.space.grid.axes == "xy"
+
     @cached_property
     def coarser(self) -> CoarserLevel:
         hierarchy, level = self.hierarchy, self.level
@@ -75,12 +83,54 @@ class OnLevel(Lagrangian):
 class Levels:
     """The meshes of a family of problems, as the engine asks for them."""
 
-    plan: MeshPlan
+    base_plan: MeshPlan
     layout: Layout
+    mesh: str = ""  # how level 0 is refined in places
+
+    @cached_property
+    def plan(self) -> MeshPlan:
+        return self.base_plan.refined(self.mesh)
 
     @property
     def hierarchy(self) -> Hierarchy:
         return hierarchy_of(self.plan, self.layout)
+
+    def at(self, value: float, level: int = 0) -> Any:
+        raise NotImplementedError
+
+    @property
+    def follows_state(self) -> bool:
+        return self.base_plan.follows_state
+
+    @property
+    def extent(self) -> float:
+        return max(1.0, self.base_plan.aspect) if self.follows_state else 1.0
+
+    def on(self, mesh: str) -> Self:
+        return self if mesh == self.mesh else _on_mesh(self, mesh)
+
+    def carry(self, u: Array, mesh: str) -> Array:
+        if mesh == self.mesh:
+            return u
+        source = hierarchy_of(self.base_plan.refined(mesh), self.layout).space(0)
+        return transfer_between(source, self.hierarchy.space(0))(u)
+
+    def mesh_for(self, value: float, u: Array, care: float = 1.0) -> str:
+        if not self.follows_state:
+            return self.mesh
+        problem, forest = self.at(value), forest_at(self.plan, 0)
+        if serves(forest, care * (own := cell_errors(problem, u))):
+            return self.mesh
+        # The mesh keeps the cell's symmetries, so that pitchforks stay perfect and images share it.
+        errors = [own, *(cell_errors(problem, image) for image in problem.symmetry.moved_images(u))]
+        return adapted(forest, care * np.max(errors, axis=0)).as_text()
+
+    def finest_of(self, meshes: Collection[str]) -> str:
+        if len(meshes) == 1:
+            return next(iter(meshes))
+        forests = [forest_at(self.base_plan.refined(mesh), 0) for mesh in sorted(meshes)]
+        needs = [depths_of(forest, forest.depths) for forest in forests]
+        return forests[0].grown(lambda forest: np.max([need(forest) for need in needs], axis=0)).as_text()
 
     @property
     def is_cheap(self) -> bool:
@@ -98,7 +148,7 @@ class Levels:
     @property
     def deepest_level(self) -> int:
         if not self.plan.adaptive:
-            return self.final_level
+            return self.final_level + self.follows_state
         return max(self.final_level, int(np.log2(FINEST_MESH / self.plan.rows[0])))
 
     def stability_level(self, reached: int) -> int:
@@ -112,3 +162,8 @@ class Levels:
 
     def inject(self, u: Array, level: int) -> Array:
         return self.hierarchy.inject(u, level)
+
+
+@lru_cache(maxsize=64)
+def _on_mesh(family: Any, mesh: str) -> Any:
+    return replace(family, mesh=mesh)

@@ -66,6 +66,8 @@ class Space:
         self._all_fixed[len(grid.points) :, order] = True
         for nodes in surroundings.electrodes if surroundings else ():
             self._all_fixed[nodes, potential] = True
+        self.is_floating = not self._all_fixed[:, potential].any()  # no electrode sets the potential
+        self._all_fixed[self.whole.hanging[:, 0]] = True
         self.primal_size = self._all_fixed.size
         anchors = np.concatenate([grid.cells[:, -1], self.loose_nodes[:, -1]])
         self.anchors = anchors if layout.has_unit_length else anchors[:0]
@@ -87,12 +89,18 @@ class Space:
         """A view of the potential at every node, the dielectrics' too."""
         return u[..., self.components : self.primal_size : self.block]
 
+    def fill(self, u: Array) -> None:
+        """Give the hanging nodes their values. No equation reads them, but pictures do."""
+        if len(self.whole.hanging):
+            fields = u[: self.primal_size].reshape(-1, self.block)
+            fields[:] = self.whole.filling @ fields
+            fields[len(self.fixed) :, : self.components] = 0
+
     def warped(self, warp: Warp) -> "Space":
         """This space for integrals over the liquid crystal where it really lies."""
         moved, grid = copy(self), self.grid
-        moved.grid = Grid(
-            grid.reference, grid.cells, warp.forward(grid.points), warp.forward(grid.cell_points)
-        )
+        points, cell_points = warp.forward(grid.points), warp.forward(grid.cell_points)
+        moved.grid = Grid(grid.reference, grid.cells, points, cell_points, hanging=grid.hanging)
         moved.cells = replace(cell_patch(moved.grid), _scatters=self.cells._scatters)
         for name in ("node_areas", "mass"):
             vars(moved).pop(name, None)
@@ -109,13 +117,16 @@ class Space:
 
     @cached_property
     def sum_over_cells(self) -> sparse.csc_array:
-        return summation(self.grid.cells.ravel(), len(self.grid.points))
+        return summation(self.grid.coupled.ravel(), len(self.grid.points))
 
     @cached_property
     def node_areas(self) -> Array:
         shares = (self.cells.basis[:, :, 0] * self.cells.weights[..., None]).sum(axis=1)
-        shares = np.abs(shares)  # the tip of a quarter-point element has a slightly negative one
-        return self.sum_over_cells @ np.broadcast_to(shares, self.grid.cells.shape).ravel()
+        # The tip of a quarter-point element has a slightly negative one.
+        return (
+            self.sum_over_cells
+            @ np.where(self.grid.coupled == self.grid.cells, np.abs(shares), shares).ravel()
+        )
 
     @cached_property
     def mass(self) -> Array:
@@ -127,10 +138,16 @@ class Space:
 
     @cached_property
     def sparsity(self) -> Sparsity:
-        count, members = len(self.whole.points), self.whole.cells.ravel().astype(np.int32)
+        inside, outside = (
+            self.grid.coupled,
+            self.whole.coupled[self.surroundings.regions >= 0 if self.surroundings else slice(0)],
+        )
+        count, members = len(self.whole.points), self.whole.coupled.ravel().astype(np.int32)
         starts = np.arange(len(self.whole.cells) + 1, dtype=np.int32) * self.grid.cells.shape[1]
-        incidence = sparse.csr_array((np.ones(len(members), dtype=bool), members, starts))
-        graph = incidence.T.tocsr() @ incidence
+        incidence = sparse.csr_array(
+            (np.ones(len(members), dtype=bool), members, starts), (len(starts) - 1, count)
+        )
+        graph = incidence.T.tocsr() @ incidence + sparse.eye_array(count, dtype=bool, format="csr")
         graph.sort_indices()
         rows = np.repeat(np.arange(count), np.diff(graph.indptr))
         keys = rows * count + graph.indices
@@ -147,8 +164,7 @@ class Space:
             (rows[edge] == graph.indices[edge])[:, None, None] & row_fixed & np.eye(self.block, dtype=bool)
         )
         structure = graph.indices.astype(np.int32), graph.indptr.astype(np.int32)
-        dielectrics = self.surroundings.cells if self.surroundings else self.grid.cells[:0]
-        places = blocks(self.grid.cells), blocks(self.loose_nodes), blocks(dielectrics)
+        places = blocks(inside), blocks(self.loose_nodes), blocks(outside)
         diagonal = blocks(np.arange(count)[:, None])[:, 0]
         return Sparsity(*structure, *places, diagonal, edge, ~(row_fixed | column_fixed), identity)
 
@@ -183,7 +199,7 @@ class Space:
     @cached_property
     def _constraint_pattern(self) -> sparse.csr_array:
         """Its entries say which unknowns are free."""
-        patches = (self.grid.cells, self.loose_nodes)
+        patches = (self.grid.coupled, self.loose_nodes)
         columns = np.concatenate(
             [(nodes[..., None] * self.block + np.arange(self.components)).ravel() for nodes in patches]
         )

@@ -17,7 +17,7 @@ MOST_CELLS, LARGEST_SHARE = 5000, 0.5  # a larger window costs more than the glo
 class Window(Lagrangian):
     """`unknowns` picks this problem's state out of the whole one."""
 
-    method, reduction = "direct", None
+    method, is_dear, reduction = "direct", True, None
 
     def __init__(self, whole: Lagrangian, chosen: Array) -> None:
         space, grid = whole.space, whole.placed.grid

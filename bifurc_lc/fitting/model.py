@@ -108,7 +108,9 @@ class Model:
             fixed = sorted(item for item in curve.fixed.items() if not leaves_state_alone(item[0]))
             sharing.setdefault((curve.parameter.key, *fixed), {})[number] = curve
         self._ramps = [_Ramp(key, dict(fixed), own, most_solved) for (key, *fixed), own in sharing.items()]
-        self._plans = [self._span(ramp, near).mesh_plan() for ramp in self._ramps]
+        self._plans = [
+            replace(self._span(ramp, near).mesh_plan(), follows_state=False) for ramp in self._ramps
+        ]
         if is_rough and not cell.settings.coarse_mesh:
             self._plans = [_coarsened(plan) for plan in self._plans]
 

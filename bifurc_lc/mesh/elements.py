@@ -30,6 +30,16 @@ class Reference:
     def is_triangle(self) -> bool:
         return len(self.sides) == 3
 
+    @property
+    def side_axes(self) -> Array:
+        """The axis along which each side runs."""
+        return np.abs(self.nodes[self.sides[:, 1]] - self.nodes[self.sides[:, 0]]).argmax(axis=1)
+
+    @property
+    def samples(self) -> Array:
+        """A point towards each corner, on no line along which a cell is ever divided."""
+        return self.nodes[-1] + (self.nodes[: len(self.sides)] - self.nodes[-1]) / 3**0.5
+
     @cached_property
     def quadrature(self) -> tuple[Array, Array]:
         points, weights = get_quadrature(self.element.refdom, QUADRATURE_ORDER)

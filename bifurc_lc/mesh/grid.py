@@ -1,7 +1,7 @@
 """A mesh with its quadratic nodes, in units of the thickness."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -14,6 +14,8 @@ from bifurc_lc.mesh import elements
 from bifurc_lc.mesh.quarter_points import uncrowded
 
 INSIDE = 1e-9  # rounding, in a cell's own coordinates
+QUARTER_WAY = (0.375, 0.75, -0.125)  # a parabola there, from its near, middle and far values
+ASTRAY = 1e-2  # of a cell: a search that ends this far from its point has not found it there
 CANDIDATE_CELLS = 12  # nearest centres: a ring round any vertex
 
 
@@ -25,6 +27,9 @@ class Grid:
     A layer's points have x = 0. `lattice` is the (columns, rows) of cells of a tensor mesh, which is uniform
     unless `lines` gives its vertices along x and y. `tips` has, for each of its cells, the corner that is
     the edge of a strip, or −1.
+
+    A mesh that is refined in places has its own `finder` of points. Each row of `hanging` has a node a
+    quarter of the way along a coarser cell's side, and then the near, middle and far nodes of that side.
     """
 
     reference: elements.Reference
@@ -35,6 +40,8 @@ class Grid:
     period: float | None = None
     lines: tuple[Array, Array] | None = None
     tips: Array | None = None
+    hanging: Array = field(default_factory=lambda: np.zeros((0, 4), dtype=int))
+    finder: Callable[[Array], tuple[Array, Array]] | None = None
 
     @property
     def axes(self) -> str:
@@ -45,7 +52,7 @@ class Grid:
         """The nodes and positions of each side on the outline, which has the domain on its left."""
         sides = self.reference.sides
         middles = self.cells[:, sides[:, -1]]
-        cell, side = np.nonzero(np.bincount(middles.ravel())[middles] == 1)
+        cell, side = np.nonzero(np.bincount(np.append(middles, self.hanging[:, [0, 2]]))[middles] == 1)
         nodes, points = self.cells[cell[:, None], sides[side]], self.cell_points[cell[:, None], sides[side]]
         if self.reference.dimension == 2:
             along, inward = points[:, 1] - points[:, 0], self.cell_points[cell, -1] - points[:, 0]
@@ -68,6 +75,8 @@ class Grid:
 
     def locate(self, points: Array) -> tuple[Array, Array]:
         """The cell of each point and its place there; a point outside gets the cell that it is nearest."""
+        if self.finder:
+            return self.finder(points)
         if self.lines:
             counts = self.in_elements(points)
             places = np.clip(np.floor(counts), 0, [len(lines) - 2 for lines in self.lines]).astype(int)
@@ -116,7 +125,23 @@ class Grid:
         entries = (values.ravel(), self.cells[cell].ravel(), starts)
         matrix = sparse.csr_array(entries, shape=(len(cell), len(self.points)))
         matrix.eliminate_zeros()
-        return matrix
+        return matrix @ self.filling if len(self.hanging) else matrix
+
+    @cached_property
+    def coupled(self) -> Array:
+        """The nodes on which each cell depends: its own, with the far end of the side for one that hangs."""
+        nodes = np.arange(len(self.points), dtype=self.cells.dtype)
+        nodes[self.hanging[:, 0]] = self.hanging[:, 3]
+        return nodes[self.cells] if len(self.hanging) else self.cells
+
+    @cached_property
+    def filling(self) -> sparse.csr_array:
+        """The matrix that keeps the values at nodes, but gives hanging ones those of their sides."""
+        count, hanging = len(self.points), self.hanging
+        rows, weights = hanging[:, 0].repeat(4), np.tile([-1, *QUARTER_WAY], len(hanging))
+        return sparse.eye_array(count, format="csr") + sparse.coo_array(
+            (weights, (rows, hanging.ravel())), (count, count)
+        )
 
     @cached_property
     def _centres(self) -> Any:
@@ -144,7 +169,8 @@ class Grid:
             step = np.column_stack([d * miss[:, 0] - c * miss[:, 1], a * miss[:, 1] - b * miss[:, 0]])
             # Far outside a curved cell the map folds over, so stay near it.
             local = np.clip(local + step / (a * d - b * c + 1e-300)[:, None], -1.0, 2.0)
-        return local
+        is_astray = np.abs(miss).max(axis=1) > ASTRAY * np.ptp(corners, axis=1).max(axis=1)
+        return np.where(is_astray[:, None] & (self.reference.overshoot(local) <= 0)[:, None], 2.0, local)
 
 
 def point_tree(points: Array) -> Any:

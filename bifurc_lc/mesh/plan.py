@@ -44,7 +44,8 @@ class WallRoles:
 class MeshPlan:
     """`rows` lists the elements across the thickness on each level, up to the one that is reported.
 
-    Levels past the list go on doubling: they serve as checks, and to refine an `adaptive` layer.
+    Levels past the list go on growing: they serve as checks, and to refine an `adaptive` layer. If the plan
+    `follows_state`, each state has a plan of its own, whose `refinements` are those of its first levels.
     """
 
     shape: Shape
@@ -57,10 +58,17 @@ class MeshPlan:
     is_remeshed: bool = False  # level 0 is a coarse copy of an imported mesh
     mesh: MeshData | None = None
     grading: Grading | None = None
+    follows_state: bool = False
+    refinements: tuple[str, ...] = ()
+
+    def refined(self, refinement: str) -> "MeshPlan":
+        """This plan with its coarse mesh refined in places."""
+        return replace(self, refinements=(refinement,)) if refinement else self
 
     def rows_at(self, level: int) -> int:
         last = len(self.rows) - 1
-        return self.rows[min(level, last)] * 2 ** max(0, level - last)
+        ratio = STRIPS_RATIO if self.follows_state else 2
+        return ceil(self.rows[min(level, last)] * ratio ** max(0, level - last))
 
     def columns_at(self, level: int) -> int:
         if self.shape == "layer":
@@ -103,7 +111,7 @@ class MeshPlan:
 
     def is_factorised(self, level: int) -> bool:
         """Or else solved by multigrid, whose relaxation stalls in the thin cells round strips."""
-        if not level or self.shape == "layer":
+        if not level or self.shape == "layer" or self.refinements:
             return True
         return self.grading is not None and (
             self.grading.is_singular or self.unknowns_at(level) < FEW_UNKNOWNS
@@ -164,11 +172,12 @@ def plan_meshes(samples: list[CellValues], mesh: int | None, coarse: int | None,
         )
     adaptive = geometry.shape == "layer" and mesh is None
     final = mesh or (2 * wanted if adaptive else max(DEFAULT_ROWS, 2 * wanted))
-    if grading and grading.is_singular:
+    follows_state = samples[0].is_patterned and not (mesh or coarse or is_paper)
+    if follows_state or (grading and grading.is_singular):
         final = mesh or ceil(STRIPS_RATIO * wanted)
     rows = (*(n for n in (wanted * 2**k for k in range(64)) if n * SMALLEST_RATIO <= final), final)
-    resolves_cell = (final if is_paper else rows[0]) >= needed
-    return MeshPlan(*common, rows, adaptive, resolves_cell, grading=grading)
+    resolves_cell = follows_state or (final if is_paper else rows[0]) >= needed
+    return MeshPlan(*common, rows, adaptive, resolves_cell, grading=grading, follows_state=follows_state)
 
 
 def _plan_imported(plan: MeshPlan, mesh: int | None, wanted: int, needed: int) -> MeshPlan:

@@ -16,10 +16,6 @@ class Surroundings:
     regions: Array  # for each of its cells, which dielectric it is in; −1 in the liquid crystal
     electrodes: tuple[Array, ...]  # the nodes of each of the cell's `electrodes`
 
-    @property
-    def cells(self) -> Array:
-        return self.whole.cells[self.regions >= 0]
-
     @classmethod
     def around(cls, whole: Grid, liquid: Array, regions: Array, electrodes: list[Array]) -> "Surroundings":
         """`liquid` gives the number in `whole` of each node of the liquid crystal."""

@@ -80,6 +80,11 @@ def length_gradient(f: Fields) -> Polynomial:
     return 0.5 * symbol("length_stiffness") * dot(half_slopes, half_slopes)
 
 
+def length_penalty(f: Fields) -> Polynomial:
+    """⅛ c (|n|² − 1)², which vanishes for a unit director. Without it a strong field can stretch one."""
+    return 0.125 * symbol("length_penalty") * (dot(f.n, f.n) - 1.0) ** 2
+
+
 def dielectric(f: Fields) -> Polynomial:
     return -0.5 * (dot(f.electric, f.electric) + symbol("eps_a") * dot(f.n, f.electric) ** 2)
 
@@ -93,7 +98,16 @@ def magnetic(f: Fields) -> Polynomial:
     return -0.5 * symbol("chi_a") * dot(f.n, vector("B")) ** 2
 
 
-BULK_TERMS = (elastic, chiral, saddle_splay, length_gradient, dielectric, flexoelectric, magnetic)
+BULK_TERMS = (
+    elastic,
+    chiral,
+    saddle_splay,
+    length_gradient,
+    length_penalty,
+    dielectric,
+    flexoelectric,
+    magnetic,
+)
 
 
 def bulk(f: Fields) -> Polynomial:

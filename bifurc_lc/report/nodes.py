@@ -10,7 +10,7 @@ from bifurc_lc.models.director.unit_length import SHORT
 from bifurc_lc.physics.profiles import in_rows
 from bifurc_lc.runs.folder.files import state_path
 from bifurc_lc.runs.folder.results import Results
-from bifurc_lc.runs.folder.states import read_state
+from bifurc_lc.runs.folder.states import discretised, read_state
 
 MOST_SEARCHED = 4000  # nodes: they place a point to about 2% of the cell
 
@@ -28,9 +28,13 @@ class Nodes:
         data = read_state(state_path(results.folder, state))
         if data is None:
             return None
-        director = data.arrays["director"]
+        points, director = data.arrays["points"], data.arrays["director"]
+        if "refinement" in data.about["mesh"]:
+            equations, u = discretised(results.state(state))
+            equations, u = equations.on_lattice(u)
+            points, director = equations.positions, equations.space.order(u)
         is_in_core = np.linalg.norm(director, axis=1, keepdims=True) < SHORT
-        return cls(data.arrays["points"], np.where(is_in_core, 0.0, unit(director)))
+        return cls(points, np.where(is_in_core, 0.0, unit(director)))
 
     def in_rows(self) -> tuple[Array, Array]:
         """The points and the director of a layer or rectangle, by row and column."""

@@ -37,13 +37,16 @@ class Task:
         guesses = [
             guess.fingerprint for guess in self.family.guess_patterns if isinstance(guess, StoredPattern)
         ]
-        return codec.fingerprint((*identity, self.family.plan.rows, self.arguments, *guesses))
+        return codec.fingerprint(
+            (*identity, self.family.plan.rows, self.family.mesh, self.arguments, *guesses)
+        )
 
 
 class Checkpoints:
     def __init__(self, folder: Path, workers: Workers, progress: Progress) -> None:
         self.folder, self.workers, self.progress = folder, workers, progress
         self.damaged: list[str] = []
+        self.stage: Callable[[], str] = lambda: "Finding branches"  # what the progress line says meanwhile
         self._done = 0
         self._foreseen: list[Task] = []
 
@@ -52,9 +55,18 @@ class Checkpoints:
         self._foreseen.append(task)
 
     def map(self, function: Callable[..., Result], family: Any, calls: Sequence[tuple]) -> list[Result]:
+        return self._explore([Task(function, family, arguments) for arguments in calls], [])
+
+    def first(self, function: Callable[..., Result], calls: Iterable[tuple[Any, tuple]]) -> Result:
+        tasks = (Task(function, *call) for call in calls)
+        task = next(tasks)
+        spare = 0 if self._path(task.key()).exists() else self.workers.jobs - 1
+        likely = islice((other for other in tasks if not self._path(other.key()).exists()), spare)
+        return self._explore([task], [*likely])[0]
+
+    def _explore(self, tasks: list[Task], likely: list[Task]) -> list[Any]:
         early, self._foreseen = self._foreseen, []
-        tasks = [*(Task(function, family, arguments) for arguments in calls), *early]
-        results = self.gather(tasks, "Finding branches", counted=False)[: len(calls)]
+        results = self.gather([*tasks, *likely, *early], self.stage(), counted=False)[: len(tasks)]
         return [require(result, "searching the coarse mesh") for result in results]
 
     def gather(self, tasks: Sequence[Task], stage: str, counted: bool = True) -> list[Any]:
@@ -83,12 +95,15 @@ class Checkpoints:
                 is_failure = isinstance(result, Failure)
                 yield position, task, result if is_failure else self._store(task, key, result)
 
+    def _path(self, key: str) -> Path:
+        return self.folder / "work" / f"{key}.npz"
+
     def _recall(self, task: Task, key: str) -> tuple[Any] | None:
         if task.states:
             records = [self._recall_state(state_path(self.folder, state), key) for state in task.states]
             return (records,) if all(records) else None
         try:
-            return (codec.read(self.folder / "work" / f"{key}.npz"),)
+            return (codec.read(self._path(key)),)
         except codec.DAMAGE:
             return None
 
@@ -100,7 +115,7 @@ class Checkpoints:
 
     def _store(self, task: Task, key: str, result: Any) -> Any:
         if not task.states:
-            with atomic(self.folder / "work" / f"{key}.npz") as file:
+            with atomic(self._path(key)) as file:
                 codec.write(file, result)
             return result
         for state, data in zip(task.states, result, strict=True):

@@ -1,5 +1,6 @@
 """The sweep at one value of the second parameter: which of its curves are listed, and their states' ids."""
 
+from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 
@@ -8,8 +9,10 @@ import numpy as np
 from bifurc_lc._types import Array
 from bifurc_lc.continuation.branches.diagram import Diagram, Place
 from bifurc_lc.continuation.branches.ramp import Passage, passages
+from bifurc_lc.continuation.curve import Meshed
 from bifurc_lc.continuation.refinement.fine_events import FineEvent
 from bifurc_lc.continuation.refinement.output_points import Segment, segments_of
+from bifurc_lc.continuation.remeshing import shared_meshes
 from bifurc_lc.models.director.family import CellFamily
 from bifurc_lc.runs.folder.rows import Row
 
@@ -73,3 +76,17 @@ def values_of_stable_events(part: Slice) -> list[float]:
     """Where a state of index 0 begins, ends or is overtaken, on the fine mesh."""
     pairs = zip(part.diagram.events, part.events, strict=True)
     return sorted({fine.value for e, fine in pairs if 0 in (e.point.before.index, e.point.after.index)})
+
+
+def meshes_by_row(part: Slice) -> dict[tuple[Place, float], str]:
+    """The mesh of each stable state and each pass, at each value. Those that are rivals there share one."""
+    rows: dict[float, dict[Place, Meshed]] = defaultdict(dict)
+    for curve in (c for c in part.ids if part.family.follows_state and not part.diagram.curves[c].source):
+        for i, segment in enumerate(part.segments[curve]):
+            for output in segment.points_at(segment.values):
+                rows[output.value] |= {(curve, i): output.state} if output.stability.index <= 1 else {}
+    return {
+        (place, value): mesh
+        for value, states in rows.items()
+        for place, mesh in zip(states, shared_meshes(part.family, value, [*states.values()]), strict=True)
+    }

@@ -4,7 +4,9 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from bifurc_lc._types import Array
+from bifurc_lc.continuation.curve import Meshed
 from bifurc_lc.continuation.protocol import Options
+from bifurc_lc.continuation.remeshing import as_guess, resolve, shared_meshes
 from bifurc_lc.continuation.search.deflated import search
 from bifurc_lc.continuation.search.paper import run_algorithm
 from bifurc_lc.continuation.search.schedule import Scope
@@ -88,18 +90,38 @@ def _by_search(
     problem, ids = family.at(0.0), dict[int | None, int]()
     outcome.ran_dry, outcome.set_aside = findings.ran_dry, set(findings.set_aside)
     outcome.notes += [(note, None) for note in findings.notes]
-    sources = [(problem.energy(s.u), i) for i, s in enumerate(findings.states) if s.source is None]
-    for energy, source in sorted(sources):
+    sources = sorted((problem.energy(s.u), i) for i, s in enumerate(findings.states) if s.source is None)
+    starts = _on_own_meshes(checkpoints, family, options, [findings.states[i].u for _, i in sources])
+    for (energy, source), start in zip(sources, starts, strict=True):
+        if start is None:
+            outcome.set_aside.add(Status.UNCONFIRMED)
+            continue
         images = {i: s.source[1] for i, s in enumerate(findings.states) if s.source and s.source[0] == source}
         ids |= {number: len(ids) + i for i, number in enumerate([source, *images])}
         labels = [tasks.Label(ids[number], ids[number], images.get(number)) for number in (source, *images)]
-        arguments: tuple = (options, [findings.states[source].u], [], labels)
-        task = Task(tasks.solve_state, family, arguments, tuple(label.state for label in labels))
+        arguments: tuple = (options, [start.u], [], labels)
+        task = Task(
+            tasks.solve_state, family.on(start.mesh), arguments, tuple(label.state for label in labels)
+        )
         yield _Candidate(energy, not findings.states[source].index, task)
     outcome.connections = [
         {"saddle": ids[c.saddle], "state_a": ids.get(c.a), "state_b": ids.get(c.b)}
         for c in findings.connections
+        if c.saddle in ids
     ]
+
+
+def _on_own_meshes(
+    checkpoints: Checkpoints, family: CellFamily, options: Options, states: list[Array]
+) -> list[Meshed | None]:
+    """Each state as a guess on the mesh that it is to have; None if only a poor mesh has it."""
+    if not family.follows_state:
+        return [*map(Meshed, states)]
+    resolved = checkpoints.map(resolve, family, [(options, 0.0, u) for u in states])
+    kept = {i: state for i, state in enumerate(resolved) if state}
+    for (i, state), mesh in zip(kept.items(), shared_meshes(family, 0.0, [*kept.values()]), strict=True):
+        resolved[i] = Meshed(as_guess(family.on(mesh), 0.0, state), mesh)
+    return resolved
 
 
 def _by_paper(

@@ -62,7 +62,8 @@ class Study:
         """One for each span. Loci run from slice to slice, so those of a map share their meshes."""
         first, *others = spans = self.spans()
         if self.axis and len(self.axis.values) > 1 and not self.ramp:
-            return [first.mesh_plan(*others)] * len(spans)
+            plan = first.mesh_plan(*others)
+            return [replace(plan, follows_state=False) if others else plan] * len(spans)
         return [span.mesh_plan() for span in spans]
 
     def describe(self) -> dict[str, Any]:

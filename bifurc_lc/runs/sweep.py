@@ -2,27 +2,27 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from itertools import chain, repeat
-from math import ceil
 
 import numpy as np
 
 from bifurc_lc._tolerances import SAFETY
 from bifurc_lc._types import Array
+from bifurc_lc.continuation.branches.diagram import Diagram
 from bifurc_lc.continuation.branches.exploration import trace_diagram
 from bifurc_lc.continuation.curve import Metric, Point
 from bifurc_lc.continuation.protocol import Options
 from bifurc_lc.continuation.refinement.fine_events import FineEvent
 from bifurc_lc.continuation.refinement.output_points import drawn_curve
-from bifurc_lc.continuation.status import Cause, Note, Severity, Status
+from bifurc_lc.continuation.status import Cause, Note, Status
 from bifurc_lc.models.director.family import CellFamily
 from bifurc_lc.models.remarks import Remark
 from bifurc_lc.runs import tasks
 from bifurc_lc.runs.barriers import connect_rows
 from bifurc_lc.runs.checkpoints import Checkpoints, Task
 from bifurc_lc.runs.folder import codec
-from bifurc_lc.runs.folder.files import OUTLINE, atomic
+from bifurc_lc.runs.folder.files import OUTLINE, atomic, read_manifest
 from bifurc_lc.runs.folder.rows import Row
+from bifurc_lc.runs.folder.tables import build_tables, ramp_table, write_tables
 from bifurc_lc.runs.loci import add_loci, map_loci
 from bifurc_lc.runs.outcome import Outcome
 from bifurc_lc.runs.ramp import DIRECTIONS, Ramp
@@ -35,9 +35,9 @@ from bifurc_lc.runs.slices import (
     state_ids,
     values_of_stable_events,
 )
+from bifurc_lc.runs.states import solve_states
 from bifurc_lc.runs.workers.pool import Failure, require
 
-LONGEST_TASK, TASK_UNKNOWNS = 10, 750_000  # states solved in one go, and their unknowns in all
 RAMP_TOLERANCE = 1e-6  # for the states of --ramp, unless the cell sets one: no instrument resolves less
 CURVE_SPACING = 0.027  # the arclength between the points that are drawn: a third of the longest step
 
@@ -50,12 +50,37 @@ def run_sweep(
     values: Array,
 ) -> Outcome:
     outcome = Outcome()
-    slices = list(_trace_diagrams(checkpoints, families, overs, options, outcome))
+    slices = list(_trace_diagrams(checkpoints, families, overs, options, values, outcome))
     is_map = len(slices) > 1 and len(values) > 1 and not options.ramp
     phase_map = map_loci(checkpoints, slices, options, outcome) if is_map else None
     _locate_events(checkpoints, slices, options)
     if phase_map:
         add_loci(checkpoints, slices, phase_map, outcome)
+    if options.ramp and "mesh_tolerance" not in families[0].span.cell.document.get("solver", {}):
+        options = replace(options, mesh_tolerance=RAMP_TOLERANCE)
+    _tabulate(checkpoints, slices, options, values, outcome)
+    return outcome
+
+
+def _store_ramp(checkpoints: Checkpoints, part: Slice, options: Options, values: Array) -> None:
+    """Solve the ramp's states and write its table. The whole sweep later recalls those tasks."""
+    outcome, study = Outcome(), read_manifest(checkpoints.folder)["study"]
+    _locate_events(checkpoints, [part], options)
+    _tabulate(checkpoints, [part], options, values, outcome, only_ramp=True)
+    if outcome.ramp:
+        rows = build_tables(study | {"ramp": True}, outcome.states, [], [])["branches"]
+        write_tables(checkpoints.folder, {"ramp": ramp_table(rows, outcome.ramp)})
+        checkpoints.stage = lambda: f"ramp.csv is ready. Branches so far: {len(part.diagram.curves)}"
+
+
+def _tabulate(
+    checkpoints: Checkpoints,
+    slices: list[Slice],
+    options: Options,
+    values: Array,
+    outcome: Outcome,
+    only_ramp: bool = False,
+) -> None:
     first = 0
     for part in slices:
         divide(part, values)
@@ -63,20 +88,20 @@ def run_sweep(
         part.ids = {curve: first + i for i, curve in enumerate(curves)}
         first += len(part.ids)
         _report(part, outcome)
-    _draw(checkpoints, slices, outcome, CURVE_SPACING if len(families) == 1 and not options.ramp else 1.0)
+    is_alone = len(slices) == 1
+    _draw(
+        checkpoints, slices, outcome, CURVE_SPACING if is_alone and not (options.ramp or only_ramp) else 1.0
+    )
     with atomic(checkpoints.folder / OUTLINE) as file:
         codec.write(file, {"events": outcome.events, "curves": outcome.curves})
     firsts = np.cumsum([0, *(sum(state_count(part, c) for c in part.ids) for part in slices)]).tolist()
-    if options.ramp and "mesh_tolerance" not in families[0].span.cell.document.get("solver", {}):
-        options = replace(options, mesh_tolerance=RAMP_TOLERANCE)
-    _solve_states(checkpoints, slices, options, firsts, outcome)
+    solve_states(checkpoints, slices, options, firsts, outcome, only_ramp)
     is_stable = {about["row"]["state"]: about["row"]["stable"] for about in outcome.states}
     for part, first in zip(slices, firsts, strict=False):
         ramp = Ramp(part.passages, state_ids(part, first), part.over)
         outcome.connections += connect_rows(part, state_ids(part, first))
         ramp.add_to(outcome, values, is_stable, "failure" if options.ramp else "warning")
     _measure_jumps(checkpoints, slices, outcome)
-    return outcome
 
 
 def _trace_diagrams(
@@ -84,6 +109,7 @@ def _trace_diagrams(
     families: list[CellFamily],
     overs: list[float | None],
     options: Options,
+    values: Array,
     outcome: Outcome,
 ) -> Iterator[Slice]:
     if len(families) == 1 and not options.ramp:
@@ -92,7 +118,12 @@ def _trace_diagrams(
         def prefetch(metric: Metric, point: Point) -> None:
             checkpoints.prefetch(Task(tasks.solve_event, only, (metric, options, point)))
 
-        diagrams = [trace_diagram(only, checkpoints, options, only.span.low, only.span.high, prefetch)]
+        def store_ramp(diagram: Diagram) -> None:
+            if diagram.curves:
+                _store_ramp(checkpoints, Slice(only, overs[0], diagram), options, values)
+
+        ends, on_ramp = (only.span.low, only.span.high), store_ramp if only.follows_state else None
+        diagrams = [trace_diagram(only, checkpoints, options, *ends, prefetch, on_ramp=on_ramp)]
     else:
         diagrams = checkpoints.gather(
             [Task(tasks.trace_diagram_alone, family, (options,)) for family in families], "Finding branches"
@@ -152,7 +183,15 @@ def _report(part: Slice, outcome: Outcome) -> None:
 def _changes_class(family: CellFamily, point: Point) -> bool:
     if point.event is None or point.event.kind != "crossing":
         return False
-    return len({family.sector(point.value, u).sign_class for u in (point.u, point.event.vectors[0])}) > 1
+    return (
+        len(
+            {
+                family.on(point.mesh).sector(point.value, u).sign_class
+                for u in (point.u, point.event.vectors[0])
+            }
+        )
+        > 1
+    )
 
 
 def _draw(checkpoints: Checkpoints, slices: list[Slice], outcome: Outcome, spacing: float) -> None:
@@ -183,60 +222,13 @@ def _draw(checkpoints: Checkpoints, slices: list[Slice], outcome: Outcome, spaci
 def _measure_jumps(checkpoints: Checkpoints, slices: list[Slice], outcome: Outcome) -> None:
     jumps = [(s, p.jump) for s in slices for p in s.passages if p.jump and s.records[p.jump.event_id]]
     calls = [
-        Task(tasks.measure, s.family, (s.diagram.events[j.event_id].point.value, 0, j.landing))
+        Task(
+            tasks.measure,
+            s.family.on(j.landing.mesh),
+            (s.diagram.events[j.event_id].point.value, 0, j.landing.u),
+        )
         for s, j in jumps
     ]
     for (part, jump), landing in zip(jumps, checkpoints.gather(calls, "Measuring jumps"), strict=True):
         ends = {"from": part.records[jump.event_id], "to": require(landing, "measuring the jumps")}
         outcome.ramp_jumps.append({"over": part.over, "direction": DIRECTIONS[jump.direction], **ends})
-
-
-def _state_tasks(part: Slice, options: Options, first_state: int) -> Iterator[Task]:
-    """An image is solved together with its source."""
-    curves, family = part.diagram.curves, part.family
-    numbers = state_ids(part, first_state)
-    size = min(LONGEST_TASK, max(1, TASK_UNKNOWNS // family.plan.unknowns_at(family.final_level)))
-    # The base branch is the cheapest, so it goes last, where it evens out the workers' loads.
-    for source in [curve for curve in part.ids if curves[curve].source is None][::-1]:
-        images = {c: origin[1] for c in part.ids if (origin := curves[c].source) and origin[0] == source}
-        for i, segment in enumerate(part.segments[source]):
-            for run in (
-                np.array_split(segment.values, ceil(len(segment.values) / size))
-                if len(segment.values)
-                else ()
-            ):
-                copies = [((c, i), (part.ids[c], images.get(c), part.over)) for c in (source, *images)]
-                labels = [[tasks.Label(numbers[at, value], *rest) for at, rest in copies] for value in run]
-                states = tuple(label.state for own in labels for label in own)
-                yield Task(
-                    tasks.solve_output_points, family, (options, segment.points_at(run), labels), states
-                )
-
-
-def _severity(cause: Cause, is_saddle: bool) -> Severity:
-    """Without a saddle that a finer mesh does not bear out, every stable state is still there."""
-    if cause.status == Status.THIN_FRONT:
-        return "info"
-    return "warning" if is_saddle and cause.status in (Status.DIVERGED, Status.LEFT_BRANCH) else "failure"
-
-
-def _solve_states(
-    checkpoints: Checkpoints, slices: list[Slice], options: Options, firsts: list[int], outcome: Outcome
-) -> None:
-    calls = chain.from_iterable(map(_state_tasks, slices, repeat(options), firsts))
-    failures = []
-    for _, task, results in checkpoints.stream(calls):
-        _, output_points, labels = task.arguments
-        wanted = [(output, label) for output, own in zip(output_points, labels, strict=True) for label in own]
-        outcomes = [results.as_cause()] * len(wanted) if isinstance(results, Failure) else results
-        for (output, label), result in zip(wanted, outcomes, strict=True):
-            if isinstance(result, Cause):
-                severity = _severity(result, is_saddle=output.stability.index > 0)
-                note = Note(severity, Status.STATE_MISSING, {"cause": result}, output.value, label.branch)
-                failures.append((label, note))
-            else:
-                outcome.states.append(result)
-        checkpoints.progress("Solving states", len(outcome.states) + len(failures), firsts[-1])
-    for label, note in sorted(failures, key=lambda failure: failure[0].state):
-        outcome.notes.append((note, label.over))
-    outcome.states.sort(key=lambda about: about["row"]["state"])

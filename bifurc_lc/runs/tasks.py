@@ -67,6 +67,7 @@ def trace_diagram_alone(family: CellFamily, options: Options, hints: Sequence[Ar
 
 def solve_event(family: CellFamily, metric: Metric, options: Options, point: Point) -> tuple[FineEvent, Row]:
     assert point.event is not None
+    family = family.on(point.mesh)
     if lacks_limit(family.at(point.value), point.u):  # then each mesh has it somewhere else
         return FineEvent([point.value], 0, np.zeros(0), np.nan, Cause(Remark.NO_LIMIT)), {}
     event = refine_event(family, metric, options, point)
@@ -96,10 +97,13 @@ def draw_curve(
     """
     records: list[Row] = []
 
-    def add(x: Array, *sides: Stability) -> None:
-        measured, problem = measure(family, float(x[-1]), 0, x[:-1]), family.at(float(x[-1]))
-        u = problem.admit(x[:-1])
-        nodes = problem.positions, problem.space.nodal(u)[:, :3]
+    def add(x: Array, mesh: str, *sides: Stability) -> None:
+        measured, problem = (
+            measure(family.on(mesh), float(x[-1]), 0, x[:-1]),
+            family.on(mesh).at(float(x[-1])),
+        )
+        plain, v = problem.on_lattice(u := problem.admit(x[:-1]))
+        nodes = plain.positions, plain.space.order(v)
         has_defect = problem.manifold.roughness(u) > SINGULAR
         measured["texture"] = texture_of(*nodes, problem.values, measured.get("total_twist"), has_defect)
         records.extend(
@@ -107,7 +111,7 @@ def draw_curve(
         )
 
     for arc in curve.arcs(metric):
-        add(arc.a.x, *([arc.a.before] if records else []), arc.a.after)
+        add(arc.a.x, arc.a.mesh, *([arc.a.before] if records else []), arc.a.after)
         parts, (low, high) = ceil(arc.length / spacing), sorted((arc.a.value, arc.b.value))
         inner = {step / parts: arc.at(step / parts) for step in range(1, parts)}
         for value in (family.span.low, family.span.high, *(() if arc.a.after.index else stops)):
@@ -115,8 +119,8 @@ def draw_curve(
                 share = arc.where(value)
                 inner[round(share, 6)] = np.append(arc.at(share)[:-1], value)
         for share in sorted(inner):
-            add(inner[share], arc.a.after)
-    add(curve.points[-1].x, curve.points[-1].before)
+            add(inner[share], arc.a.mesh, arc.a.after)
+    add(curve.points[-1].x, curve.points[-1].mesh, curve.points[-1].before)
     return records
 
 
@@ -132,7 +136,10 @@ def hysteresis(family: CellFamily, diagram: Diagram) -> list[list[tuple[Jump, Ro
         return not (jump.target in striped or point.before.striped or point.after.striped)
 
     return [
-        [(j, measure(family, diagram.events[j.event_id].point.value, 0, j.landing)) for j in loop]
+        [
+            (j, measure(family.on(j.landing.mesh), diagram.events[j.event_id].point.value, 0, j.landing.u))
+            for j in loop
+        ]
         for loop in find_loops(diagram)
         if all(map(is_real, loop))
     ]
@@ -145,6 +152,8 @@ def solve_output_points(
     results: list[StateData | Cause] = []
     predictor = RefinementPredictor()
     for output, own in zip(output_points, labels, strict=True):
+        if output.mesh != family.mesh:
+            family, predictor = family.on(output.mesh), RefinementPredictor()
         try:
             state = solve_output_point(family, options, output, predictor)
             results += _with_images(family, options, output.value, state, own, output)
@@ -169,11 +178,12 @@ def solve_state(
 
 def _has_thin_wall(family: CellFamily, output: OutputPoint) -> bool:
     """Whether this is a saddle that the coarse mesh holds in place, or barely resolves."""
-    problem = family.at(output.value)
+    problem = family.on(output.state.mesh).at(output.value)
     if not output.stability.index or output.clearance < NEAR_EVENT / 10:
         return False
     return (
-        problem.manifold.roughness(output.u) > ROUGH or Spectrum.at(problem, problem.admit(output.u)).is_soft
+        problem.manifold.roughness(output.state.u) > ROUGH
+        or Spectrum.at(problem, problem.admit(output.state.u)).is_soft
     )
 
 
@@ -216,7 +226,13 @@ def _with_images(
         if not stability.index:  # only minima are asked why they have no barrier
             about["sign_class"], about["charge"] = family.sector(value, family.at(value).admit(image.coarse))
         data = pack(problem, image.u, family.span.overrides(value), about)
-        packed.append(data if output else StateData(data.about, {**data.arrays, "coarse": image.coarse}))
+        packed.append(
+            data
+            if output
+            else StateData(
+                data.about, {**data.arrays, "coarse": family.on("").carry(image.coarse, family.mesh)}
+            )
+        )
     return packed
 
 

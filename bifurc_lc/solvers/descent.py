@@ -3,11 +3,15 @@
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 
+import numpy as np
+
 from bifurc_lc._types import Array
+from bifurc_lc.solvers.chords import Chords
 from bifurc_lc.solvers.linear.direct import SingularError
 from bifurc_lc.solvers.linear.linearisation import Border, Linearisation, Work, rounding_shift
 from bifurc_lc.solvers.metric import CLOSE, SAME_STATE, distances, largest, norm, phase_conditions, unbalanced
 from bifurc_lc.solvers.newton import (
+    FEW_STEPS,
     LONGEST_STEP,
     ROUNDING_STEP,
     TIGHTEST_KRYLOV,
@@ -29,16 +33,18 @@ CAREFUL_STEP, BOLD_STEP = 0.15, 0.7  # short enough to stay in one valley; for w
 Stepper = Callable[[Array], Array]
 
 
-def flow_stepper(problem: Problem, u: Array, shift: float, work: Work) -> tuple[Stepper, float]:
-    """The map from a residual near `u` to a step, and its shift: this, or as much more as it needs."""
+def flow_stepper(
+    problem: Problem, u: Array, shift: float, work: Work, fallback: float = 0.0
+) -> tuple[Stepper, float]:
+    """The map from a residual near `u` to a step, and its shift: this, `fallback`, or what it needs."""
     reduction = problem.reduction
     if reduction and (v := reduction.reduced(u)) is not None:  # the flow never leaves these states
-        stepper, shift = flow_stepper(reduction.problem, v, shift, work)
+        stepper, shift = flow_stepper(reduction.problem, v, shift, work, fallback)
         return lambda residual: reduction.extended(stepper(reduction.reduced_force(residual))), shift
     linearisation, held = Linearisation(problem, u), phase_conditions(problem, u)
     work.newton_steps += 1
     while count_unstable(factorisation := linearisation.shifted(shift), held) > 0:
-        shift = max(SHRINK * shift, problem.stiffness / 10)
+        shift = max(SHRINK * shift, problem.stiffness / 10, fallback)
         work.newton_steps += 1
     border = Border.holding(held)
     inverse = border.inverse(factorisation)
@@ -57,26 +63,45 @@ def descend(
     Once the flow is bound for one of these known minima, that is returned; as is one that `has_collapsed`.
     """
     u, shift = problem.settle(u), first_shift(problem)
+    taken, last, short = 0.0, np.inf, 2 * CLOSE * problem.is_dear
     try:
         for _ in range(round(TRAVEL / longest)):
             residual = problem.residual(u)
             is_at_rest = unbalanced(problem, residual, phase_conditions(problem, u)) < AT_REST
             if is_at_rest or problem.manifold.has_collapsed(u):
                 return u
-            stepper, shift = flow_stepper(problem, u, shift, work)
+            stepper, taken = flow_stepper(problem, u, shift, work, taken if last < short else 0.0)
             step = capped(problem, stepper(residual), longest)
-            is_long = largest(problem, step) > 0.9 * min(LONGEST_STEP, longest)
-            u = problem.manifold.retract(u, step)
-            if largest(problem, step) < ROUNDING_STEP:
+            u, size = problem.manifold.retract(u, step), largest(problem, step)
+            if size < ROUNDING_STEP:
                 return u
-            if len(wells) and largest(problem, step) < CAREFUL_STEP:
+            if len(wells) and size < CAREFUL_STEP:
                 gaps = distances(problem, u, wells)
                 if gaps.min() < min(CLOSE, norm(problem, step)):
                     return wells[int(gaps.argmin())]
-            shift = max(shift / (SHRINK_AFTER_LONG if is_long else SHRINK), rounding_shift(problem))
+            if size < min(short, last):  # the flow is coming to rest, which Newton's method does sooner
+                rest = newton(problem, u, Accuracy(), work, patience=1)
+                if rest is not None and largest(problem, rest - u) < 2 * CAREFUL_STEP:
+                    return u if taken > shift else rest
+                short = size / 10
+            is_blocked, last = problem.is_dear and taken > shift, size
+            u = _with_same_factors(problem, u, step, stepper, is_blocked) if problem.is_dear else u
+            is_bold = is_blocked or size > 0.9 * min(LONGEST_STEP, longest)
+            shift = max(taken / (SHRINK_AFTER_LONG if is_bold else SHRINK), rounding_shift(problem))
     except SingularError:
         pass
     return None
+
+
+def _with_same_factors(problem: Problem, u: Array, step: Array, stepper: Stepper, is_blocked: bool) -> Array:
+    """Go back to the valley's floor after a long step. Repeat one that an unstable mode kept short."""
+    size = largest(problem, step)
+    chords = Chords(step, problem.mass, stepper) if size > CAREFUL_STEP / 2 else None
+    while chords and chords.is_returning and (back := chords.next_step(problem.residual(u))) is not None:
+        u = problem.manifold.retract(u, back)
+    for _ in range(min(FEW_STEPS, int(CAREFUL_STEP / size)) * is_blocked):
+        u = problem.manifold.retract(u, capped(problem, stepper(problem.residual(u)), 2 * size))
+    return u
 
 
 def relax(
@@ -106,7 +131,10 @@ def relax(
             mode = spectrum.lowest(1).vectors[0]
         except SingularError:
             return None
-        is_back = ((u - rest) * problem.mass @ mode) * (-1 if solution is None else 1) < -SAME_STATE
+        side = near if abs((near - rest) * problem.mass @ mode) > SAME_STATE**2 and problem.is_dear else u
+        is_back = ((side - rest) * problem.mass @ mode) * (-1 if solution is None else 1) < -(
+            SAME_STATE if side is u else 0
+        )
         u = rest + (-kick if is_back else kick) * mode / largest(problem, mode)
     return None
 

@@ -62,6 +62,14 @@ def passes(problem: Problem, a: Array, b: Array, accuracy: Accuracy, work: Work)
         return
 
 
+def crest(problem: Problem, a: Array, b: Array) -> float:
+    """The highest energy on the straight way from `a` to `b`, which no lowest pass exceeds by much."""
+    b = problem.symmetry.nearest_copies(a, b[None])[0]
+    return max(
+        problem.energy(problem.settle(a + share * (b - a))) for share in np.linspace(0, 1, BEADS + 2)[1:-1:2]
+    )
+
+
 def _respaced(problem: Problem, string: Array) -> Array:
     lengths = np.append(0, np.cumsum(np.sqrt(np.diff(string, axis=0) ** 2 @ problem.mass)))
     places = np.interp(np.linspace(0, lengths[-1], len(string))[1:-1], lengths, np.arange(len(string)))

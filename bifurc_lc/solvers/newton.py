@@ -1,10 +1,12 @@
 """Newton's method: plain, for a good guess, and deflated, for a search."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from bifurc_lc._types import Array
+from bifurc_lc.solvers.chords import Chords
 from bifurc_lc.solvers.deflation import Deflation, deflated_step
 from bifurc_lc.solvers.linear.direct import SingularError
 from bifurc_lc.solvers.linear.linearisation import Border, Linearisation, Work
@@ -40,8 +42,8 @@ class Accuracy:
         return self.linear or float(np.clip(max(0.5 * self.residual / size, 0.01 * size), tightest, 0.1))
 
 
-def is_rounding(linearisation: Linearisation, step: Array) -> bool:
-    primal = len(linearisation.u) - len(linearisation.problem.space.anchors)
+def is_rounding(problem: Problem, step: Array) -> bool:
+    primal = len(problem.mass) - len(problem.space.anchors)
     return bool(np.abs(step[:primal]).max() < ROUNDING_STEP)
 
 
@@ -55,6 +57,12 @@ class JacobianCache:
 
     linearisation: Linearisation | None = None
 
+    def renewed(self, problem: Problem, u: Array, is_stale: bool, is_far: bool) -> Linearisation:
+        """The Jacobian to step with. If the solution `is_far`, another problem's does not serve."""
+        if not self.linearisation or is_stale or (is_far and self.linearisation.problem is not problem):
+            self.linearisation = Linearisation(problem, u)
+        return self.linearisation
+
 
 def newton(
     problem: Problem,
@@ -62,13 +70,17 @@ def newton(
     accuracy: Accuracy,
     work: Work | None = None,
     cache: JacobianCache | None = None,
+    patience: int = MOST_STEPS,
 ) -> Array | None:
-    """The solution near `u`, or None."""
+    """The solution near `u`, or None. `patience` is the most Jacobians in a row that may gain nothing."""
+    if problem.is_dear or problem.method != "direct":
+        patience = min(patience, FEW_STEPS // (1 + problem.is_dear))
     work, cache = work or Work(), cache or JacobianCache()
     u, previous, sizes = problem.admit(u), np.inf, list[float]()
     good: Array | None = None  # within the tolerance, where a soft mode may keep Newton from its last digits
+    chords: Chords | None = None
     try:
-        for _ in range(MOST_STEPS):
+        while len(sizes) < MOST_STEPS:
             residual, held = problem.residual(u), phase_conditions(problem, u)
             size = unbalanced(problem, residual, held)
             if size < accuracy.target(problem):
@@ -78,26 +90,30 @@ def newton(
             good = u if size < min([accuracy.residual, *sizes]) else good
             if STALLED * previous < size and max(size, previous) < accuracy.residual:
                 return good
-            sizes.append(size)
-            if problem.method != "direct" and len(sizes) - np.argmin(sizes) > FEW_STEPS:
-                return None
-            if size > GOOD_CONTRACTION * previous or size > LARGE_RESIDUAL:
-                cache.linearisation = None  # also frees the old matrices before the new are built
-            cache.linearisation = cache.linearisation or Linearisation(problem, u)
-            is_borrowed = cache.linearisation.problem is not problem
-            if is_borrowed and size > BORROWING_REACH * accuracy.residual:
-                cache.linearisation, is_borrowed = Linearisation(problem, u), False
-            cache.linearisation.work, border = work, Border.holding(held)
-            forcing = accuracy.forcing(size, BORROWED_FORCING if is_borrowed else TIGHTEST_KRYLOV)
-            step = cache.linearisation.solve(border.pad(-residual), border, forcing)[: len(u)]
+            if (step := chords.next_step(-residual) if chords else None) is None:
+                sizes.append(size)
+                if len(sizes) - np.argmin(sizes) > patience:
+                    return good
+                is_stale = problem.is_dear or size > GOOD_CONTRACTION * previous or size > LARGE_RESIDUAL
+                linearisation = cache.renewed(
+                    problem, u, is_stale, size > BORROWING_REACH * accuracy.residual
+                )
+                linearisation.work, is_borrowed = work, linearisation.problem is not problem
+                forcing = accuracy.forcing(size, BORROWED_FORCING if is_borrowed else TIGHTEST_KRYLOV)
+                solve = partial(_step, linearisation, Border.holding(held), forcing)
+                step, work.newton_steps = solve(-residual), work.newton_steps + 1
+                chords = Chords(capped(problem, step), problem.mass, solve) if problem.is_dear else None
             move = capped(problem, step)
             u, previous = problem.manifold.retract(u, move) if problem.method == "direct" else u + move, size
-            work.newton_steps += 1
-            if is_rounding(cache.linearisation, step) and not is_borrowed:
+            if is_rounding(problem, step) and not is_borrowed:
                 return u
     except SingularError:
         pass
     return good
+
+
+def _step(linearisation: Linearisation, border: Border, forcing: float, force: Array) -> Array:
+    return linearisation.solve(border.pad(force), border, forcing)[: len(force)]
 
 
 @dataclass(frozen=True)

@@ -166,6 +166,11 @@ class Structure(Protocol):
         return "direct"
 
     @property
+    def is_dear(self) -> bool:
+        """Whether a factorisation costs as much as many solves with it."""
+        return False
+
+    @property
     def coarser(self) -> Coarser | None:
         return None
 

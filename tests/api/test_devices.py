@@ -39,7 +39,7 @@ def test_thresholds(cell, name, values, changes, threshold):
 
 
 def test_planar_cell_up_to_twenty_volts():
-    run = sweep("planar-5cb", "V", [0, 1.1, 2, 5, 10, 20])
+    run = sweep("planar-5cb", "V", [0, 1.1, 2, 5, 10, 20], effort=0)
     stable = run.branches[run.branches.stable & (run.branches.V > 0)]
     assert list(stable.groupby("branch").size()) == [5, 5]
     assert set(run.events.branch) == {0}

@@ -107,7 +107,10 @@ def test_tilted_arms_end_where_a_weak_cell_saturates_without_hysteresis(layer, t
     weak = 'tilt = 0, anchoring = "1e-5 J/m^2"'
     run = lc.sweep(layer(weak, weak), "V", [0, 1, 1.74, 3], out=tmp_path / "run", jobs=1)
     curves = np.genfromtxt(tmp_path / "run" / "curves.csv", delimiter=",", names=True)
-    arms = run.branches.branch[run.branches.stable & (run.branches.V == 1)]
+    tilted = run.branches[run.branches.ground_state & (run.branches.V == 1)]
+    # The lowest way out is by a twist, not through the undistorted state, which is 2.3e-6 up.
+    assert list(tilted.barrier) == pytest.approx([1.3817e-6] * 2, rel=1e-3)
+    arms = tilted.branch
     assert [curves["V"][curves["branch"] == arm].max() for arm in arms] == pytest.approx(
         [1.737965] * 2, rel=1e-6
     )
@@ -116,7 +119,13 @@ def test_tilted_arms_end_where_a_weak_cell_saturates_without_hysteresis(layer, t
 
 
 def test_a_planar_cell_to_forty_volts_has_both_stable_branches(layer):
-    run = lc.sweep(layer('tilt = "1.5 deg"', 'tilt = "1.5 deg"', 'name = "E7"', 8), "V", [0, 15, 40], jobs=1)
+    run = lc.sweep(
+        layer('tilt = "1.5 deg"', 'tilt = "1.5 deg"', 'name = "E7"', 8),
+        "V",
+        [0, 15, 40],
+        set={"effort": 0.2},
+        jobs=1,
+    )
     assert run.failures == []
     assert list(run.branches[run.branches.stable].groupby("V").size()) == [1, 2, 2]
     assert_rows_agree(run.branches)

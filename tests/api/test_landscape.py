@@ -95,3 +95,13 @@ def test_a_parameter_called_barrier_keeps_its_column(cell_file):
     text = 'extends = "planar-5cb"\nparameters.barrier = "1 V"\nfield.V = "$barrier"'
     rows = lc.sweep(cell_file(text), "barrier", [0.5, 1.0], set={"effort": 0}, jobs=1).branches
     assert sorted(set(rows.barrier)) == [0.5, 1.0]
+
+
+def test_a_low_saddle_is_found_between_wells_that_a_high_one_already_joins():
+    """Inside a narrow loop, a sweep of one value has no fold to lead it to the saddle."""
+    cell = {
+        "material": {"name": "E7", "pitch": "10 um"},
+        "geometry": {"thickness": "6 um"},
+        "boundary": {"bottom": {"tilt": "4 deg"}, "top": {"tilt": "4 deg", "azimuth": "260 deg"}},
+    }
+    assert lc.sweep(cell, "V", [1.8], jobs=1).branches.barrier.min() == pytest.approx(1.28e-8, rel=5e-3)

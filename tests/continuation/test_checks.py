@@ -9,6 +9,7 @@ from bifurc_lc.continuation.branches import checks
 from bifurc_lc.continuation.branches.exploration import metric_with_margins
 from bifurc_lc.continuation.branches.ramp import step_through
 from bifurc_lc.continuation.branches.tracing import Tracer
+from bifurc_lc.continuation.curve import Meshed
 from bifurc_lc.continuation.protocol import SerialRunner
 from bifurc_lc.continuation.status import Status
 
@@ -59,7 +60,7 @@ def test_the_checks_alone_find_the_far_side_of_a_jump(scale):
     assert [*own.gaps()] == [pytest.approx((FOLD, diagram.metric.high), abs=1e-4)]
     own.descend()
     own.finish()
-    assert [jump.landing[0] for jump in diagram.jumps] == pytest.approx([2 / 3**0.5], abs=1e-3)
+    assert [jump.landing.u[0] for jump in diagram.jumps] == pytest.approx([2 / 3**0.5], abs=1e-3)
     assert [{link.a[0], link.b[0]} for link in diagram.links] == [{0, 1}]
     assert not diagram.notes
 
@@ -69,9 +70,9 @@ def test_two_wells_that_nothing_joins_are_given_their_saddle(scale):
     family = s_curve(scale)
     tracer = Tracer(family, SerialRunner(), OPTIONS, metric_with_margins(family, -0.2, 0.2))
     for well in (-1.0, 1.0):
-        tracer.follow(0.0, np.array([well]))
+        tracer.follow(0.0, Meshed(np.array([well])))
     checks.Checks(tracer).join_wells()
-    assert [*tracer.diagram.states_of(1, 0.0).values()] == [pytest.approx([0], abs=1e-6)]
+    assert [state.u for state in tracer.diagram.states_of(1, 0.0).values()] == [pytest.approx([0], abs=1e-6)]
 
 
 def test_what_the_checks_cannot_mend_is_a_failure(monkeypatch):

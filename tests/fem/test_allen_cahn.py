@@ -35,9 +35,9 @@ class AllenCahn(OnLevel, Problem):
         return AllenCahn(self.hierarchy, level, self.value)
 
 
-@dataclass
+@dataclass(eq=False)
 class AllenCahnFamily(Levels, Family):
-    plan: MeshPlan
+    base_plan: MeshPlan
     layout = Layout(components=1)
 
     def at(self, value, level=0):
@@ -60,6 +60,6 @@ def test_allen_cahn_bifurcates_at_the_eigenvalues_of_the_laplacian(shape, onsets
     values = [refine_event(family, diagram.metric, options, point).value / np.pi**2 for point in points]
     assert values == pytest.approx([value for value, _ in onsets], rel=1e-5)
     assert [(p.event.kind, p.event.multiplicity) for p in points] == [("pitchfork", n) for _, n in onsets]
-    one, other = diagram.states_of(0, 50.0).values()
+    one, other = (state.u for state in diagram.states_of(0, 50.0).values())
     assert one == pytest.approx(-other, abs=1e-4)
     assert 0.9 < abs(one).max() < 1

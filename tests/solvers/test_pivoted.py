@@ -1,3 +1,5 @@
+from concurrent.futures import ThreadPoolExecutor
+
 import numpy as np
 import pytest
 from scipy import sparse
@@ -15,10 +17,15 @@ def library(request, monkeypatch):
     return request.param
 
 
-def factorised(matrix, idle=None):
+def numbered(matrix):
     lower = sparse.csc_array(np.tril(matrix))
-    numbered = sparse.csc_array((np.arange(1, lower.nnz + 1), lower.indices, lower.indptr), lower.shape)
-    return pivoted.Pivoted(numbered, [] if idle is None else idle, lower.data)
+    return sparse.csc_array((np.arange(1, lower.nnz + 1), lower.indices, lower.indptr), lower.shape)
+
+
+def factorised(matrix, pattern=None):
+    return pivoted.Pivoted(
+        numbered(matrix) if pattern is None else pattern, sparse.csc_array(np.tril(matrix)).data
+    )
 
 
 def random_matrix(seed, imaginary=0, size=600):
@@ -60,11 +67,20 @@ def test_a_singular_matrix_is_not_sound(library):
 
 
 def test_factors_outlive_later_ones_and_do_not_depend_on_earlier_ones(library):
-    idle, (first, second) = [], map(random_matrix, (1, 2))
-    kept, rhs = factorised(first, idle), np.ones((len(first), 1))
-    factorised(100 * second, idle)
-    assert np.array_equal(factorised(first, idle).solve(rhs), kept.solve(rhs))
+    first, second = map(random_matrix, (1, 2))
+    pattern = numbered(first)
+    kept, rhs = factorised(first, pattern), np.ones((len(first), 1))
+    factorised(100 * second, pattern)
+    assert np.array_equal(factorised(first, pattern).solve(rhs), kept.solve(rhs))
     assert_right(kept, first)
+
+
+def test_each_thread_factorises_one_pattern_for_itself(library):
+    matrix = random_matrix(1)
+    pattern = numbered(matrix)
+    factorised(matrix, pattern)
+    with ThreadPoolExecutor(2) as pool:
+        list(pool.map(lambda _: assert_right(factorised(matrix, pattern), matrix), range(4)))
 
 
 def test_either_library_gives_a_cell_its_states(library):

@@ -7,9 +7,9 @@ from bifurc_lc.solvers import descent
 def test_a_state_that_loose_krylov_solves_lose_is_solved_again_tightly(monkeypatch):
     iterate = descent.newton
 
-    def only_when_tight(problem, u, accuracy, *rest):
+    def only_when_tight(problem, u, accuracy, *rest, **more):
         is_loose = problem.method != "direct" and accuracy.linear is None
-        return None if is_loose else iterate(problem, u, accuracy, *rest)
+        return None if is_loose else iterate(problem, u, accuracy, *rest, **more)
 
     monkeypatch.setattr(descent, "newton", only_when_tight)
     run = lc.solve("freedericksz", mesh=16, jobs=1)

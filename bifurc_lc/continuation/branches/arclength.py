@@ -11,26 +11,30 @@ from bifurc_lc.continuation.curve import SAME_VALUE, STEPS, Arc, Curve, Metric, 
 from bifurc_lc.continuation.events.locate import locate_events
 from bifurc_lc.continuation.events.stripes import mark_stripes
 from bifurc_lc.continuation.protocol import Family, Options
+from bifurc_lc.continuation.remeshing import carried, solve_on
 from bifurc_lc.continuation.status import GIVEN_UP, Status
 from bifurc_lc.solvers.metric import CLOSE, SAME_STATE
+from bifurc_lc.solvers.newton import FEW_STEPS
 from bifurc_lc.solvers.spectrum import Spectrum, least_significant
 from bifurc_lc.solvers.walk import AIMED_STRAIN, LARGEST_CORRECTION, STRETCH, Trial, turning_strain, walk
 
 MOST_CROSSINGS = 4  # eigenvalues that may change sign in one step of ordinary length
+MOST_CARE = 9  # such a mesh has four times the usual elements, and its events are believed
 SLOWING = 0.5  # a parameter that slows to this share within a step might turn back twice
 
 
 def trace(family: Family, metric: Metric, options: Options, x: Array, origin: Point | None = None) -> Curve:
     """The whole curve through `x`; or the curve from the pitchfork `origin` onward through `x`."""
+    metric = metric.on(family)
     corrector = Corrector(family, metric, options.accuracy)
     heading = along_parameter(len(x)) if origin is None else metric.unit(x - origin.x)
     linearisation = corrector.linearise(x)
     stability = Stability(Spectrum(linearisation).index)
-    start = Point(x, corrector.tangent(x, linearisation, heading), stability, stability)
+    start = metric.marked(Point(x, corrector.tangent(x, linearisation, heading), stability, stability))
     ahead, end = _Branch(corrector, start, options.ramp).follow()
     if origin is not None:
         across = metric.unit(np.append(heading[:-1], 0.0))
-        curve = Curve([Point(origin.x, across, stability, stability), *ahead], (Status.MEETS_BRANCH, end))
+        curve = Curve([replace(start, x=origin.x, t=across), *ahead], (Status.MEETS_BRANCH, end))
     elif end == Status.CLOSES:
         curve = Curve(ahead, (Status.CLOSES, Status.CLOSES))
     else:
@@ -47,6 +51,8 @@ class _Branch:
         self._corrector, self._metric, self._points = corrector, corrector.metric, [start]
         self._count = start.after.index  # negative pivots; the index ignores eigenvalues lost in rounding
         self._last_arc: Arc | None = None
+        self._care = 1.0  # how many times smaller than usual the error of its meshes is
+        self._run = 0.0  # the arclength since the start or the last event, where another branch may lie near
         self._starts_rough = self._is_rough(start)
         self._is_free: dict[int, bool] = {}  # to drift, by the number of a point
         self._end: Status | None = None
@@ -76,7 +82,8 @@ class _Branch:
         if not normal[:-1].any():
             x[-1] = guess[-1]
         linearisation = self._corrector.linearise(x)
-        point = Point(x, self._corrector.tangent(x, linearisation, last.t), last.after, last.after)
+        tangent = self._corrector.tangent(x, linearisation, last.t)
+        point = Point(x, tangent, last.after, last.after, metric=last.metric)
         strain = turning_strain(self._metric.dot(point.t, last.t))
         return Trial(length, strain, (self._metric.arc(last, point), Spectrum(linearisation).index, closes))
 
@@ -86,24 +93,64 @@ class _Branch:
         is_crowded = abs(count - self._count) > MOST_CROSSINGS and trial.length > SAME_STATE / 10
         if is_crowded or (not turns and _may_hide_folds(arc)):
             return False
+        counts, follows_state = (self._count, count), self._corrector.family.follows_state
+        can_refine = follows_state and 0 in counts and self._care < MOST_CARE
+        trusts_mesh = follows_state and not can_refine and (turns or 0 in counts)
         events = (
-            [] if count == self._count else locate_events(self._corrector, arc, (self._count, count), turns)
+            [] if count == self._count else locate_events(self._corrector, arc, counts, turns, trusts_mesh)
         )
+        if can_refine and events == [] and count != self._count:
+            self._take_more_care()
+            return False
         if events is None or (turns and not events and trial.length > CLOSE):
             return False
+        events = [*map(self._metric.marked, events)]
         stability = events[-1].after if events else arc.a.after
         if self._stops_if_unstable and events and not arc.a.after.index:
             self._points.append(events[0])
             self._end = Status.TURNS_UNSTABLE
         elif turns and not events:
-            self._points.append(self._pitchfork_on(arc))
+            self._points.append(self._metric.marked(self._pitchfork_on(arc)))
             self._end = Status.MEETS_BRANCH
         elif stability.index and not count:
             self._end = Status.FADES
         else:
             self._points += [*events, replace(arc.b, before=stability, after=stability)]
             self._count, self._last_arc, self._end = count, arc, Status.CLOSES if closes else None
+            self._run = self._metric.norm(arc.b.x - events[-1].x) if events else self._run + arc.length
+            if not closes:
+                self._follow_with_mesh()
         return True
+
+    def _take_more_care(self) -> None:
+        """Go on with a finer mesh, since this one has made an event; from farther back, if need be."""
+        self._care *= 3
+        for _ in range(FEW_STEPS):
+            plain = [p for p in self._points[1:][-2:] if p.event is None and p.mesh == self._metric.mesh]
+            if self._follow_with_mesh() or len(plain) < 2:
+                return
+            self._points.pop()
+            self._last_arc = None
+
+    def _follow_with_mesh(self) -> bool:
+        """Solve the last point again on the mesh that it needs. False if that would pass or undo an event."""
+        old, last = self._corrector.family, self._points[-1]
+        if (mesh := old.mesh_for(last.value, last.u, self._care)) == old.mesh:
+            return True
+        corrector = self._corrector.on_mesh(mesh)
+        family, metric = corrector.family, corrector.metric
+        heading = metric.unit(np.append(family.carry(last.t[:-1], last.mesh), last.t[-1]))
+        u = solve_on(family, corrector.accuracy, last.value, last.state, not self._count)
+        reach = min(STEPS.longest, self._run / 2)
+        if u is None or metric.norm(np.append(u - carried(family, last.state), 0)) > reach:
+            return False
+        linearisation = corrector.linearise(x := np.append(u, last.value))
+        tangent = corrector.tangent(x, linearisation, heading)
+        is_alike = tangent[-1] * last.t[-1] > 0 and metric.dot(tangent, heading) > SLOWING
+        if is_alike and Spectrum(linearisation).index == self._count:
+            self._points.append(metric.marked(replace(last, x=x, t=tangent)))
+            self._corrector, self._metric, self._last_arc = corrector, metric, None
+        return self._metric.mesh == mesh
 
     def _limit(self, point: Point) -> float:
         return self._metric.high if point.t[-1] > 0 else self._metric.low
@@ -114,7 +161,8 @@ class _Branch:
     def _is_adrift(self) -> bool:
         """Whether the state has for some way been free to drift, as fronts far apart are."""
         last = self._points[-1]
-        earlier = [i for i, point in enumerate(self._points) if self._metric.norm(point.x - last.x) > CLOSE]
+        own = ((i, point) for i, point in enumerate(self._points) if point.mesh == last.mesh)
+        earlier = [i for i, point in own if self._metric.norm(point.x - last.x) > CLOSE]
         return bool(earlier) and all(map(self._has_zero_mode, (earlier[-1], len(self._points) - 1)))
 
     def _has_zero_mode(self, number: int) -> bool:
@@ -129,6 +177,8 @@ class _Branch:
         guess = last.x + length * last.t
         if self._last_arc is not None:
             guess = guess + length**2 / 2 * (last.t - self._last_arc.a.t) / self._last_arc.length
+        if self._corrector.family.at(last.value).is_dear:
+            guess = self._corrector.moved(last.x, guess - last.x)
         limit = self._limit(last)
         if last.t[-1] and (guess[-1] - limit) * last.t[-1] > 0:
             guess = last.x + (guess - last.x) * (limit - last.value) / (guess[-1] - last.value)
@@ -136,8 +186,10 @@ class _Branch:
             return guess, along_parameter(len(guess)), False
         first = self._points[0]
         if len(self._points) > 5 and abs(first.value - last.value) < 2 * length * self._metric.span:
-            symmetry = self._corrector.family.at(last.value).symmetry
-            home = np.append(symmetry.nearest_copies(last.u, first.u[None])[0], first.value)
+            symmetry = (family := self._corrector.family).at(last.value).symmetry
+            home = np.append(
+                symmetry.nearest_copies(last.u, carried(family, first.state)[None])[0], first.value
+            )
             ahead, gap = self._metric.dot(home - last.x, last.t), self._metric.norm(home - last.x)
             if 0 < ahead < STRETCH * length and turning_strain(ahead / gap) < AIMED_STRAIN:
                 return home, last.t, True

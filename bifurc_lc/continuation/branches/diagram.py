@@ -4,8 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from itertools import pairwise
 
-from bifurc_lc._types import Array
-from bifurc_lc.continuation.curve import Curve, Metric, Point
+from bifurc_lc.continuation.curve import Curve, Meshed, Metric, Point
 from bifurc_lc.continuation.status import Note
 
 Place = tuple[int, int]  # a curve, and the number of a stretch along it
@@ -38,9 +37,9 @@ class Stretch:
     def high(self) -> float:
         return max(self.curve.points[0].value, self.curve.points[-1].value)
 
-    def state_at(self, metric: Metric, value: float) -> Array:
+    def state_at(self, metric: Metric, value: float) -> Meshed:
         """The interpolated state; beyond an end, the state there."""
-        return next(self.curve.passing(metric, min(max(value, self.low), self.high)))[1]
+        return next(self.curve.passing(metric, min(max(value, self.low), self.high)))
 
 
 @dataclass(frozen=True)
@@ -50,7 +49,7 @@ class Jump:
     event_id: int
     direction: int
     target: Place
-    landing: Array
+    landing: Meshed
 
 
 @dataclass(frozen=True)
@@ -78,6 +77,9 @@ class Diagram:
     ran_dry: bool = True
     set_aside: list[str] = field(default_factory=list)  # the kinds of state that the search met and left
 
+    def leave_out(self, *reasons: str) -> None:
+        self.set_aside = sorted({*self.set_aside, *reasons})
+
     def stretches(self, index: int, value: float | None = None) -> list[Stretch]:
         """The stretches of this Morse index; with a `value`, those that pass it."""
         every = (
@@ -89,15 +91,15 @@ class Diagram:
         """The stable stretches, without their images."""
         return [stretch for stretch in self.stretches(0, value) if stretch.curve.source is None]
 
-    def states_of(self, index: int, value: float) -> dict[Place, Array]:
+    def states_of(self, index: int, value: float) -> dict[Place, Meshed]:
         return {
             stretch.place: stretch.state_at(self.metric, value) for stretch in self.stretches(index, value)
         }
 
-    def states_at(self, value: float) -> list[Array]:
+    def states_at(self, value: float) -> list[Meshed]:
         """The interpolated states of every index, without their images."""
         curves = [curve for curve in self.curves if curve.source is None]
-        return [u for curve in curves for _, u in curve.passing(self.metric, value)]
+        return [u for curve in curves for u in curve.passing(self.metric, value)]
 
 
 def stretches_of(curve: Curve, branch: int) -> Iterator[Stretch]:

@@ -3,7 +3,7 @@
 The outcome depends on the range alone, not on the values asked for within it or their order.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from itertools import product
 
 import numpy as np
@@ -13,9 +13,10 @@ from bifurc_lc._types import Array
 from bifurc_lc.continuation.branches.checks import Checks
 from bifurc_lc.continuation.branches.diagram import Diagram, DiagramEvent
 from bifurc_lc.continuation.branches.tracing import OnEvent, Tracer
-from bifurc_lc.continuation.curve import JUST_PAST, NARROW, Metric, Point
+from bifurc_lc.continuation.curve import JUST_PAST, NARROW, Meshed, Metric, Point
 from bifurc_lc.continuation.events.crossings import find_crossings, undercut
 from bifurc_lc.continuation.protocol import Family, Options, Runner, SerialRunner
+from bifurc_lc.continuation.remeshing import carried
 from bifurc_lc.continuation.search.deflated import LeftOut, SearchResult, search
 from bifurc_lc.continuation.search.paper import search_coarse_mesh
 from bifurc_lc.continuation.search.schedule import PROBES, Scope
@@ -35,10 +36,12 @@ def trace_diagram(
     high: float,
     on_event: OnEvent = lambda metric, point: None,
     hints: Sequence[Array] = (),
+    on_ramp: Callable[[Diagram], None] | None = None,
 ) -> Diagram:
     """Find the branches from `low` to `high`. `on_event` sees each branch point and fold as it is found.
 
     `hints` are states, each with its value, near which there is reason to expect a stable branch.
+    `on_ramp` sees the diagram as soon as that holds the ramp, before any search.
     """
     first, is_range = low, high > low
     tracer = Tracer(family, runner, options, metric_with_margins(family, low, high), on_event)
@@ -46,7 +49,10 @@ def trace_diagram(
     effort = int(options.effort)
     inner = [low + (high - low) * (i + OFF_ROUND) / (effort + 1) for i in range(effort)]
     tracer.follow_base(sorted([low, *inner, high], key=lambda value: family.at(value).drive))
-    explorer = _Explorer(tracer)
+    explorer, checks = _Explorer(tracer), Checks(tracer)
+    if on_ramp:
+        checks.follow_ramp(first)
+        on_ramp(tracer.diagram)
     explorer.search([high, low, *inner], Scope.SWEEP)
     if is_range and options.effort and family.is_cheap:
         shares = [(i + OFF_ROUND) / (PROBES + 2) for i in range(PROBES + 1) if i != PROBES // 2]
@@ -54,8 +60,8 @@ def trace_diagram(
     for x, side in product(hints, (1, -1)):
         value = tracer.metric.just_past(x[-1], side)
         if (u := minimise(family.at(value), x[:-1], options.accuracy)) is not None:
-            tracer.follow(value, u)
-    explorer.check(first)
+            tracer.follow(value, Meshed(u))
+    explorer.check(checks, first)
     return tracer.diagram
 
 
@@ -64,7 +70,7 @@ def metric_with_margins(family: Family, low: float, high: float) -> Metric:
     below, above = (JUST_PAST * (max(abs(end), NARROW * (high - low)) or 1.0) for end in (low, high))
     low = low - below if family.allows(low - below, high) else low
     high = high + above if family.allows(low, high + above) else high
-    return Metric.over(family.at(high).mass, low, high)
+    return Metric.over(family, low, high)
 
 
 def search_alone(
@@ -95,23 +101,31 @@ class _Explorer:
         tracer, diagram, calls = self._tracer, self._diagram, []
         for value in values:
             wells = [well.state_at(tracer.metric, value) for well in diagram.wells(value)]
-            known = wells if scope == Scope.PROBE else diagram.states_at(value)
+            known = [
+                carried(tracer.family, s)
+                for s in (wells if scope == Scope.PROBE else diagram.states_at(value))
+            ]
             first_number = NUMBERS_PER_SEARCH * len(self._searched)
             calls.append((tracer.options, value, scope, known, sorted(self._classes), first_number))
             self._searched.append(value)
-        for value, result in zip(values, tracer.runner.map(search_alone, tracer.family, calls), strict=True):
+        if tracer.family.follows_state:  # one search costs far more than the others, so its starts are spread
+            results = [search(tracer.family, tracer.runner, *call) for call in calls]
+        else:
+            results = tracer.runner.map(search_alone, tracer.family, calls)
+        for value, result in zip(values, results, strict=True):
             diagram.ran_dry &= result.ran_dry or scope == Scope.PROBE
-            diagram.set_aside = sorted({*diagram.set_aside, *result.set_aside})
+            diagram.leave_out(*result.set_aside)
             diagram.notes += result.notes
             self._classes |= set(result.classes)
             self._left_out += result.left_out
-            for found in sorted(result.states, key=lambda state: state.index):
-                if found.index <= tracer.options.max_index:
-                    tracer.follow(value, found.u)
+            for index in range(tracer.options.max_index + 1):
+                tracer.follow(
+                    value, *(Meshed(s.u) for s in result.states if s.index == index and not s.source)
+                )
 
-    def check(self, first: float) -> None:
+    def check(self, checks: Checks, first: float) -> None:
         """Run the checks until they add nothing. A missing ground state is lowest where others cross."""
-        tracer, checks, crossings = self._tracer, Checks(self._tracer), list[tuple[int, Point]]()
+        tracer, crossings = self._tracer, list[tuple[int, Point]]()
         checks.start_ramp(first)
         for _ in range(MOST_ROUNDS):
             size = len(self._diagram.curves)
@@ -153,11 +167,11 @@ class _Explorer:
                 problem = tracer.family.at(x[-1])
                 if is_lower(problem.energy(x[:-1]), tracer.lowest_at(x[-1])[0], problem.stiffness):
                     self._classes |= {state.closed_class} if state.closed_class else set()
-                    tracer.follow(x[-1], x[:-1])
+                    tracer.follow(x[-1], Meshed(x[:-1]))
         for state in self._lowest_of_each_kind(
             [s for s in self._left_out if s.closed_class in self._classes]
         ):
-            tracer.follow(state.value, state.u)
+            tracer.follow(state.value, Meshed(state.u))
 
     def _lowest_of_each_kind(self, states: list[LeftOut]) -> list[LeftOut]:
         lowest: dict[tuple[float, int], LeftOut] = {}

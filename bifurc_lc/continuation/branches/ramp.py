@@ -13,6 +13,7 @@ from bifurc_lc.continuation.branches.tracing import Tracer
 from bifurc_lc.continuation.curve import Point
 from bifurc_lc.continuation.protocol import Family, Options, Runner, SerialRunner
 from bifurc_lc.continuation.refinement.fine_events import FineEvent
+from bifurc_lc.continuation.remeshing import as_guess
 from bifurc_lc.continuation.status import LostState, Status
 from bifurc_lc.solvers.descent import solve_surely
 from bifurc_lc.solvers.linear.linearisation import Linearisation
@@ -38,10 +39,7 @@ class Passage:
 def trace_ramp(family: Family, runner: Runner, options: Options, low: float, high: float) -> Diagram:
     """A diagram with no search: the branch that the seed relaxes to, and those that it leads to."""
     tracer = Tracer(family, runner, options, metric_with_margins(family, low, high))
-    checks, size = Checks(tracer), 0
-    checks.start_ramp(low)
-    while size < (size := len(tracer.diagram.curves)):
-        checks.jump_from_ends()
+    Checks(tracer).follow_ramp(low)
     return tracer.diagram
 
 
@@ -83,7 +81,10 @@ def step_through(family: Family, accuracy: Accuracy, values: Sequence[float]) ->
                 place = _beyond(diagram, stable, place, 1 if value > stable[place].high else -1)[1]
         if place is None:
             raise LostState(Status.RAMP_LOST)
-        problem, guess = family.at(value), stable[place].state_at(diagram.metric, value)
+        problem, guess = (
+            family.at(value),
+            as_guess(family, value, stable[place].state_at(diagram.metric, value)),
+        )
         if (u := solve_surely(problem, guess, accuracy, is_minimum=lambda: True)) is None:
             raise LostState(Status.DIVERGED)
         yield Linearisation(problem, u)

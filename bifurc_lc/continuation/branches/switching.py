@@ -18,6 +18,7 @@ LONGEST_LEAP = 0.05  # arclength: a start farther from the branch point is on an
 def children(family: Family, metric: Metric, options: Options, origin: Point) -> list[Array]:
     """Points on the branches that leave a branch point; several may lie on one branch."""
     assert origin.event is not None
+    metric = origin.metric or metric
     corrector, found = Corrector(family, metric, options.accuracy), []
     for mode in _kernel_directions(origin.event.vectors):
         direction = np.append(mode, 0.0)
@@ -43,6 +44,7 @@ def _kernel_directions(vectors: Array) -> Iterator[Array]:
 
 def parent(family: Family, metric: Metric, options: Options, end: Point) -> Array | None:
     """A point on the branch that goes straight through the pitchfork at which a curve ended."""
+    metric = end.metric or metric
     corrector = Corrector(family, metric, options.accuracy)
     inward = 1 if end.value < metric.low + metric.span / 2 else -1
     for share in (NARROW, JUST_PAST):

@@ -1,8 +1,9 @@
 """Adding branches to a diagram: follow a curve, tie it to those that it meets, switch, and add its images."""
 
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -11,15 +12,15 @@ from bifurc_lc._types import Array
 from bifurc_lc.continuation.branches.arclength import trace
 from bifurc_lc.continuation.branches.diagram import Diagram, DiagramEvent, Place
 from bifurc_lc.continuation.branches.switching import children, parent
-from bifurc_lc.continuation.curve import SAME_VALUE, Curve, Metric, Point
+from bifurc_lc.continuation.curve import SAME_VALUE, Curve, Meshed, Metric, Point
 from bifurc_lc.continuation.protocol import Family, Options, Result, Runner
+from bifurc_lc.continuation.remeshing import as_guess, carried, energy_of, resolve
 from bifurc_lc.continuation.search.attempts import Start, converge
 from bifurc_lc.continuation.stability import is_borne_out
 from bifurc_lc.continuation.status import NATURAL_ENDS, Cause, Note, Status
 from bifurc_lc.solvers.linear.linearisation import Work
 from bifurc_lc.solvers.metric import CLOSE, NEAR, distances, find_same, norm
 from bifurc_lc.solvers.newton import newton
-from bifurc_lc.solvers.protocol import Problem
 
 SHARED_MODE = 0.3  # the overlap of two null vectors, which is near 0 unless they are the same
 PARAMETER_WEIGHT = 3  # successive branch points of one branch may differ in little but the parameter
@@ -47,44 +48,63 @@ class Tracer:
         for value in values:
             problem = self.family.at(value)
             seed = problem.settle(self.family.seeds(value, self.options.effort)[0])
-            if (u := converge(problem, self.options, Start(seed, "newton"), Work())) is not None:
-                self._add(self._trace(np.append(u, value)))
+            u = converge(problem, self.options, Start(seed, "newton"), Work())
+            if u is not None and (state := self.resolved(value, Meshed(u))):
+                self._add(self._trace(value, [state]))
                 self._switch_branches()
                 return
 
-    def follow(self, value: float, u: Array, is_stray: bool = True, insist: bool = False) -> None:
-        """Add the branch through this state, if it is new and borne out.
+    def follow(self, value: float, *found: Meshed, is_stray: bool = True, insist: bool = False) -> None:
+        """Add the branch through each of these states, if it is new and borne out.
 
         Unless we `insist`, a branch of saddles from a branch point that was passed over is left out too.
         """
-        x = np.append(u, value)
         self._passed_over = [] if insist else self._passed_over
-        if not self._is_new(x):
-            return
-        if not self.run(is_borne_out, self.options, value, u, self.lowest_at(value)[0], is_stray):
-            self.diagram.set_aside = sorted({*self.diagram.set_aside, Status.UNCONFIRMED})
-            return
-        curve = self._trace(x)
-        if not insist and self._is_minor(curve):
-            self._passed_over += [curve, *(self._image(curve, 0, i) for i in self._symmetries())]
-        else:
-            self._add(curve)
-            self._switch_branches()
+        waiting = deque(found)
+        if self.family.follows_state:
+            new = [state for state in found if self._is_new(value, state)]
+            resolved = [self.resolved(value, *new[i:]) for i in range(len(new))]
+            waiting = deque(filter(None, resolved))
+            self.diagram.leave_out(*[Status.UNCONFIRMED] * (len(waiting) < len(new)))
+        while waiting:
+            if not self._is_new(value, state := waiting.popleft()):
+                continue
+            doubts = self.lowest_at(value)[0], is_stray
+            if not self.run(is_borne_out, self.options, value, state.u, *doubts, mesh=state.mesh):
+                self.diagram.leave_out(Status.UNCONFIRMED)
+                continue
+            likely = (other for other in waiting if self.family.follows_state and self._is_new(value, other))
+            curve = self._trace(value, chain([state], likely))
+            if not insist and self._is_minor(curve):
+                self._passed_over += [curve, *(self._image(curve, 0, i) for i in self._symmetries())]
+            else:
+                self._add(curve)
+                self._switch_branches()
+
+    def resolved(self, value: float, *states: Meshed) -> Meshed | None:
+        """The first of these states on the mesh that it needs. The others will be asked for next."""
+        if not self.family.follows_state:
+            return states[0]
+        return self.runner.first(
+            resolve, ((self.family.on(s.mesh), (self.options, value, s.u)) for s in states)
+        )
 
     def lowest_at(self, value: float) -> tuple[float, Place | None]:
         """The energy and the place of the lowest stable stretch there; infinite if there is none."""
-        problem, wells = self.family.at(value), self.diagram.wells(value)
-        energies = ((problem.energy(problem.admit(s.state_at(self.metric, value))), s.place) for s in wells)
+        wells = self.diagram.wells(value)
+        energies = ((energy_of(self.family, value, s.state_at(self.metric, value)), s.place) for s in wells)
         return min(energies, default=(np.inf, None))
 
-    def find_among(self, value: float, u: Array, interpolated: list[Array]) -> int | None:
-        """Which of these states of curves is `u`, if any. One that is near it is solved for first."""
-        problem = self.family.at(value)
-        if (same := find_same(problem, u, interpolated)) is not None:
+    def find_among(self, value: float, state: Meshed, interpolated: list[Meshed]) -> int | None:
+        """Which of these states of curves is this one, if any. One that is near it is solved for first."""
+        family = self.family.on(state.mesh)
+        problem, others = family.at(value), [carried(family, other) for other in interpolated]
+        if (same := find_same(problem, state.u, others)) is not None:
             return same
-        for i in np.flatnonzero(distances(problem, u, interpolated) < NEAR).tolist():
-            exact = newton(problem, interpolated[i], self.options.accuracy)
-            if exact is not None and find_same(problem, u, [exact]) is not None:
+        gaps = distances(problem, state.u, others)
+        for i in np.flatnonzero(gaps < NEAR * family.extent**0.5).tolist():
+            exact = newton(problem, as_guess(family, value, interpolated[i]), self.options.accuracy)
+            if exact is not None and find_same(problem, state.u, [exact]) is not None:
                 return i
         return None
 
@@ -98,32 +118,41 @@ class Tracer:
         self._to_switch.append(event_id)
         self._switch_branches()
 
-    def run(self, function: Callable[..., Result], *arguments: Any) -> Result:
-        return self.runner.map(function, self.family, [arguments])[0]
+    def run(self, function: Callable[..., Result], *arguments: Any, mesh: str = "") -> Result:
+        return self.runner.map(function, self.family.on(mesh), [arguments])[0]
 
-    def _trace(self, x: Array, origin: Point | None = None) -> Curve:
-        return self.run(trace, self.metric, self.options, x, origin)
+    def _trace(self, value: float, states: Iterable[Meshed], origin: Point | None = None) -> Curve:
+        """The curve through the first of these states."""
+        calls = (
+            (self.family.on(s.mesh), (self.metric, self.options, np.append(s.u, value), origin))
+            for s in states
+        )
+        return self.runner.first(trace, calls)
 
     def _switch_branches(self) -> None:
         while self._to_switch:
             found = self.diagram.events[self._to_switch.popleft()]
             branch, point = found.branch, found.point
             assert point.event is not None
-            starts = self.run(children, self.metric, self.options, point)
+            starts = self.run(children, self.metric, self.options, point, mesh=point.mesh)
             if len(starts) < 2:
                 self.diagram.notes.append(Note("warning", Status.ARM_NOT_STARTED, {}, point.value, branch))
-            for x in starts:
-                if self._is_new(x):
-                    self._add(self._trace(x, point if point.event.kind == "pitchfork" else None))
+            is_fork = point.event.kind == "pitchfork" and point.event.multiplicity == 1
+            for x in starts[:1] if self.options.ramp and is_fork else starts:  # a ramp takes the first arm
+                self._add_if_new(x, point.mesh, point if point.event.kind == "pitchfork" else None)
 
-    def _is_new(self, x: Array) -> bool:
+    def _add_if_new(self, x: Array, mesh: str, origin: Point | None = None) -> None:
+        if self._is_new(x[-1], state := Meshed(x[:-1], mesh)):
+            self._add(self._trace(x[-1], [state], origin))
+
+    def _is_new(self, value: float, state: Meshed) -> bool:
         if len(self.diagram.curves) >= MOST_BRANCHES:
             note = Note("failure", Status.TOO_MANY_BRANCHES, {"limit": MOST_BRANCHES})
             self.diagram.notes += [note] if note not in self.diagram.notes else []
             return False
         curves = [*self.diagram.curves, *self._passed_over]
-        passing = [u for curve in curves for _, u in curve.passing(self.metric, x[-1])]
-        return self.find_among(x[-1], x[:-1], passing) is None
+        passing = [other for curve in curves for other in curve.passing(self.metric, value)]
+        return self.find_among(value, state, passing) is None
 
     def _is_minor(self, curve: Curve) -> bool:
         """Whether it is never stable, and born where no switch was wanted. Meeting it changes nothing."""
@@ -134,14 +163,15 @@ class Tracer:
     def _add(self, curve: Curve) -> None:
         for end in _meeting_ends(curve).values():
             if self._event_at(end) is None:
-                x = self.run(parent, self.metric, self.options, end)
-                if x is not None and self._is_new(x):
-                    self._add(self._trace(x))
-        if not self._is_new(_typical_point(curve).x):
+                x = self.run(parent, self.metric, self.options, end, mesh=end.mesh)
+                if x is not None:
+                    self._add_if_new(x, end.mesh)
+        typical = _typical_point(curve)
+        if not self._is_new(typical.value, typical.state):
             return
         source = self._register(curve)
         for symmetry in self._symmetries():
-            if self._is_new(self._image_of_point(_typical_point(curve), symmetry).x):
+            if self._is_new(typical.value, self._image_of_point(typical, symmetry).state):
                 self._register(self._image(curve, source, symmetry))
 
     def _register(self, curve: Curve) -> int:
@@ -158,8 +188,10 @@ class Tracer:
             if (event_id := self._event_at(end)) is None:
                 ends[i] = Status.MEETS_BRANCH if self._lies_on_a_curve(end) else Status.NO_PARENT
             else:
-                target = self.diagram.events[event_id].point
-                u = self.family.at(end.value).symmetry.nearest_copies(end.u, target.u[None])[0]
+                target, family = self.diagram.events[event_id].point, self.family.on(end.mesh)
+                u = family.at(end.value).symmetry.nearest_copies(end.u, carried(family, target.state)[None])[
+                    0
+                ]
                 points[i] = replace(end, x=np.append(u, target.value), event_id=event_id)
         for i in (0, -1):
             if ends[i] not in NATURAL_ENDS:
@@ -183,12 +215,14 @@ class Tracer:
 
     def _event_at(self, point: Point) -> int | None:
         """The known branch point that this one, or this end of an arm, lies on."""
-        problem, gaps = self.family.at(point.value), {}
+        family, gaps = self.family.on(point.mesh), {}
+        problem = family.at(point.value)
         for event_id, other in enumerate(event.point for event in self.diagram.events):
             apart = PARAMETER_WEIGHT * abs(other.value - point.value) / self.metric.span
             if other.event and other.event.is_branch_point and apart < NEAR:
-                gap = np.hypot(distances(problem, point.u, [other.u])[0], apart)
-                if gap < CLOSE + problem.symmetry.error(point.u) and _shares_mode(problem, point, other):
+                gap = np.hypot(distances(problem, point.u, [carried(family, other.state)])[0], apart)
+                reach = CLOSE + problem.symmetry.error(point.u) if other.mesh == point.mesh else NEAR
+                if gap < reach and _shares_mode(family, point, other):
                     gaps[event_id] = gap
         return min(gaps, key=gaps.__getitem__, default=None)
 
@@ -198,9 +232,9 @@ class Tracer:
         A symmetry of a curve's states need not hold for their perturbations. Then an arm can leave one copy
         of that curve, while the copy that was followed has no event there.
         """
-        problem = self.family.at(end.value)
-        passing = [u for curve in self.diagram.curves for _, u in curve.passing(self.metric, end.value)]
-        return bool((distances(problem, end.u, passing) < CLOSE).any())
+        family, curves = self.family.on(end.mesh), self.diagram.curves
+        passing = [carried(family, state) for c in curves for state in c.passing(self.metric, end.value)]
+        return bool((distances(family.at(end.value), end.u, passing) < CLOSE).any())
 
     def _symmetries(self) -> range:
         return range(0 if self.options.ramp else self.family.at(self.metric.high).symmetry.count)
@@ -211,25 +245,30 @@ class Tracer:
 
     def _image_of_point(self, point: Point, symmetry: int) -> Point:
         def image(x: Array) -> Array:
-            return np.append(self.family.at(x[-1]).symmetry.image(x[:-1], symmetry), x[-1])
+            return np.append(self.family.on(point.mesh).at(x[-1]).symmetry.image(x[:-1], symmetry), x[-1])
 
         x, event, small = image(point.x), point.event, 1e-6
         if event is not None and len(event.vectors):
             moved = [image(point.x + small * np.append(vector, 0.0)) - x for vector in event.vectors]
             event = replace(event, vectors=np.array(moved)[:, :-1] / small)
+            event.vectors[:, self.family.on(point.mesh).at(point.value).space.fixed_entries] = 0
         return replace(point, x=x, t=(image(point.x + small * point.t) - x) / small, event=event)
 
 
-def _shares_mode(problem: Problem, point: Point, other: Point) -> bool:
+def _shares_mode(family: Family, point: Point, other: Point) -> bool:
     """Whether two branch points that lie very close together have a null vector in common."""
     assert other.event is not None
+    problem, modes = (
+        family.at(point.value),
+        np.array([family.carry(v, other.mesh) for v in other.event.vectors]),
+    )
     if len(problem.symmetry.neutral_modes(point.u)) or abs(point.value - other.value) < SAME_VALUE * abs(
         other.value
     ):
         return True
     own = np.vstack([point.t[:-1], *(point.event.vectors if point.event else ())])
     own = np.array([vector / norm(problem, vector) for vector in own if norm(problem, vector) > CLOSE])
-    return bool(np.linalg.norm(own * problem.mass @ other.event.vectors.T, axis=1).max() > SHARED_MODE)
+    return bool(np.linalg.norm(own * problem.mass @ modes.T, axis=1).max() > SHARED_MODE)
 
 
 def _meeting_ends(curve: Curve) -> dict[int, Point]:

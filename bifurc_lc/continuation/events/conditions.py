@@ -68,7 +68,7 @@ class Plane:
         if point.kind in BY_STATES:
             return self._by_states(problem, point)
         guess = point.states[0] + (step[2] * point.vectors[0] if point.has_amplitude else 0.0)
-        metric = Metric.over(problem.mass, self.low[0], self.high[0])
+        metric = Metric(np.append(problem.mass, self.spans[0] ** -2), self.low[0], self.high[0])
         corrector = Corrector(
             self.slice_at(float(point.place[1])), metric, self.options.accuracy, point.level
         )

@@ -1,5 +1,6 @@
 """Where the ground state passes from one branch to another at equal energy."""
 
+from collections.abc import Iterator
 from itertools import pairwise
 
 import numpy as np
@@ -9,6 +10,7 @@ from bifurc_lc._types import Array
 from bifurc_lc.continuation.branches.diagram import Stretch
 from bifurc_lc.continuation.curve import DIFFERENCE, SAME_VALUE, Event, Metric, Point, Stability, find_root
 from bifurc_lc.continuation.protocol import Family, Options
+from bifurc_lc.continuation.remeshing import RIVALRY, as_guess, energy_of
 from bifurc_lc.solvers.descent import minimise
 from bifurc_lc.solvers.newton import newton
 from bifurc_lc.solvers.walk import STRETCH
@@ -22,8 +24,33 @@ def find_crossings(
 ) -> list[tuple[int, Point]]:
     """Each crossing of these stable stretches, with the branch that is the ground state below it."""
 
+    found, limits = (
+        list[tuple[int, Point]](),
+        sorted({limit for stretch in stretches for limit in (stretch.low, stretch.high)}),
+    )
+    for low, high in pairwise(limits):
+        present = [stretch for stretch in stretches if stretch.low <= low and high <= stretch.high]
+        if len(present) < 2:
+            continue
+        inset = SAME_VALUE * (high - low)
+        values = np.linspace(low + inset, high - inset, 2 + int(SAMPLES * (high - low) / metric.span))
+        states = [[stretch.state_at(metric, value) for stretch in present] for value in values]
+        rough = np.array(
+            [[energy_of(family, v, s) for s in own] for v, own in zip(values, states, strict=True)]
+        )
+        unit = family.at(low).stiffness + np.abs(rough).max()
+        rivals = np.flatnonzero((rough - rough.min(axis=1, keepdims=True) < RIVALRY * unit).any(axis=0))
+        if len(rivals) > 1:  # they are compared on one mesh, whose error then cancels
+            shared = family.on(family.finest_of({own[i].mesh for own in states for i in rivals}))
+            found += _crossings_among(shared, metric, options, [present[i] for i in rivals], values)
+    return found
+
+
+def _crossings_among(
+    family: Family, metric: Metric, options: Options, rivals: list[Stretch], values: Array
+) -> Iterator[tuple[int, Point]]:
     def solve(stretch: Stretch, value: float) -> tuple[float, Array]:
-        problem, guess = family.at(value), stretch.state_at(metric, value)
+        problem, guess = family.at(value), as_guess(family, value, stretch.state_at(metric, value))
         u = newton(problem, guess, options.accuracy)
         u = problem.admit(guess) if u is None else u
         return problem.energy(u), u
@@ -37,35 +64,24 @@ def find_crossings(
         slope = (high[1] - low[1]) / (high[0] - low[0])
         value = find_root(gap, low, high, SAME_VALUE * abs(high[1] - low[1]))
         value = (low[0] + high[0]) / 2 if value is None else value
-        x = np.append(solve(first, value)[1], value)
-        return Point(
-            x, 0 * x, Stability(0), Stability(0), Event("crossing", solve(second, value)[1][None], slope)
+        x, event = (
+            np.append(solve(first, value)[1], value),
+            Event("crossing", solve(second, value)[1][None], slope),
         )
+        return metric.on(family).marked(Point(x, 0 * x, Stability(0), Stability(0), event))
 
-    found = []
-    for low, high in pairwise(
-        sorted({limit for stretch in stretches for limit in (stretch.low, stretch.high)})
-    ):
-        present = [stretch for stretch in stretches if stretch.low <= low and high <= stretch.high]
-        if len(present) < 2:
-            continue
-        inset = SAME_VALUE * (high - low)
-        values = np.linspace(low + inset, high - inset, 2 + int(SAMPLES * (high - low) / metric.span))
-        energies = np.array([[solve(stretch, value)[0] for stretch in present] for value in values])
-        margin = EQUAL_ENERGY * (family.at(low).stiffness + np.abs(energies).max())
-        first, since = int(energies[0].argmin()), 0
-        for i, row in enumerate(energies):
-            second = int(row.argmin())
-            if row[first] - row[second] > margin:
-                gaps = energies[:, first] - energies[:, second]
-                start = max((j for j in range(since, i) if gaps[j] < -margin), default=None)
-                if start is not None:
-                    point = crossing(
-                        present[first], present[second], (values[start], gaps[start]), (values[i], gaps[i])
-                    )
-                    found.append((present[first].place[0], point))
-                first, since = second, i
-    return found
+    energies = np.array([[solve(stretch, value)[0] for stretch in rivals] for value in values])
+    margin = EQUAL_ENERGY * (family.at(values[0]).stiffness + np.abs(energies).max())
+    first, since = int(energies[0].argmin()), 0
+    for i, row in enumerate(energies):
+        second = int(row.argmin())
+        if row[first] - row[second] > margin:
+            gaps = energies[:, first] - energies[:, second]
+            start = max((j for j in range(since, i) if gaps[j] < -margin), default=None)
+            if start is not None:
+                ends = (values[start], gaps[start]), (values[i], gaps[i])
+                yield rivals[first].place[0], crossing(rivals[first], rivals[second], *ends)
+            first, since = second, i
 
 
 def undercut(
@@ -78,7 +94,9 @@ def undercut(
     u, value, way = x[:-1], float(x[-1]), np.sign(until - x[-1])
     while True:
         problem = family.at(value)
-        rivals = [s.state_at(metric, value) for s in stretches if s.low <= value <= s.high]
+        rivals = [
+            as_guess(family, value, s.state_at(metric, value)) for s in stretches if s.low <= value <= s.high
+        ]
         if not rivals:
             return np.append(u, value)
         rival = min(rivals, key=lambda other: problem.energy(problem.admit(other)))

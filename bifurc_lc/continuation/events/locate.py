@@ -7,7 +7,7 @@ import numpy as np
 
 from bifurc_lc._types import Array
 from bifurc_lc.continuation.corrector import Corrector, along_parameter, lifted_modes
-from bifurc_lc.continuation.curve import Arc, Event, Kind, Point, Stability, find_root
+from bifurc_lc.continuation.curve import SAME_VALUE, Arc, Event, Kind, Point, Stability, find_root
 from bifurc_lc.solvers.linear.linearisation import ROUNDING_SHIFT, rounding_shift
 from bifurc_lc.solvers.metric import norm
 from bifurc_lc.solvers.protocol import Problem
@@ -30,10 +30,13 @@ class _Probe:
         return float(self.modes.values[ordinal - self.modes.first]) + self.shift
 
 
-def locate_events(corrector: Corrector, arc: Arc, counts: tuple[int, int], turns: bool) -> list[Point] | None:
+def locate_events(
+    corrector: Corrector, arc: Arc, counts: tuple[int, int], turns: bool, trusts_mesh: bool
+) -> list[Point] | None:
     """The events on an arc whose ends have these numbers of negative eigenvalues, in order.
 
-    None means that no consistent story fits: the step was too long, or jumped to another branch.
+    None means that no consistent story fits: the step was too long, or jumped to another branch. Unless it
+    `trusts_mesh`, an event that the next mesh does not bear out is left out.
     """
     low, high = sorted(counts)
     probes: dict[float, _Probe] = {}
@@ -66,7 +69,12 @@ def locate_events(corrector: Corrector, arc: Arc, counts: tuple[int, int], turns
         nearby = min((other for other in probes if abs(other - s) > 1e-3), key=lambda other: abs(other - s))
         slope = (eigenvalue(nearby, ordinal) - eigenvalue(s, ordinal)) / ((nearby - s) * arc.length)
         vectors = probes[s].modes.vectors[np.array(same) - probes[s].modes.first]
-        if turns or abs(slope) > SLOW * typical or not _is_pinning(corrector, probes[s].x, vectors, slope):
+        forward = (
+            vectors * np.sign(vectors @ (arc.direction(s) * corrector.metric.weights)[:-1])[:, None]
+            if turns
+            else vectors
+        )
+        if trusts_mesh or not _is_pinning(corrector, probes[s].x, forward, slope, turns):
             found.append((s, vectors, slope))
         ordinal += len(same)
     found.sort(key=lambda entry: entry[0])
@@ -75,18 +83,35 @@ def locate_events(corrector: Corrector, arc: Arc, counts: tuple[int, int], turns
     )
 
 
-def _is_pinning(corrector: Corrector, x: Array, vectors: Array, slope: float) -> bool:
+def _is_pinning(corrector: Corrector, x: Array, vectors: Array, slope: float, turns: bool) -> bool:
     """Whether the next mesh puts the crossing so far off that it is the mesh's own doing.
 
     The mesh can hold a thin front between domains, and so stiffen its slow drift into a false stability.
+    A fold, at which the curve `turns`, is asked about only where a finer mesh can follow.
     """
-    family, span, finer = corrector.family, corrector.metric.span, corrector.on_level(1)
-    lifted = lifted_modes(family, x[-1], 1, vectors)
+    family, span = corrector.family, corrector.metric.span
+    is_fast = abs(slope) > SLOW * typical_eigenvalue(family.at(x[-1]))
+    if not family.follows_state if turns else is_fast:
+        return False
+    finer, lifted = corrector.on_level(1), lifted_modes(family, x[-1], 1, vectors)
     guess = np.append(family.at(x[-1], 1).adopt(family.lift(x[:-1], 1)), x[-1])
+    if turns:
+        return not _folds_nearby(finer, guess, lifted, slope)
     if (corrected := finer.correct(guess, along_parameter(len(guess)), lifted)) is None:
         return False
     eigenvalue, _ = improve_modes(finer.linearise(corrected), lifted)
     return abs(eigenvalue / slope) * span > LARGEST_MESH_SHIFT * max(span, abs(x[-1]))
+
+
+def _folds_nearby(corrector: Corrector, x: Array, vectors: Array, slope: float) -> bool:
+    """Whether one step along the curve, by this slope, all but ends the eigenvalue of these vectors."""
+    along, eigenvalues = corrector.metric.unit(np.append(vectors[0], 0.0)), list[float]()
+    for _ in range(2):
+        if (corrected := corrector.correct(x, along)) is None:
+            return False
+        eigenvalue, vectors = improve_modes(corrector.linearise(corrected), vectors)
+        x, eigenvalues = corrected - eigenvalue / slope * along, [*eigenvalues, abs(eigenvalue)]
+    return eigenvalues[1] < max(SLOW * eigenvalues[0], abs(slope) * SAME_VALUE)
 
 
 def _classified(

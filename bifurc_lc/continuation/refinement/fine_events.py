@@ -41,6 +41,7 @@ class FineEvent:
 
 def refine_event(family: Family, metric: Metric, options: Options, point: Point) -> FineEvent:
     assert point.event is not None
+    family, metric = family.on(point.mesh), point.metric or metric
     locate = _by_parameter if point.event.kind in ("crossing", "stripes") else _by_arclength
     values: list[float] = []
     states, failure = [], None
@@ -50,6 +51,7 @@ def refine_event(family: Family, metric: Metric, options: Options, point: Point)
             states.append(u)
             error = extrapolated_error(family, level, values, metric.span)
             is_precise = error <= options.mesh_tolerance * max(abs(value), NARROW * metric.span)
+            is_precise |= family.follows_state  # most of its states stop on the final level
             if level >= max(family.final_level, 1) and (is_precise or level >= family.deepest_level):
                 break
     except (LostState, SingularError):

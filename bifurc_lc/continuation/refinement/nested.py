@@ -8,8 +8,9 @@ from math import log2, prod
 
 import numpy as np
 
-from bifurc_lc._tolerances import ROUGH, SINGULAR
+from bifurc_lc._tolerances import GOOD_ENOUGH, ROUGH, SINGULAR, UNRESOLVED
 from bifurc_lc._types import Array
+from bifurc_lc.continuation.curve import DIFFERENCE
 from bifurc_lc.continuation.protocol import FULL_ORDER, Family, Options
 from bifurc_lc.continuation.stability import PERSISTING, Eigenanalysis, analyse_stability
 from bifurc_lc.continuation.status import LostState, Status
@@ -116,10 +117,11 @@ def nested_iteration(
             raise LostState(Status.LEFT_BRANCH, family.resolution(level))
         if predictor and level:
             predictor.record(level, u - lifted)
-        exact = family.at(value, level) if shift else problem
-        levels.append(
-            LevelResult(level, exact.energy(exact.admit(u)), problem.manifold.roughness(u), drift, work)
-        )
+        energy = problem.energy(problem.admit(u))
+        if shift:  # at the value itself, to first order: the state is stationary
+            nearer = family.at(value + shift * (1 - DIFFERENCE), level)
+            energy += (nearer.energy(nearer.admit(u)) - energy) / DIFFERENCE
+        levels.append(LevelResult(level, energy, problem.manifold.roughness(u), drift, work))
         states.append(u)
     return summarise(family, options, value, states, levels, shifts)
 
@@ -213,7 +215,9 @@ def _is_singular(family: Family, levels: list[LevelResult]) -> bool:
     # A smaller step, or an order below the elements' own, smooths a regular state less.
     doublings = log2(family.resolution(levels[-1].level) / family.resolution(levels[-2].level))
     step = doublings * family.order / FULL_ORDER
-    return levels[-1].roughness > max(SMOOTH, PERSISTING ** min(step, 1) * levels[-2].roughness)
+    return levels[-1].roughness > max(
+        UNRESOLVED if family.follows_state else SMOOTH, PERSISTING ** min(step, 1) * levels[-2].roughness
+    )
 
 
 def _is_done(family: Family, options: Options, levels: list[LevelResult], unit: float) -> bool:
@@ -221,4 +225,5 @@ def _is_done(family: Family, options: Options, levels: list[LevelResult], unit: 
         return False
     if len(levels) > family.deepest_level:
         return True
-    return energy_error(family, levels, unit) <= options.mesh_tolerance * max(unit, abs(levels[-1].energy))
+    tolerance = GOOD_ENOUGH if family.follows_state else options.mesh_tolerance
+    return energy_error(family, levels, unit) <= tolerance * max(unit, abs(levels[-1].energy))

@@ -12,10 +12,11 @@ import numpy as np
 from bifurc_lc._tolerances import SAFETY
 from bifurc_lc._types import Array
 from bifurc_lc.continuation.branches.diagram import Diagram, stretches_of
-from bifurc_lc.continuation.curve import Arc, Curve, Metric, Point, Stability
+from bifurc_lc.continuation.curve import Arc, Curve, Meshed, Metric, Point, Stability
 from bifurc_lc.continuation.protocol import Family, Options
 from bifurc_lc.continuation.refinement.fine_events import FineEvent
 from bifurc_lc.continuation.refinement.nested import Refined, RefinementPredictor, nested_iteration
+from bifurc_lc.continuation.remeshing import as_guess
 from bifurc_lc.solvers.metric import FAR, SAME_STATE
 
 SHIFT_REACH = 300  # a shift fades out over this many times its own size
@@ -31,7 +32,8 @@ class OutputPoint:
 
     value: float
     position: float
-    u: Array
+    state: Meshed
+    mesh: str  # on which it is to be solved
     shifts: list[float]
     stability: Stability
     farthest: float
@@ -53,18 +55,29 @@ class Segment:
         return [self._output_point(arcs, float(value)) for value in values]
 
     def _output_point(self, arcs: list[Arc], value: float) -> OutputPoint:
-        ends, shifts = (arcs[0].a, arcs[-1].b), self._shifts(value)
+        ends, shifts = (self.curve.points[0], self.curve.points[-1]), self._shifts(value)
         low, high = sorted(end.value for end in ends)
         coarse = min(max(value + shifts[0], low), high)
         i = next(i for i, arc in enumerate(arcs) if (arc.a.value - coarse) * (arc.b.value - coarse) <= 0)
         s = arcs[i].where(coarse)
         x, position = arcs[i].at(s), sum(arc.length for arc in arcs[:i]) + s * arcs[i].length
-        turning = [end for end in ends if end.event_id is not None and not end.t[-1]]
-        farthest = min([FAR, *(0.5 * self.metric.norm(x - end.x) + SAME_STATE for end in turning)])
+        runs = position, sum(arc.length for arc in arcs) - position
+        turns = [
+            run for run, end in zip(runs, ends, strict=True) if end.event_id is not None and not end.t[-1]
+        ]
+        farthest = min([FAR, *(0.5 * run + SAME_STATE for run in turns)])
         on_event = any(abs(value - event.value) <= _doubt(event) for event in self.marks)
         gaps = [abs(value - e.value) / max(abs(e.value), 1e-3 * self.metric.span) for e in self.marks]
         return OutputPoint(
-            value, position, x[:-1], shifts, arcs[i].a.after, farthest, on_event, min(gaps, default=1.0)
+            value,
+            position,
+            Meshed(x[:-1], arcs[i].a.mesh),
+            arcs[i].a.mesh,
+            shifts,
+            arcs[i].a.after,
+            farthest,
+            on_event,
+            min(gaps, default=1.0),
         )
 
     def _shifts(self, value: float) -> list[float]:
@@ -144,8 +157,15 @@ def solve_output_point(
         predictor.jacobians.clear()
         residual = options.accuracy.residual * max(output.clearance / NEAR_EVENT, 0.01)
         options = replace(options, accuracy=replace(options.accuracy, residual=residual))
+    guess = as_guess(family, output.value, output.state)
     state = nested_iteration(
-        family, options, output.value, output.u, output.shifts, output.farthest, predictor
+        family,
+        options,
+        output.value,
+        guess,
+        output.shifts,
+        output.farthest * family.extent**0.5,
+        predictor,
     )
     if output.clearance < NEAR_EVENT:
         predictor.jacobians.clear()

@@ -5,13 +5,14 @@ from dataclasses import dataclass
 from itertools import combinations
 from typing import Generic, TypeVar
 
+from bifurc_lc._tolerances import SAFETY
 from bifurc_lc._types import Array
 from bifurc_lc.continuation.protocol import Family, Options, Runner
 from bifurc_lc.continuation.stability import has_singularity
 from bifurc_lc.solvers.descent import fall
 from bifurc_lc.solvers.linear.linearisation import Work
 from bifurc_lc.solvers.metric import distances, find_same
-from bifurc_lc.solvers.mountain_pass import passes
+from bifurc_lc.solvers.mountain_pass import crest, passes
 from bifurc_lc.solvers.newton import newton
 from bifurc_lc.solvers.spectrum import Spectrum
 
@@ -34,11 +35,33 @@ class Joiner(Generic[Name]):
         self._family, self._runner, self._options = family, runner, options
         self._tried: list[tuple[Name, Name]] = []
 
-    def sides(self, value: float, saddles: list[Array], wells: list[Array]) -> list[Sides]:
+    def sides(self, value: float, saddles: list[Array], wells: list[Array], mesh: str = "") -> list[Sides]:
         """Descend from each saddle both ways. A descent ends early if it is bound for one of these wells."""
-        return self._runner.map(
-            descend_both_ways, self._family, [(self._options, value, u, wells) for u in saddles]
-        )
+        calls = [(self._options, value, u, way, wells) for u in saddles for way in (1, -1)]
+        ends = self._runner.map(descend_from, self._family.on(mesh), calls)
+        return [
+            Sides([*a.ends, *b.ends], a.has_failed or b.has_failed)
+            for a, b in zip(ends[::2], ends[1::2], strict=True)
+        ]
+
+    def lowest_links(
+        self,
+        value: float,
+        wells: Mapping[Name, Array],
+        links: Iterable[tuple[Name | None, Name | None, Array]],
+    ) -> list[tuple[Name | None, Name | None]]:
+        """The pairs of wells that these saddles join, but for those with a far lower way between them."""
+        problem = self._family.at(value)
+
+        def is_high(a: Name | None, b: Name | None, saddle: Array) -> bool:
+            if a is None or b is None or a == b or a not in wells or b not in wells:
+                return False
+            # The crest is rough: the fields that maximise the energy are only interpolated.
+            top, rise = crest(problem, wells[a], wells[b]), problem.energy(problem.admit(saddle))
+            floor = max(problem.energy(problem.admit(wells[end])) for end in (a, b))
+            return rise - floor > SAFETY**2 * abs(top - floor)
+
+        return [(a, b) for a, b, saddle in links if not is_high(a, b, saddle)]
 
     def nearest_unjoined(
         self, value: float, wells: Mapping[Name, Array], links: Iterable[tuple[Name | None, Name | None]]
@@ -76,16 +99,16 @@ class Joiner(Generic[Name]):
             yield from (u for u in self._runner.map(find_pass, self._family, [call]) if u is not None)
 
 
-def descend_both_ways(
-    family: Family, options: Options, value: float, guess: Array, wells: list[Array]
+def descend_from(
+    family: Family, options: Options, value: float, guess: Array, way: int, wells: list[Array]
 ) -> Sides:
+    """One side of the saddle near `guess`."""
     problem = family.at(value)
     if (saddle := newton(problem, guess, options.accuracy)) is None:
-        return Sides([None, None])
+        return Sides([None])
     spectrum = Spectrum.at(problem, saddle)
-    mode = spectrum.lowest(1).vectors[0]
-    ends = [fall(problem, saddle, sign * mode, options.accuracy, wells) for sign in (1, -1)]
-    return Sides(ends, any(end is None for end in ends) and not spectrum.is_soft)
+    end = fall(problem, saddle, way * spectrum.lowest(1).vectors[0], options.accuracy, wells)
+    return Sides([end], end is None and not spectrum.is_soft)
 
 
 def find_pass(

@@ -133,7 +133,7 @@ class _Search:
         while True:
             wells = {i: self._states[i].u for i in self._listed(0)}
             saddles = [i for i in self._listed(1) if i not in sides]
-            links, known = [(a, b) for a, b in sides.values()], [self._states[i].u for i in sides]
+            known = [self._states[i].u for i in sides]
             if own := [i for i in saddles if self._states[i].source is None]:
                 found = joiner.sides(self._value, [self._states[i].u for i in own], self._minima())
                 if any(each.has_failed for each in found):
@@ -142,11 +142,23 @@ class _Search:
                 sides |= {saddle: numbers[2 * k : 2 * k + 2] for k, saddle in enumerate(own)}
             elif saddles:
                 sides |= {saddle: self._sides_of_image(saddle, sides) for saddle in saddles}
-            elif (u := next(joiner.new_saddles(self._value, wells, links, known), None)) is not None:
+            elif (u := self._new_saddle(joiner, wells, sides, known)) is not None:
                 self._keep([u])
             else:
                 return sides
             self.run()
+
+    def _new_saddle(
+        self,
+        joiner: Joiner[int],
+        wells: dict[int, Array],
+        sides: dict[int, list[int | None]],
+        known: list[Array],
+    ) -> Array | None:
+        links = joiner.lowest_links(
+            self._value, wells, [(a, b, self._states[i].u) for i, (a, b) in sides.items()]
+        )
+        return next(joiner.new_saddles(self._value, wells, links, known), None)
 
     def _sides_of_image(self, saddle: int, sides: dict[int, list[int | None]]) -> list[int | None]:
         source, number = self._states[saddle].source or (saddle, 0)

@@ -11,7 +11,7 @@ from typing import Generic, TypeVar
 from bifurc_lc.continuation.protocol import Family, Options
 
 STEPS_AT_UNIT_EFFORT = 6000  # of Newton's method: enough for the paper's cholesteric states
-RANDOM_STARTS = 3  # in one search of a sweep; twice as many where descents are cheap
+RANDOM_STARTS = 3  # in a sweep's search, one round each of the lowest seeds; two where descents are cheap
 ALONE = 4  # times as many random starts in a search that has no neighbours to help it
 PROBES = 4  # further values at which a sweep tries random descents, where those are cheap
 PUSHES = (0.7, 2.5, 1.3)  # along a mode: into the next valley, beyond it, and in between
@@ -55,6 +55,9 @@ class Plan:
         effort = options.effort
         budget, starts = STEPS_AT_UNIT_EFFORT * effort, RANDOM_STARTS * (1 + family.is_cheap) * effort
         modes, pushes = ceil(2 * effort), PUSHES if effort >= 2 else PUSHES[:2]
+        if scope == Scope.ALONE and family.follows_state:  # each domain can turn alone, so saddles abound
+            steps, index = BRIEF_DEFLATED_STEPS, options.max_index
+            return cls(scope, budget / 12, ceil(ALONE * starts), modes, PUSHES[2:], steps, index)
         if scope == Scope.ALONE:
             return cls(scope, budget, ceil(ALONE * starts), modes, pushes, DEFLATED_STEPS, inf)
         if scope == Scope.PROBE:

@@ -6,11 +6,10 @@ from itertools import cycle, islice
 from bifurc_lc._types import Array
 from bifurc_lc.continuation.protocol import Family, Listing
 from bifurc_lc.continuation.search.attempts import Found, Start, without_images
-from bifurc_lc.continuation.search.schedule import Plan, Scope, Source
+from bifurc_lc.continuation.search.schedule import RANDOM_STARTS, Plan, Scope, Source
 from bifurc_lc.solvers.descent import CAREFUL_STEP
 from bifurc_lc.solvers.protocol import Problem
 
-SCATTERED_SEEDS = 3  # the lowest seeds, round which the random starts lie
 Starts = Iterator[tuple[Source, int, Start]]  # each with the number of the direction that it takes, if any
 
 
@@ -34,7 +33,7 @@ def into_wells(
     Further ones, a third as many, lie round the seeds whose states would not be listed.
     """
     energy = family.at(value).energy
-    lowest = sorted([*seeds, *filter(listing.welcomes, others)], key=energy)[:SCATTERED_SEEDS]
+    lowest = sorted([*seeds, *filter(listing.welcomes, others)], key=energy)[:RANDOM_STARTS]
     foreign = sorted((u for u in others if not listing.welcomes(u)), key=energy)
     yield Source.WELL, 0, Start(lowest[0], "minimum", is_as_posed=True)
     yield from ((Source.WELL, 0, Start(u, "minimum")) for u in others)

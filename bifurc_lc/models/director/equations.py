@@ -8,7 +8,7 @@ from bifurc_lc._types import Array
 from bifurc_lc.fem.assembly import Form
 from bifurc_lc.fem.dielectrics import dielectrics_of
 from bifurc_lc.fem.harmonic import least_multipliers
-from bifurc_lc.fem.hierarchy import Hierarchy
+from bifurc_lc.fem.hierarchy import Hierarchy, transfer_between
 from bifurc_lc.fem.kernel import kernel_for
 from bifurc_lc.fem.multilevel import OnLevel
 from bifurc_lc.mesh.outline import unit
@@ -19,6 +19,7 @@ from bifurc_lc.physics.values import CellValues
 
 LENGTH_STIFFNESS = 6.5  # times the mean of K1 and K3: outweighs what the length can gain at a wall
 STIFFNESS_AT_STRIPS = 0.3  # without it their field stretches the director in thin walls; more costs accuracy
+LENGTH_PENALTY = 4.0  # times the drive: outweighs the field in a cell that is coarse beside a strip
 
 
 class Equations(OnLevel):
@@ -33,6 +34,7 @@ class Equations(OnLevel):
         gives_way = len(space.loose_nodes) and values.geometry.shape != "layer"
         factor = LENGTH_STIFFNESS if gives_way else STIFFNESS_AT_STRIPS * (space.whole.tips is not None)
         constants["length_stiffness"] = factor * max(constants["K1"] + constants["K3"], constants["K2"]) / 2
+        constants["length_penalty"] = LENGTH_PENALTY * self.drive if hierarchy.plan.follows_state else 0.0
         self.scales, self.placement = energy.scales(values), hierarchy.plan.placement(values, level)
         stretch = values.geometry.width / values.geometry.thickness / hierarchy.plan.aspect
         super().__init__(
@@ -56,6 +58,13 @@ class Equations(OnLevel):
         """Where the liquid crystal's nodes lie, in the cell's units."""
         return self.placed.grid.points * [self.stretch, 1] * self.scales.length
 
+    def on_lattice(self, u: Array) -> tuple["Equations", Array]:
+        """These equations and this state on the mesh as it is before any local refinement, which has rows."""
+        if not self.hierarchy.plan.refinements:
+            return self, u
+        plain = Equations(self.hierarchy.unrefined, self.level, self.values)
+        return plain, transfer_between(self.space, plain.space)(u)
+
     def wall_form(self) -> Form:
         patch, given = self.walls.loose_patch()
         kernel = kernel_for(energy.anchoring, DIRECTOR, "", self.space.block, {}, ANCHORING_VECTORS)
@@ -65,6 +74,7 @@ class Equations(OnLevel):
         """A copy of `u` with the values that the walls impose."""
         u = u.copy()
         self.walls.impose(u)
+        self.space.fill(u)
         return u
 
     def settle(self, u: Array) -> Array:

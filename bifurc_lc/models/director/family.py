@@ -29,9 +29,10 @@ from bifurc_lc.physics.values import CellValues, Pattern
 @dataclass(frozen=True, eq=False)
 class CellFamily(Levels):
     span: Span
-    plan: MeshPlan
+    base_plan: MeshPlan
     symmetries: Symmetries
     guess_patterns: Sequence[Pattern] = ()
+    mesh: str = ""
     layout = DIRECTOR
 
     @classmethod

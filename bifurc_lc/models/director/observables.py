@@ -37,7 +37,7 @@ def _interpolate(equations: Equations, grid: Grid, nodal: Array, x: Array, y: Ar
     x, y = np.broadcast_arrays(x, y)
     cell, local = grid.locate(_as_built(equations, x, y))
     fields = grid.sampler(cell, local) @ nodal
-    is_outside = grid.reference.overshoot(local) > (1e-6 if grid.lattice else OUTSIDE)
+    is_outside = grid.reference.overshoot(local) > (1e-6 if equations.values.geometry.has_plates else OUTSIDE)
     fields[is_outside | ~np.isfinite(x + y).ravel()] = np.nan
     return fields.reshape(*x.shape, -1)
 
@@ -78,7 +78,9 @@ def bounds(equations: Equations) -> tuple[Array, Array]:
     """The lower left and upper right corners of the liquid crystal's bounding box."""
     space = equations.space
     # The outline of a periodic mesh need not reach its corners.
-    points = (space.outline.points if space.grid.lattice else space.grid.cell_points).reshape(-1, 2)
+    points = (
+        space.outline.points if equations.values.geometry.has_plates else space.grid.cell_points
+    ).reshape(-1, 2)
     if equations.warp:
         points = np.column_stack([points[:, 0], equations.walls.outline.points[..., 1].ravel()])
     points = points * [equations.stretch, 1] * equations.scales.length
@@ -145,7 +147,7 @@ def observe(equations: Equations, u: Array) -> dict[str, float]:
     tilts = {"theta_m": largest_tilt(equations, u), "theta_mid": 0.0 if abs(centre) < NO_TILT else centre}
     charge = capacitance(equations, u)
     measured = tilts | ({} if charge is None else {"capacitance": charge}) | optical_response(equations, u)
-    return measured | twist_of(equations, u) if has_plates else measured
+    return measured | twist_of(*equations.on_lattice(u)) if has_plates else measured
 
 
 def lacks_limit(equations: Equations, u: Array) -> bool:

@@ -35,6 +35,11 @@ class Symmetry:
     def image(self, u: Array, number: int) -> Array:
         return self.equations.admit(self.of_cell.exact[number].image(self.equations, u))
 
+    def moved_images(self, u: Array) -> list[Array]:
+        """One image for each way in which the symmetries move the mesh."""
+        numbers = {(mirror.plane, mirror.shift): i for i, mirror in enumerate(self.of_cell.exact)}
+        return [self.image(u, i) for move, i in numbers.items() if move != ((1, 0, 0, 1), 0)]
+
     def near_images(self, u: Array) -> list[Array]:
         return [self.equations.admit(mirror.image(self.equations, u)) for mirror in self.of_cell.near]
 

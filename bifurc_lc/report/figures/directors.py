@@ -188,7 +188,7 @@ def _draw_section(axes: Axes, state: State, length: float, rods: int) -> None:
     equations = discretised(state)[0]
     low, high = bounds(equations)
     stretch = np.array([equations.stretch, 1]) * equations.scales.length / length
-    if equations.space.grid.lattice:
+    if equations.values.geometry.has_plates:
         x, y = _centres(low, high, np.array([480, 240] if equations.warp else [160, 160]))
         extent = (low[0] / length, high[0] / length, low[1] / length, high[1] / length)
         look: dict[str, Any] = {"cmap": OUT_OF_PLANE, "vmin": -1, "vmax": 1, "interpolation": "bilinear"}

@@ -46,7 +46,10 @@ def landscape_picture(results: Results, ax: Axes | None = None) -> Figure:
         "branches": shown.assign(branch=shown.index).reset_index(),
         "curves": results.tables["curves"][:0],
     }
-    wells = [g for g in groups_of(with_tables(results, results.tables | tables)) if g.is_stable]
+    by_state = {
+        key: entry for key, entry in results.manifest.items() if key != "images"
+    }  # those are of branches
+    wells = [g for g in groups_of(with_tables(results, results.tables | tables, by_state)) if g.is_stable]
     wells.sort(key=lambda group: rises[group.branches[0]])
     colours = branch_colours(wells)
     names: list[Artist] = [

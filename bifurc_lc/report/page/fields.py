@@ -32,7 +32,9 @@ def fields_of(results: Results, states: list[int]) -> tuple[dict[str, Any], list
     outlines: dict[str, int] = {}
     is_layer, length, angle = results.manifest["shape"] == "layer", None, angle_scale(results, "angle")
     delay = column_scale(results, "retardation", [])
-    samples = min(MOST_SAMPLES, (FIELD_BYTES // max(len(states), 1) - 6 * LIGHT_COLUMNS) // 4)
+    room = FIELD_BYTES // max(len(states), 1)
+    has_light = room > 2 * 6 * LIGHT_COLUMNS  # it may take up to half
+    samples = min(MOST_SAMPLES, (room - 6 * LIGHT_COLUMNS * has_light) // 4)
     for number in states:
         source = Nodes.of(results, number) if is_layer else _state(results, number)
         if source is None:
@@ -41,7 +43,8 @@ def fields_of(results: Results, states: list[int]) -> tuple[dict[str, Any], list
         if isinstance(source, Nodes):
             pictures[number] = _profiles(source, length, angle)
         else:
-            pictures[number] = _section(source, length, samples, outlines) | _light(source, length, delay)
+            pictures[number] = _section(source, length, samples, outlines)
+            pictures[number] |= _light(source, length, delay) if has_light else {}
         pictures[number]["words"] = state_words(results, number)
     said = f"Profiles are drawn through {PROFILE_POINTS} points."
     if not is_layer and pictures:

@@ -5,6 +5,7 @@ from itertools import chain
 
 import numpy as np
 
+from bifurc_lc._tolerances import GOOD_ENOUGH
 from bifurc_lc.continuation.status import Status
 from bifurc_lc.report.text import answers, listing
 from bifurc_lc.report.text.amounts import Values, amount, counted
@@ -14,7 +15,6 @@ from bifurc_lc.report.text.screen import HEIGHT, Block, Rank, fitted, height, wh
 from bifurc_lc.report.text.wording import MESSAGES
 from bifurc_lc.runs.folder.results import Results
 
-LARGE_MESH_ERROR = 1e-4  # of the energy: beyond it, the fourth digit is in doubt
 ROUNDING = 1e-12
 MOST_IDS, MOST_PLACES = 6, 3
 FOOT = 2  # lines of the screen that are kept for the folder's name
@@ -116,7 +116,7 @@ def cautions(results: Results) -> list[str]:
     for doubt, states in results.manifest.get("doubts", {}).items():
         texts.append(f"{_some(states)}: {MESSAGES[doubt]}")
     relative = table["mesh_error"] / np.maximum(table["energy"].abs(), results.manifest["energy_unit"])
-    if (rough := (relative > LARGE_MESH_ERROR) & ~table["defect"]).any():
+    if (rough := (relative > GOOD_ENOUGH) & ~table["defect"]).any():
         states = _some(table["state"][rough].tolist())
         texts.append(f"{states}: mesh_error is up to {relative[rough].max():.1e} of the energy; raise --mesh")
     if table["defect"].any():

@@ -1,7 +1,7 @@
 """State files: the fields at the nodes, in the cell's units, with the state's row of the table."""
 
 import json
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -16,6 +16,7 @@ from bifurc_lc.fem.hierarchy import hierarchy_of
 from bifurc_lc.mesh.grading import Grading
 from bifurc_lc.mesh.outline import unit
 from bifurc_lc.mesh.plan import MeshPlan, WallRoles
+from bifurc_lc.mesh.refined import forest_at
 from bifurc_lc.models.director import observables
 from bifurc_lc.models.director.equations import Equations
 from bifurc_lc.models.director.unit_length import DIRECTOR
@@ -34,12 +35,25 @@ class StateData:
 
 def pack(equations: Equations, u: Array, overrides: dict[str, float], about: StateRecord) -> StateData:
     space, plan, nodal = equations.space, equations.hierarchy.plan, equations.space.nodal(u)
+    space.fill(u)
     arrays = {"points": equations.positions, "director": nodal[:, :3], "multipliers": u[space.primal_size :]}
     if space.has_potential:
         arrays["potential"] = space.potential(u) * equations.scales.potential  # the dielectrics' nodes last
-    mesh = {"rows": plan.rows, "level": equations.level, "aspect": plan.aspect, "stand_in": plan.is_remeshed}
+    rows = (
+        [*map(plan.rows_at, range(max(len(plan.rows), equations.level + 1)))]
+        if plan.follows_state
+        else plan.rows
+    )
+    mesh: dict[str, Any] = {
+        "rows": rows,
+        "level": equations.level,
+        "aspect": plan.aspect,
+        "stand_in": plan.is_remeshed,
+    }
     mesh["joined"] = bool(plan.mesh and plan.mesh.seams)
     mesh["grading"] = plan.grading and asdict(plan.grading)
+    if plan.refinements:
+        mesh["refinement"] = forest_at(plan, equations.level).as_text()
     return StateData({**about, "at": overrides, "mesh": mesh}, arrays)
 
 
@@ -102,6 +116,8 @@ class State:
         plan = MeshPlan(
             *outline, tuple(mesh["rows"]), is_remeshed=mesh["stand_in"], mesh=geometry.mesh, grading=grading
         )
+        if "refinement" in mesh:
+            plan = replace(plan, refinements=("",) * mesh["level"] + (mesh["refinement"],))
         return Equations(hierarchy_of(plan, DIRECTOR), mesh["level"], values)
 
     @cached_property

@@ -126,7 +126,11 @@ def read_table(path: Path, words: Iterable[int]) -> pd.DataFrame:
     """A table as it was given to `write_tables`. The columns at the positions `words` hold text."""
     headings = pd.read_csv(path, nrows=0).columns
     kinds = {headings[position]: str for position in words}
-    table = pd.read_csv(path, dtype=kinds, keep_default_na=False, na_values="", float_precision="round_trip")
+    # Later releases of pandas always parse exactly, and object to being asked.
+    exactly = (
+        {"float_precision": "round_trip"} if tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1) else {}
+    )
+    table = pd.read_csv(path, dtype=kinds, keep_default_na=False, na_values="", **exactly)
     return _with_text_changed(table, _as_written)
 
 

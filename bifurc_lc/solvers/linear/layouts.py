@@ -54,7 +54,7 @@ def _sparse_layout(space: Space, a: sparse.bsr_array, b: sparse.csr_array) -> La
     unknowns = elimination_order(space, rank, a.blocksize[0])
     lower = sparse.csc_array(sparse.tril(numbered_entries(a, b)[unknowns][:, unknowns]))
     lower.sort_indices()
-    return Layout(unknowns, partial(pivoted.Pivoted, lower, []))
+    return Layout(unknowns, partial(pivoted.Pivoted, lower))
 
 
 class Layouts:

@@ -38,6 +38,8 @@ def rounding_shift(problem: Problem) -> float:
 
 
 class Linearisation:
+    _eliminated: tuple[Border, Callable[[Array], Array]] | None = None  # the last border that was solved with
+
     def __init__(self, problem: Problem, u: Array, work: Work | None = None) -> None:
         self.problem, self.u, self.work = problem, u.copy(), work or Work()
         self.is_direct, self._reduction = problem.method == "direct", problem.reduction
@@ -89,7 +91,9 @@ class Linearisation:
             if converged or not insist:
                 return solution
             self._fall_back()
-        return border.inverse(self.factorisation)(rhs)
+        if self._eliminated is None or self._eliminated[0] is not border:
+            self._eliminated = border, border.inverse(self.factorisation)
+        return self._eliminated[1](rhs)
 
     def _fall_back(self) -> None:
         """Take the next dearer way to solve: a cycle that factorises a larger level, and then no cycle."""

@@ -4,10 +4,12 @@ FERAL does it by the multifrontal method, with pivots that may pass from front t
 for complex matrices, and on a platform for which FERAL is not built.
 """
 
+import threading
 from collections.abc import Callable
+from dataclasses import dataclass
 from importlib.util import find_spec
 from typing import Any
-from weakref import finalize
+from weakref import ref
 
 import numpy as np
 from scipy import sparse
@@ -17,44 +19,70 @@ from bifurc_lc._types import Array
 
 HAS_FERAL = find_spec("feral") is not None
 LEAST_PIVOT = 1e-4  # of the largest entry in its column, after scaling
+MOST_IDLE = 8  # analyses that are kept: of a few meshes, on two levels each
 BACKWARD_ERROR = 1e-10  # factors that solve worse than this may have the wrong signs
 
 
-class Pivoted:
-    """Of the matrix whose entries stand in `data` at the places that `numbered` has, counted from one.
+@dataclass
+class _Solver:
+    """FERAL's analysis of one pattern. It holds one factorisation, for as long as its `user` lives."""
 
-    `idle` holds the solvers that have analysed this pattern and are free. Each holds one factorisation.
-    """
+    pattern: sparse.csc_array
+    solver: Any
+    matrix: Any
+    user: Callable[[], Any]
+
+
+class _Solvers(threading.local):
+    """Those of one thread, which alone may use them or drop them."""
+
+    def __init__(self) -> None:
+        self._all: list[_Solver] = []
+
+    def lend(self, pattern: sparse.csc_array, entries: Array, user: Any) -> _Solver:
+        import feral
+
+        idle = [each for each in self._all if each.user() is None]
+        for each in idle:
+            each.solver.invalidate_factors()
+        if (lent := next((each for each in idle if each.pattern is pattern), None)) is None:
+            # This scaling has no memory of earlier matrices, so results do not depend on who factorises.
+            solver = feral.Solver(
+                parallel=False, scaling="infnorm", ordering="amf", pivot_threshold=LEAST_PIVOT
+            )
+            structure = pattern.indptr.astype(np.int64), pattern.indices.astype(np.int64)
+            lent = _Solver(pattern, solver, feral.CscMatrix(pattern.shape[0], *structure, entries), ref(user))
+        lent.matrix.set_values(entries)
+        lent.user, gone = ref(user), [lent, *idle[:-MOST_IDLE]]
+        self._all = [*(each for each in self._all if all(each is not other for other in gone)), lent]
+        return lent
+
+
+_SOLVERS = _Solvers()
+
+
+class Pivoted:
+    """Of the matrix whose lower triangle stands in `data` at the places that `numbered` has, from one."""
 
     solve: Callable[[Array], Array]  # for a right-hand side in each column
 
-    def __init__(self, numbered: sparse.csc_array, idle: list, data: Array) -> None:
+    def __init__(self, numbered: sparse.csc_array, data: Array) -> None:
         entries = data.take(numbered.data - 1)
         if HAS_FERAL and not np.iscomplexobj(data):
-            self._by_feral(numbered, entries, idle)
+            self._by_feral(_SOLVERS.lend(numbered, entries, self))
         else:
             self._by_superlu(sparse.csc_array((entries, numbered.indices, numbered.indptr), numbered.shape))
 
-    def _by_feral(self, lower: sparse.csc_array, entries: Array, idle: list) -> None:
+    def _by_feral(self, lent: _Solver) -> None:
         import feral
 
         try:
-            solver, matrix = idle.pop()
-            matrix.set_values(entries)
-        except IndexError:
-            # This scaling has no memory of earlier matrices, so results do not depend on who factorises.
-            options = {"scaling": "infnorm", "ordering": "amf", "pivot_threshold": LEAST_PIVOT}
-            pattern = lower.indptr.astype(np.int64), lower.indices.astype(np.int64)
-            solver = feral.Solver(parallel=False, **options)
-            matrix = feral.CscMatrix(lower.shape[0], *pattern, entries)
-        finalize(self, _release, solver, matrix, idle)
-        try:
-            status, inertia = solver.factor(matrix)
+            status, inertia = lent.solver.factor(lent.matrix)
         except feral.FactorError:
             status = inertia = None
         self.sound = status == feral.FactorStatus.SUCCESS and not inertia.n_zero
-        self.negative = solver.num_negative_eigenvalues
-        self.solve = lambda rhs: np.array([*map(solver.solve, rhs.T.copy())]).T  # quicker than all at once
+        self.negative = lent.solver.num_negative_eigenvalues
+        self.solve = lambda rhs: np.array([*map(lent.solver.solve, rhs.T.copy())]).T  # quicker than at once
 
     def _by_superlu(self, lower: sparse.csc_array) -> None:
         """Without pivoting, which would lose the count. So the factors are tried on a known solution."""
@@ -70,11 +98,6 @@ class Pivoted:
         self.sound = misfit < BACKWARD_ERROR and np.array_equal(factors.perm_r, factors.perm_c)
         self.negative = int((factors.U.diagonal().real < 0).sum())
         self.solve = lambda rhs: factors.solve(rhs.astype(matrix.dtype))
-
-
-def _release(solver: Any, matrix: Any, idle: list) -> None:
-    solver.invalidate_factors()
-    idle.append((solver, matrix))
 
 
 def minimum_degree(a: sparse.bsr_array) -> Array:

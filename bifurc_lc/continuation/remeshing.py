@@ -1,0 +1,72 @@
+"""Giving a state the mesh that it needs, and comparing states that lie on different meshes."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from bifurc_lc._tolerances import GOOD_ENOUGH, SAFETY
+from bifurc_lc._types import Array
+from bifurc_lc.continuation.curve import Meshed
+from bifurc_lc.continuation.protocol import Family, Options
+from bifurc_lc.solvers.descent import BOLD_STEP, minimise
+from bifurc_lc.solvers.newton import FEW_STEPS, Accuracy, newton
+from bifurc_lc.solvers.spectrum import Spectrum
+
+RIVALRY = SAFETY * GOOD_ENOUGH  # relative: energies farther apart keep their order on any meshes that serve
+
+
+def carried(family: Family, state: Meshed) -> Array:
+    """The state, interpolated on this family's mesh."""
+    return family.carry(state.u, state.mesh)
+
+
+def as_guess(family: Family, value: float, state: Meshed) -> Array:
+    """The state on this family's mesh, fit to be solved from."""
+    return state.u if state.mesh == family.mesh else family.at(value).adopt(carried(family, state))
+
+
+def energy_of(family: Family, value: float, state: Meshed) -> float:
+    problem = family.on(state.mesh).at(value)
+    return problem.energy(problem.admit(state.u))
+
+
+def shared_meshes(family: Family, value: float, states: Sequence[Meshed]) -> list[str]:
+    """A mesh for each state. Those of nearly one energy share one, so that its error cancels between them."""
+    meshes = [state.mesh for state in states]
+    if len({*meshes}) > 1:
+        energies = np.array([energy_of(family, value, state) for state in states])
+        order = np.argsort(energies, stable=True)
+        is_apart = np.diff(energies[order]) > RIVALRY * (family.at(value).stiffness + np.abs(energies).max())
+        for rivals in np.split(order, 1 + np.flatnonzero(is_apart)):
+            mesh = family.finest_of({meshes[i] for i in rivals})
+            meshes = [mesh if i in rivals else own for i, own in enumerate(meshes)]
+    return meshes
+
+
+def solve_on(
+    family: Family, accuracy: Accuracy, value: float, state: Meshed, is_minimum: bool
+) -> Array | None:
+    """The solution on this family's mesh that a state of another leads to. A minimum stays one."""
+    problem, guess = family.at(value), as_guess(family, value, state)
+    u = newton(problem, guess, accuracy)
+    if is_minimum and (u is None or Spectrum.at(problem, u).index):
+        return minimise(problem, guess, accuracy, BOLD_STEP)
+    return u
+
+
+def resolve(family: Family, options: Options, value: float, u: Array) -> Meshed | None:
+    """Solve again on the mesh that `u` needs, until one serves. None if only a poor mesh has this state.
+
+    A minimum that a mesh had held moves on downhill, and the mesh with it.
+    """
+    state, is_minimum = Meshed(u, family.mesh), None
+    for _ in range(FEW_STEPS):
+        if (mesh := family.mesh_for(value, state.u)) == family.mesh:
+            return state
+        if is_minimum is None:
+            is_minimum = not Spectrum.at(family.at(value), u).index
+        family = family.on(mesh)
+        if (solution := solve_on(family, options.accuracy, value, state, is_minimum)) is None:
+            return None
+        state = Meshed(solution, mesh)
+    return state

@@ -1,0 +1,91 @@
+"""Where a mesh is too coarse for a state, by a hierarchical estimate (Bank and Smith, 1993).
+
+The residual is tested with a cubic on each side, which quadratic elements lack. Laplace's equation on those
+cubics then gives the amplitudes that the order parameter would have in them.
+"""
+
+from collections.abc import Callable
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import splu
+
+from bifurc_lc._types import Array
+from bifurc_lc.fem.assembly import Patch, mapped_basis
+from bifurc_lc.fem.space import Space
+from bifurc_lc.mesh.elements import Reference
+from bifurc_lc.mesh.forest import Forest, depths_of
+
+TOLERATED = (
+    0.015  # in an order parameter of size one: the mesh then hardly holds a front, however soft its drift
+)
+AIMED = TOLERATED / 2  # on a new mesh, so that it lasts for some steps
+DEEPEST = 5  # halvings of a cell: what needs more is a singularity
+WASTEFUL = 1.3  # times the cells that are needed
+
+
+def serves(forest: Forest, errors: Array) -> bool:
+    """Whether the mesh on which a state has these errors is fine enough for it, and not wastefully fine."""
+    depths = forest.depths[: len(errors)]
+    needed = (2.0 ** (_depths_for(forest, errors) - forest.depths).sum(axis=1))[: len(errors)].sum()
+    return not ((errors > TOLERATED) & (depths < DEEPEST)).any() and len(errors) < WASTEFUL * needed
+
+
+def adapted(forest: Forest, errors: Array) -> Forest:
+    return forest.grown(depths_of(forest, _depths_for(forest, errors)))
+
+
+def _depths_for(forest: Forest, errors: Array) -> Array:
+    """The depths that bring each error to the aim: a halving divides it by eight. None changes by much."""
+    changes = np.clip(np.ceil(np.log2(errors / AIMED + 1e-300) / 3), -1, 2).astype(int)
+    depths = np.clip(forest.depths[: len(errors)] + changes, 0, DEEPEST)
+    return np.pad(depths, [(0, len(forest.leaves) - len(errors)), (0, 0)])
+
+
+def cell_errors(problem: Any, u: Array) -> Array:
+    """The largest error of the order parameter in each cell, along each of its two axes."""
+    space, reference = problem.placed, problem.space.grid.reference
+    cubics, solve = _cubics_on(space, problem.stretch)
+    multipliers = space.multipliers(u)[0] if len(space.anchors) else None
+    shares, _ = problem.form(problem.density).gradient(space.nodal(u), multipliers, cubics.basis)
+    forces = np.zeros((cubics.nodes.max() + 1, space.components))
+    np.add.at(forces, cubics.nodes, shares[..., : space.components])
+    errors = np.linalg.norm(solve(forces), axis=1)[cubics.nodes] / problem.stiffness
+    # Cells far smaller than a front is wide lie at the edge of a strip, where an error moves nothing.
+    wavenumber_squared = problem.drive / problem.stiffness + np.pi**2
+    errors *= np.sqrt(
+        np.minimum(1, cubics.weights.sum(axis=1)[:, None] * problem.stretch * wavenumber_squared / 2)
+    )
+    if reference.is_triangle:
+        return errors.max(axis=1, keepdims=True).repeat(2, axis=1)
+    return np.column_stack([errors[:, reference.side_axes == axis].max(axis=1) for axis in (0, 1)])
+
+
+def _cubics(reference: Reference, points: Array) -> Array:
+    """One for each side, with extremes of ±1 there; as (points, sides)."""
+    a, b = points.T
+    linear = np.array(
+        [1 - a - b, a, b] if reference.is_triangle else [(1 - a) * (1 - b), a * (1 - b), a * b, (1 - a) * b]
+    )
+    p, q = linear[reference.sides[:, 0]], linear[reference.sides[:, 1]]
+    return (108**0.5 * p * q * (q - p) / (1 if reference.is_triangle else (p + q) ** 2)).T
+
+
+@lru_cache(maxsize=4)
+def _cubics_on(space: Space, stretch: float) -> tuple[Patch, Callable[[Array], Array]]:
+    """The cubics of the sides that two cells share whole, and the solver of Laplace's equation on them."""
+    grid, reference, step = space.grid, space.grid.reference, 1e-20
+    points, ends = reference.quadrature[0], grid.cells[:, reference.sides]
+    slopes = np.stack([_cubics(reference, points + 1j * step * e).imag / step for e in np.eye(2)], axis=1)
+    basis, weights = mapped_basis(grid, _cubics(reference, points), slopes)
+    _, numbers, counts = np.unique(ends[..., 2], return_inverse=True, return_counts=True)
+    numbers = numbers.reshape(len(ends), -1)
+    basis = basis * (np.sign(ends[..., 1] - ends[..., 0]) * (counts[numbers] == 2))[:, None, None]
+    scaled = Patch(numbers, basis * np.array([1, 1 / stretch, 1])[:, None], weights * stretch)
+    rows, columns = np.broadcast_arrays(numbers[:, :, None], numbers[:, None])
+    matrix = sparse.coo_array((scaled.stiffnesses().ravel(), (rows.ravel(), columns.ravel())))
+    return Patch(numbers, basis, weights), splu(
+        (matrix + sparse.diags_array(1.0 * (counts < 2))).tocsc()
+    ).solve
