@@ -104,14 +104,16 @@ def _is_pinning(corrector: Corrector, x: Array, vectors: Array, slope: float, tu
 
 
 def _folds_nearby(corrector: Corrector, x: Array, vectors: Array, slope: float) -> bool:
-    """Whether one step along the curve, by this slope, all but ends the eigenvalue of these vectors."""
+    """Whether one step along the curve, by this slope, reaches a fold at about the same value."""
     along, eigenvalues = corrector.metric.unit(np.append(vectors[0], 0.0)), list[float]()
+    value = x[-1]
     for _ in range(2):
         if (corrected := corrector.correct(x, along)) is None:
             return False
         eigenvalue, vectors = improve_modes(corrector.linearise(corrected), vectors)
         x, eigenvalues = corrected - eigenvalue / slope * along, [*eigenvalues, abs(eigenvalue)]
-    return eigenvalues[1] < max(SLOW * eigenvalues[0], abs(slope) * SAME_VALUE)
+    is_near = abs(x[-1] - value) < LARGEST_MESH_SHIFT * max(corrector.metric.span, abs(value))
+    return is_near and eigenvalues[1] < max(SLOW * eigenvalues[0], abs(slope) * SAME_VALUE)
 
 
 def _classified(
