@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from bifurc_lc._tolerances import UNRESOLVED
+from bifurc_lc._tolerances import SAFETY, UNRESOLVED
 from bifurc_lc._types import Array
 from bifurc_lc.continuation.corrector import Corrector, along_parameter
 from bifurc_lc.continuation.curve import SAME_VALUE, STEPS, Arc, Curve, Metric, Point, Stability
@@ -13,13 +13,12 @@ from bifurc_lc.continuation.events.stripes import mark_stripes
 from bifurc_lc.continuation.protocol import Family, Options
 from bifurc_lc.continuation.remeshing import carried, solve_on
 from bifurc_lc.continuation.status import GIVEN_UP, Status
-from bifurc_lc.solvers.metric import CLOSE, SAME_STATE
+from bifurc_lc.solvers.metric import CLOSE, FAR, SAME_STATE
 from bifurc_lc.solvers.newton import FEW_STEPS
 from bifurc_lc.solvers.spectrum import Spectrum, least_significant
 from bifurc_lc.solvers.walk import AIMED_STRAIN, LARGEST_CORRECTION, STRETCH, Trial, turning_strain, walk
 
 MOST_CROSSINGS = 4  # eigenvalues that may change sign in one step of ordinary length
-MOST_CARE = 9  # such a mesh has four times the usual elements, and its events are believed
 SLOWING = 0.5  # a parameter that slows to this share within a step might turn back twice
 
 
@@ -52,6 +51,7 @@ class _Branch:
         self._count = start.after.index  # negative pivots; the index ignores eigenvalues lost in rounding
         self._last_arc: Arc | None = None
         self._care = 1.0  # how many times smaller than usual the error of its meshes is
+        self._can_refine = corrector.family.follows_state
         self._run = 0.0  # the arclength since the start or the last event, where another branch may lie near
         self._starts_rough = self._is_rough(start)
         self._is_free: dict[int, bool] = {}  # to drift, by the number of a point
@@ -94,7 +94,7 @@ class _Branch:
         if is_crowded or (not turns and _may_hide_folds(arc)):
             return False
         counts, follows_state = (self._count, count), self._corrector.family.follows_state
-        can_refine = follows_state and 0 in counts and self._care < MOST_CARE
+        can_refine = self._can_refine and 0 in counts
         trusts_mesh = follows_state and not can_refine and (turns or 0 in counts)
         events = (
             [] if count == self._count else locate_events(self._corrector, arc, counts, turns, trusts_mesh)
@@ -124,16 +124,23 @@ class _Branch:
 
     def _take_more_care(self) -> None:
         """Go on with a finer mesh, since this one has made an event; from farther back, if need be."""
-        self._care *= 3
-        for _ in range(FEW_STEPS):
+        self._care *= SAFETY
+        for _ in range(FEW_STEPS if self._count else 1):  # a minimum is found from anywhere
             plain = [p for p in self._points[1:][-2:] if p.event is None and p.mesh == self._metric.mesh]
-            if self._follow_with_mesh() or len(plain) < 2:
+            if self._follow_with_mesh(is_false=True):
+                self._can_refine = self._care < SAFETY**2
                 return
+            if len(plain) < 2 or not self._count:
+                break
             self._points.pop()
             self._last_arc = None
+        self._care, self._can_refine = self._care / SAFETY, False
 
-    def _follow_with_mesh(self) -> bool:
-        """Solve the last point again on the mesh that it needs. False if that would pass or undo an event."""
+    def _follow_with_mesh(self, is_false: bool = False) -> bool:
+        """Solve the last point again on the mesh that it needs. False if that would pass or undo an event.
+
+        If the point `is_false`, which is to say held by its mesh, it may move far.
+        """
         old, last = self._corrector.family, self._points[-1]
         if (mesh := old.mesh_for(last.value, last.u, self._care)) == old.mesh:
             return True
@@ -141,12 +148,13 @@ class _Branch:
         family, metric = corrector.family, corrector.metric
         heading = metric.unit(np.append(family.carry(last.t[:-1], last.mesh), last.t[-1]))
         u = solve_on(family, corrector.accuracy, last.value, last.state, not self._count)
-        reach = min(STEPS.longest, self._run / 2)
+        reach = min(FAR if is_false else STEPS.longest, self._run / 2)
         if u is None or metric.norm(np.append(u - carried(family, last.state), 0)) > reach:
             return False
         linearisation = corrector.linearise(x := np.append(u, last.value))
-        tangent = corrector.tangent(x, linearisation, heading)
-        is_alike = tangent[-1] * last.t[-1] > 0 and metric.dot(tangent, heading) > SLOWING
+        onward = along_parameter(len(x)) * last.t[-1] if is_false else heading
+        tangent = corrector.tangent(x, linearisation, onward)
+        is_alike = tangent[-1] * last.t[-1] > 0 and (is_false or metric.dot(tangent, heading) > SLOWING)
         if is_alike and Spectrum(linearisation).index == self._count:
             self._points.append(metric.marked(replace(last, x=x, t=tangent)))
             self._corrector, self._metric, self._last_arc = corrector, metric, None
