@@ -23,7 +23,20 @@ TOLERATED = (
 )
 AIMED = TOLERATED / 2  # on a new mesh, so that it lasts for some steps
 DEEPEST = 5  # halvings of a cell: what needs more is a singularity
+EDGE_ZONE = 0.5  # thicknesses: as far as the mesh is graded for the edge of a strip
 WASTEFUL = 1.3  # times the cells that are needed
+
+
+def importance(forest: Forest) -> Array:
+    """How much each cell's error counts. Round a strip's edge the field holds a state fast, so it is little."""
+    root, inside = forest.root, ~forest.outside[forest.leaves[:, 0]]
+    if root.tips is None:
+        return np.ones((np.count_nonzero(inside), 1))
+    edges = root.cell_points[
+        root.tips >= 0, root.tips[root.tips >= 0]
+    ]  # those on a seam are at both its ends
+    gaps = np.linalg.norm(forest.positions(root.reference.nodes[-1:])[inside] - edges, axis=-1)
+    return np.minimum(1, gaps.min(axis=1, keepdims=True) / EDGE_ZONE) ** 2
 
 
 def serves(forest: Forest, errors: Array) -> bool:

@@ -10,7 +10,7 @@ from scipy import sparse
 
 from bifurc_lc._types import Array
 from bifurc_lc.fem.hierarchy import Hierarchy, hierarchy_of, transfer_between
-from bifurc_lc.fem.indicator import adapted, cell_errors, serves
+from bifurc_lc.fem.indicator import adapted, cell_errors, importance, serves
 from bifurc_lc.fem.kernel import Layout
 from bifurc_lc.fem.lagrangian import Lagrangian
 from bifurc_lc.mesh.forest import depths_of
@@ -119,11 +119,12 @@ class Levels:
         if not self.follows_state:
             return self.mesh
         problem, forest = self.at(value), forest_at(self.plan, 0)
-        if serves(forest, care * (own := cell_errors(problem, u))):
+        weights = care * importance(forest)
+        if serves(forest, weights * (own := cell_errors(problem, u))):
             return self.mesh
         # The mesh keeps the cell's symmetries, so that pitchforks stay perfect and images share it.
         errors = [own, *(cell_errors(problem, image) for image in problem.symmetry.moved_images(u))]
-        return adapted(forest, care * np.max(errors, axis=0)).as_text()
+        return adapted(forest, weights * np.max(errors, axis=0)).as_text()
 
     def finest_of(self, meshes: Collection[str]) -> str:
         if len(meshes) == 1:
