@@ -28,7 +28,7 @@ WASTEFUL = 1.3  # times the cells that are needed
 
 
 def importance(forest: Forest) -> Array:
-    """How much each cell's error counts. Round a strip's edge the field holds a state fast, so it is little."""
+    """How much each cell's error counts: little round a strip's edge, where the field holds a state fast."""
     root, inside = forest.root, ~forest.outside[forest.leaves[:, 0]]
     if root.tips is None:
         return np.ones((np.count_nonzero(inside), 1))
