@@ -12,6 +12,7 @@ import psutil
 import pytest
 
 import bifurc_lc as lc
+from bifurc_lc.runs.folder.files import atomic
 from bifurc_lc.runs.workers import handover
 from bifurc_lc.runs.workers.pool import Failure, Workers
 
@@ -89,7 +90,7 @@ def test_a_sweep_that_is_stopped_in_every_way_ends_with_the_same_tables(undistur
         errors = process.communicate(timeout=20)[1]
         wait_until(lambda children=children: have_ended(children), seconds=20)
         if number != signal.SIGKILL:
-            assert process.returncode == 130
+            assert process.returncode == 130, errors
             assert errors.startswith("Interrupted.")
             assert "run the same command again" in errors
             assert "Traceback" not in errors
@@ -169,3 +170,20 @@ def test_an_address_where_nothing_listens_is_refused(tmp_path):
         with pytest.raises(lc.InputError, match="No Dask scheduler answers"):
             lc.solve("freedericksz", scheduler=address, out=tmp_path / "run")
     assert not (tmp_path / "run").exists()
+
+
+def test_an_interruption_waits_for_the_end_of_a_write(tmp_path):
+    steps, previous = [], signal.signal(signal.SIGINT, signal.default_int_handler)
+
+    def write():
+        with atomic(tmp_path / "file"):
+            signal.raise_signal(signal.SIGINT)
+            steps.append("went on")
+
+    try:
+        with pytest.raises(KeyboardInterrupt):
+            write()
+    finally:
+        signal.signal(signal.SIGINT, previous)
+    assert steps == ["went on"]
+    assert not list(tmp_path.iterdir())

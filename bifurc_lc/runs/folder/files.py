@@ -4,6 +4,8 @@ import errno
 import json
 import os
 import re
+import signal
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from importlib import metadata
@@ -58,12 +60,27 @@ def _changing(path: Path) -> Iterator[None]:
 
 
 @contextmanager
+def _uninterrupted() -> Iterator[None]:
+    """Hold back Ctrl-C and SIGTERM. A zip file that is stopped half-way raises an error of its own."""
+    is_main, held = threading.current_thread() is threading.main_thread(), list[int]()
+    numbers = [n for n in (signal.SIGINT, signal.SIGTERM) if is_main and callable(signal.getsignal(n))]
+    handlers = {n: signal.signal(n, lambda number, _: held.append(number)) for n in numbers}
+    try:
+        yield
+    finally:
+        for number, handler in handlers.items():
+            signal.signal(number, handler)
+        for caught in held[:1]:
+            signal.raise_signal(caught)
+
+
+@contextmanager
 def atomic(path: Path, durable: bool = False) -> Iterator[IO[bytes]]:
     """Write beside `path`, then rename. Files with checksums need not be `durable`: damage shows."""
     temporary = path.with_name(f".{path.name}.tmp")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
-        with temporary.open("wb") as file:
+        with _uninterrupted(), temporary.open("wb") as file:
             yield file
             if durable:
                 file.flush()
