@@ -189,9 +189,8 @@ class Tracer:
                 ends[i] = Status.MEETS_BRANCH if self._lies_on_a_curve(end) else Status.NO_PARENT
             else:
                 target, family = self.diagram.events[event_id].point, self.family.on(end.mesh)
-                u = family.at(end.value).symmetry.nearest_copies(end.u, carried(family, target.state)[None])[
-                    0
-                ]
+                symmetry = family.at(end.value).symmetry
+                u = symmetry.nearest_copies(end.u, carried(family, target.state)[None])[0]
                 points[i] = replace(end, x=np.append(u, target.value), event_id=event_id)
         for i in (0, -1):
             if ends[i] not in NATURAL_ENDS:
@@ -258,14 +257,12 @@ class Tracer:
 def _shares_mode(family: Family, point: Point, other: Point) -> bool:
     """Whether two branch points that lie very close together have a null vector in common."""
     assert other.event is not None
-    problem, modes = (
-        family.at(point.value),
-        np.array([family.carry(v, other.mesh) for v in other.event.vectors]),
-    )
+    problem = family.at(point.value)
     if len(problem.symmetry.neutral_modes(point.u)) or abs(point.value - other.value) < SAME_VALUE * abs(
         other.value
     ):
         return True
+    modes = np.array([family.carry(v, other.mesh) for v in other.event.vectors])
     own = np.vstack([point.t[:-1], *(point.event.vectors if point.event else ())])
     own = np.array([vector / norm(problem, vector) for vector in own if norm(problem, vector) > CLOSE])
     return bool(np.linalg.norm(own * problem.mass @ modes.T, axis=1).max() > SHARED_MODE)
