@@ -4,7 +4,7 @@ import pytest
 
 import bifurc_lc as lc
 from bifurc_lc.cellfile.cell import Span
-from bifurc_lc.models.director.family import CellFamily
+from bifurc_lc.models import choice
 from bifurc_lc.runs.workers.pool import quiet_numerics
 from bifurc_lc.solvers.newton import Accuracy, newton
 
@@ -32,7 +32,7 @@ def cell_file(tmp_path):
 
 @pytest.fixture(scope="session")
 def family_of():
-    return lambda cell, **changes: CellFamily.of(Span(lc.load_cell(cell, changes)))
+    return lambda cell, **changes: choice.family_of(Span(lc.load_cell(cell, changes)))
 
 
 @pytest.fixture(scope="session")

@@ -19,7 +19,7 @@ import numpy as np
 
 import bifurc_lc as lc
 from bifurc_lc.cellfile.cell import Span
-from bifurc_lc.models.director.family import CellFamily
+from bifurc_lc.models.choice import family_of
 from bifurc_lc.models.director.seeds import state_from
 from bifurc_lc.runs.workers.pool import quiet_numerics
 from bifurc_lc.solvers.descent import minimise
@@ -83,7 +83,7 @@ def contradictions(run: lc.Run) -> list[str]:
 
 def lowest_by_descent(cell: lc.Cell, coarse_mesh: int, roughest: float, rng: np.random.Generator) -> float:
     """From fields that owe nothing to the walls but their signs, on the coarse mesh."""
-    problem = CellFamily.of(Span(lc.load_cell(cell, {"coarse_mesh": coarse_mesh}))).at(0.0)
+    problem = family_of(Span(lc.load_cell(cell, {"coarse_mesh": coarse_mesh}))).at(0.0)
     points, energies = problem.space.grid.points, [np.inf]
     for _ in range(STARTS):
         waves = np.cos(points @ rng.normal(scale=2.5, size=(2, 4)) + rng.uniform(0, 7, 4))

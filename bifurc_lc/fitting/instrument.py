@@ -7,10 +7,10 @@ from bifurc_lc._types import Array
 from bifurc_lc.cellfile.cell import Cell, Overrides, Span
 from bifurc_lc.errors import InputError
 from bifurc_lc.measured.curves import Measured
-from bifurc_lc.models.director.equations import Equations
-from bifurc_lc.models.director.family import CellFamily
-from bifurc_lc.models.director.observables import capacitance, rays
-from bifurc_lc.models.director.orbits import Spin
+from bifurc_lc.models.choice import family_of
+from bifurc_lc.models.nematic.equations import Equations
+from bifurc_lc.models.nematic.observables import capacitance, rays
+from bifurc_lc.models.nematic.orbits import Spin
 from bifurc_lc.physics import optics
 from bifurc_lc.physics.values import CellValues
 
@@ -47,7 +47,7 @@ def check_measurable(cell: Cell, curve: Measured) -> None:
 
 def check_azimuth(span: Span, curve: Measured) -> None:
     """A director that is free to turn about the cell's normal has no one transmission."""
-    motions = CellFamily.of(span).symmetries.motions if curve.quantity == "transmission" else ()
+    motions = family_of(span).symmetries.motions if curve.quantity == "transmission" else ()
     if any(isinstance(motion, Spin) and abs(motion.axis[1]) > 0.5 for motion in motions):
         raise InputError(
             f"Nothing in {span.cell.name} sets the direction in which it tilts, on which the transmission "

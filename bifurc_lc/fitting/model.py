@@ -19,8 +19,9 @@ from bifurc_lc.fitting.unknowns import Unknown, overrides
 from bifurc_lc.measured.curves import Measured
 from bifurc_lc.measured.roles import DRIVES
 from bifurc_lc.mesh.plan import DEFAULT_ROWS, MeshPlan
-from bifurc_lc.models.director.family import CellFamily
-from bifurc_lc.models.director.problem import CellProblem
+from bifurc_lc.models.choice import family_of
+from bifurc_lc.models.nematic.family import CellFamily
+from bifurc_lc.models.nematic.problem import CellProblem
 from bifurc_lc.solvers.linear.direct import SingularError
 from bifurc_lc.solvers.linear.linearisation import Border, Linearisation
 from bifurc_lc.solvers.metric import phase_conditions
@@ -221,7 +222,7 @@ class Model:
         span = self._span(ramp, z)
         for end in (span.low, span.high):
             self.cell.check(span.overrides(end))
-        return CellFamily.of(span, plan)
+        return family_of(span, plan)
 
     def _states(self, ramp: _Ramp, family: CellFamily, z: Array) -> Iterator[Linearisation]:
         return step_through(family, self._accuracy, [stop * self._factor(ramp, z) for stop in ramp.stops])

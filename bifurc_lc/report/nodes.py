@@ -6,8 +6,8 @@ import numpy as np
 
 from bifurc_lc._types import Array
 from bifurc_lc.mesh.outline import unit
-from bifurc_lc.models.director.unit_length import SHORT
 from bifurc_lc.physics.profiles import in_rows
+from bifurc_lc.physics.textures import CORE
 from bifurc_lc.runs.folder.files import state_path
 from bifurc_lc.runs.folder.results import Results
 from bifurc_lc.runs.folder.states import discretised, read_state
@@ -32,8 +32,8 @@ class Nodes:
         if "refinement" in data.about["mesh"]:
             equations, u = discretised(results.state(state))
             equations, u = equations.on_lattice(u)
-            points, director = equations.positions, equations.space.order(u)
-        is_in_core = np.linalg.norm(director, axis=1, keepdims=True) < SHORT
+            points, director = equations.positions, equations.directors(u)
+        is_in_core = np.linalg.norm(director, axis=1, keepdims=True) < CORE
         return cls(points, np.where(is_in_core, 0.0, unit(director)))
 
     def in_rows(self) -> tuple[Array, Array]:

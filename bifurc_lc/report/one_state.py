@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from bifurc_lc._types import Array
-from bifurc_lc.models.director.observables import bounds
+from bifurc_lc.models.nematic.observables import bounds
 from bifurc_lc.physics.profiles import profile_angles
 from bifurc_lc.report.text.groups import state_words
 from bifurc_lc.report.text.stretches import texture_at

@@ -3,7 +3,7 @@
 import numpy as np
 
 from bifurc_lc._types import Array
-from bifurc_lc.models.director.equations import Equations
+from bifurc_lc.models.nematic.equations import Equations
 
 
 def outline_sides(equations: Equations) -> Array:

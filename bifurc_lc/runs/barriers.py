@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 from bifurc_lc.continuation.branches.diagram import Place
 from bifurc_lc.continuation.status import Status
-from bifurc_lc.models.director.topology import Sector
+from bifurc_lc.models.nematic.sector import Sector
 from bifurc_lc.models.remarks import Remark
 from bifurc_lc.runs.folder.rows import ConnectionRow, StateRecord
 from bifurc_lc.runs.slices import Slice

@@ -12,7 +12,7 @@ from typing import Any
 
 from bifurc_lc._version import __version__
 from bifurc_lc.continuation.protocol import Result
-from bifurc_lc.models.director.family import CellFamily
+from bifurc_lc.models.nematic.family import CellFamily
 from bifurc_lc.runs.folder import codec
 from bifurc_lc.runs.folder.files import atomic, state_path
 from bifurc_lc.runs.folder.rows import StateRecord

@@ -8,7 +8,7 @@ import numpy as np
 from bifurc_lc.continuation.protocol import Options
 from bifurc_lc.continuation.status import Cause, Note, Status
 from bifurc_lc.mesh.plan import MeshPlan, with_finer_coarse_mesh
-from bifurc_lc.models.director.family import CellFamily
+from bifurc_lc.models.choice import family_of
 from bifurc_lc.models.remarks import Remark
 from bifurc_lc.physics.values import Pattern
 from bifurc_lc.runs.barriers import add_barriers
@@ -65,7 +65,7 @@ def _attempt(
     study: Study, plans: list[MeshPlan], guesses: list[Pattern], checkpoints: Checkpoints, options: Options
 ) -> Outcome:
     with quiet_numerics():
-        families = [CellFamily.of(*pair, guesses) for pair in zip(study.spans(), plans, strict=True)]
+        families = [family_of(*pair, guesses) for pair in zip(study.spans(), plans, strict=True)]
         if study.axis is None:
             outcome = run_solve(checkpoints, families[0], options)
         else:

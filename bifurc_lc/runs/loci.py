@@ -12,7 +12,7 @@ from bifurc_lc.continuation.events.loci import Locus, trace_locus
 from bifurc_lc.continuation.events.phase_map import PhaseMap, triple_points
 from bifurc_lc.continuation.protocol import Options
 from bifurc_lc.continuation.status import Cause, Note, Status
-from bifurc_lc.models.director.family import CellFamily
+from bifurc_lc.models.nematic.family import CellFamily
 from bifurc_lc.runs import tasks
 from bifurc_lc.runs.checkpoints import Checkpoints, Task
 from bifurc_lc.runs.folder.rows import Row

@@ -13,7 +13,7 @@ from bifurc_lc.continuation.curve import Meshed
 from bifurc_lc.continuation.refinement.fine_events import FineEvent
 from bifurc_lc.continuation.refinement.output_points import Segment, segments_of
 from bifurc_lc.continuation.remeshing import shared_meshes
-from bifurc_lc.models.director.family import CellFamily
+from bifurc_lc.models.nematic.family import CellFamily
 from bifurc_lc.runs.folder.rows import Row
 
 

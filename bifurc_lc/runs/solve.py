@@ -11,7 +11,7 @@ from bifurc_lc.continuation.search.deflated import search
 from bifurc_lc.continuation.search.paper import run_algorithm
 from bifurc_lc.continuation.search.schedule import Scope
 from bifurc_lc.continuation.status import Cause, Severity, Status
-from bifurc_lc.models.director.family import CellFamily
+from bifurc_lc.models.nematic.family import CellFamily
 from bifurc_lc.runs import tasks
 from bifurc_lc.runs.checkpoints import Checkpoints, Task
 from bifurc_lc.runs.folder.files import state_path

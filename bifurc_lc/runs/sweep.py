@@ -14,7 +14,7 @@ from bifurc_lc.continuation.protocol import Options
 from bifurc_lc.continuation.refinement.fine_events import FineEvent
 from bifurc_lc.continuation.refinement.output_points import drawn_curve
 from bifurc_lc.continuation.status import Cause, Note, Status
-from bifurc_lc.models.director.family import CellFamily
+from bifurc_lc.models.nematic.family import CellFamily
 from bifurc_lc.models.remarks import Remark
 from bifurc_lc.runs import tasks
 from bifurc_lc.runs.barriers import connect_rows

@@ -26,8 +26,8 @@ from bifurc_lc.continuation.refinement.nested import (
 )
 from bifurc_lc.continuation.refinement.output_points import NEAR_EVENT, OutputPoint, solve_output_point
 from bifurc_lc.continuation.status import Cause, LostState, Status
-from bifurc_lc.models.director.family import CellFamily
-from bifurc_lc.models.director.observables import lacks_limit, observe, sample_on_grid
+from bifurc_lc.models.nematic.family import CellFamily
+from bifurc_lc.models.nematic.observables import lacks_limit, observe, sample_on_grid
 from bifurc_lc.models.remarks import Remark
 from bifurc_lc.physics.closed_forms import exact_state, exact_threshold
 from bifurc_lc.physics.textures import texture_of
@@ -103,7 +103,7 @@ def draw_curve(
             family.on(mesh).at(float(x[-1])),
         )
         plain, v = problem.on_lattice(u := problem.admit(x[:-1]))
-        nodes = plain.positions, plain.space.order(v)
+        nodes = plain.positions, plain.directors(v)
         has_defect = problem.manifold.roughness(u) > SINGULAR
         measured["texture"] = texture_of(*nodes, problem.values, measured.get("total_twist"), has_defect)
         records.extend(

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from bifurc_lc.models.director.observables import largest_tilt, sample
+from bifurc_lc.models.nematic.observables import largest_tilt, sample
 
 DISC = """
 units = "scaled"

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from bifurc_lc.models.director.orbits import Shift, Spin, Turn
 from bifurc_lc.models.director.seeds import state_from
+from bifurc_lc.models.nematic.orbits import Shift, Spin, Turn
 from bifurc_lc.solvers.metric import distances, norm
 
 

@@ -9,7 +9,7 @@ import pytest
 import bifurc_lc as lc
 from bifurc_lc.mesh.gmsh import read_mesh
 from bifurc_lc.mesh.imported import ImportedMesh
-from bifurc_lc.models.director.orbits import Glide
+from bifurc_lc.models.nematic.orbits import Glide
 
 MESHES = Path(__file__).parents[1] / "meshes"
 OVERLAPPING = MESHES / "forms/overlapping-4.1.msh"

@@ -1,81 +1,74 @@
 """The Frank-Oseen Lagrangian of a cell on one mesh at one parameter point."""
 
-from math import hypot
+from collections.abc import Callable
 
 import numpy as np
 
 from bifurc_lc._types import Array
 from bifurc_lc.fem.assembly import Form
-from bifurc_lc.fem.dielectrics import dielectrics_of
 from bifurc_lc.fem.harmonic import least_multipliers
-from bifurc_lc.fem.hierarchy import Hierarchy, transfer_between
 from bifurc_lc.fem.kernel import kernel_for
-from bifurc_lc.fem.multilevel import OnLevel
 from bifurc_lc.mesh.outline import unit
 from bifurc_lc.models.director.unit_length import DIRECTOR, UnitLength
-from bifurc_lc.models.director.walls import ANCHORING_VECTORS, walls_of
+from bifurc_lc.models.nematic.equations import Equations
+from bifurc_lc.models.nematic.walls import ANCHORING_VECTORS
 from bifurc_lc.physics import energy
-from bifurc_lc.physics.values import CellValues
 
 LENGTH_STIFFNESS = 6.5  # times the mean of K1 and K3: outweighs what the length can gain at a wall
 STIFFNESS_AT_STRIPS = 0.3  # without it their field stretches the director in thin walls; more costs accuracy
 LENGTH_PENALTY = 4.0  # times the drive: outweighs the field in a cell that is coarse beside a strip
+ROUNDING = 1e-9
 
 
-class Equations(OnLevel):
-    """Everything here is dimensionless, with K1 as the stiffness. `scales` leads back to the units."""
+class DirectorEquations(Equations):
+    layout, order_name, bulk, dielectric = DIRECTOR, "director", energy.bulk, energy.dielectric
 
-    stiffness = 1.0
-
-    def __init__(self, hierarchy: Hierarchy, level: int, values: CellValues) -> None:
-        self.hierarchy, self.level, self.values = hierarchy, level, values
-        space, constants = hierarchy.space(level), energy.scaled_constants(values)
+    def scaled_constants(self) -> dict[str, float]:
+        hierarchy, values = self.hierarchy, self.values
+        space, constants = hierarchy.space(self.level), energy.scaled_constants(values)
         # A cell that is held all round keeps the paper's form, which fixes the energy of a defect.
         gives_way = len(space.loose_nodes) and values.geometry.shape != "layer"
         factor = LENGTH_STIFFNESS if gives_way else STIFFNESS_AT_STRIPS * (space.whole.tips is not None)
         constants["length_stiffness"] = factor * max(constants["K1"] + constants["K3"], constants["K2"]) / 2
         constants["length_penalty"] = LENGTH_PENALTY * self.drive if hierarchy.plan.follows_state else 0.0
-        self.scales, self.placement = energy.scales(values), hierarchy.plan.placement(values, level)
-        stretch = values.geometry.width / values.geometry.thickness / hierarchy.plan.aspect
-        super().__init__(
-            space, energy.bulk, constants, stretch, self.placement.warp if self.placement else None
-        )
-        self.manifold = UnitLength(space)
-        self.walls = walls_of(space, self.placement, values, self.scales, stretch)
-        if values.dielectrics or values.field.E:
-            permittivities = tuple(each.eps / values.material.eps_perp for each in values.dielectrics)
-            along_plates = hypot(constants["E_x"], constants["E_z"])
-            self.dielectrics = dielectrics_of(space, self.placement, stretch, permittivities).under(
-                along_plates
-            )
+        return constants
 
     @property
-    def drive(self) -> float:
-        return float(np.hypot(*energy.wavenumbers(self.values))) ** 2
+    def manifold(self) -> UnitLength:
+        return UnitLength(self.space)
+
+    @staticmethod
+    def representation(matrix: Array) -> Array:
+        return matrix
+
+    @staticmethod
+    def axes_of(order: Array) -> Array:
+        return order
+
+    def directors(self, u: Array) -> Array:
+        return self.space.order(u)
+
+    def held_order(self, nodal: Array) -> tuple[Array, Array]:
+        return self.walls.held_directors(nodal)
 
     @property
-    def positions(self) -> Array:
-        """Where the liquid crystal's nodes lie, in the cell's units."""
-        return self.placed.grid.points * [self.stretch, 1] * self.scales.length
+    def copy_signs(self) -> tuple[int, ...]:
+        return (1, -1) if self.walls.sign_is_free else (1,)
 
-    def on_lattice(self, u: Array) -> tuple["Equations", Array]:
-        """These equations and this state on the mesh as it is before any local refinement, which has rows."""
-        if not self.hierarchy.plan.refinements:
-            return self, u
-        plain = Equations(self.hierarchy.unrefined, self.level, self.values)
-        return plain, transfer_between(self.space, plain.space)(u)
+    def orient(self, image: Array, mapped: Callable[[Array], Array]) -> None:
+        space, walls, setter = self.space, self.walls, image
+        if not space.held_sides[walls.sign_setters].any():
+            # A director can turn right away from a weak wall's axis, and its image must not flip as it does.
+            setter = np.zeros_like(image)
+            space.order(setter)[space.outline.nodes] = walls.easy
+            setter = mapped(setter)
+        if walls.alignment(space.nodal(setter), walls.sign_setters) < -ROUNDING:
+            space.order(image)[:] *= -1
 
     def wall_form(self) -> Form:
         patch, given = self.walls.loose_patch()
         kernel = kernel_for(energy.anchoring, DIRECTOR, "", self.space.block, {}, ANCHORING_VECTORS)
         return Form(patch, kernel, {"measure": 1.0}, given)
-
-    def admit(self, u: Array) -> Array:
-        """A copy of `u` with the values that the walls impose."""
-        u = u.copy()
-        self.walls.impose(u)
-        self.space.fill(u)
-        return u
 
     def settle(self, u: Array) -> Array:
         """Make a guess of `u`: unit directors, the walls' values, and multipliers to match."""

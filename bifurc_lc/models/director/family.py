@@ -1,66 +1,26 @@
-"""A cell as a family of problems over one parameter. It is small, and is what workers are sent."""
+"""The director model's problems over one parameter, with its seeds and its rules for listing."""
 
-from collections.abc import Collection, Sequence
-from dataclasses import dataclass
-from functools import lru_cache
+from collections.abc import Collection
+from typing import cast
 
 import numpy as np
 
 from bifurc_lc._types import Array
-from bifurc_lc.cellfile.cell import Span
-from bifurc_lc.errors import InputError
-from bifurc_lc.fem.hierarchy import hierarchy_of
-from bifurc_lc.fem.multilevel import Levels
 from bifurc_lc.mesh.outline import unit
-from bifurc_lc.mesh.plan import MeshPlan
-from bifurc_lc.models.director.equations import Equations
 from bifurc_lc.models.director.listing import Listing
-from bifurc_lc.models.director.mirrors import sort_mirrors
-from bifurc_lc.models.director.orbits import Shift, find_motions
-from bifurc_lc.models.director.problem import CellProblem
+from bifurc_lc.models.director.problem import DirectorProblem
 from bifurc_lc.models.director.scatter import scattered
 from bifurc_lc.models.director.seeds import other_directors, seed_directors, state_from
-from bifurc_lc.models.director.symmetry import Symmetries
-from bifurc_lc.models.director.topology import Sector, charge, sign_class
-from bifurc_lc.models.director.unit_length import DIRECTOR
-from bifurc_lc.physics.values import CellValues, Pattern
+from bifurc_lc.models.director.topology import charge, sign_class
+from bifurc_lc.models.nematic.family import CellFamily
+from bifurc_lc.models.nematic.sector import Sector
 
 
-@dataclass(frozen=True, eq=False)
-class CellFamily(Levels):
-    span: Span
-    base_plan: MeshPlan
-    symmetries: Symmetries
-    guess_patterns: Sequence[Pattern] = ()
-    mesh: str = ""
-    layout = DIRECTOR
+class DirectorFamily(CellFamily):
+    problem_type, layout = DirectorProblem, DirectorProblem.layout
 
-    @classmethod
-    def of(
-        cls, span: Span, plan: MeshPlan | None = None, guess_patterns: Sequence[Pattern] = ()
-    ) -> "CellFamily":
-        """The family, with the symmetries that the cell has throughout its span."""
-        plan = plan or span.mesh_plan()
-        samples = [Equations(hierarchy_of(plan, DIRECTOR), 0, values) for values in span.samples()]
-        motions, settings = find_motions(samples), span.cell.settings
-        # Whoever sets the paper's strategy or its linear tolerance wants its counts on the whole mesh.
-        is_as_in_paper = settings.strategy == "paper" or settings.linear_tolerance is not None
-        is_extruded = Shift() in motions and plan.grading is None and not is_as_in_paper
-        return cls(span, plan, Symmetries(*sort_mirrors(samples), motions, is_extruded), guess_patterns)
-
-    def values(self, value: float) -> CellValues:
-        return self.span.cell.values(self.span.overrides(value))
-
-    def at(self, value: float, level: int = 0) -> CellProblem:
-        return _problem_at(self, value, level)
-
-    def allows(self, low: float, high: float) -> bool:
-        try:
-            for value in (low, high, *([0.0] if low < 0 < high else [])):
-                self.span.cell.check(self.span.overrides(value))
-        except InputError:
-            return False
-        return not self.plan.grading or all(self.plan.follows(self.values(value)) for value in (low, high))
+    def at(self, value: float, level: int = 0) -> DirectorProblem:
+        return cast(DirectorProblem, super().at(value, level))
 
     def seeds(self, value: float, effort: float) -> list[Array]:
         problem = self.at(value)
@@ -94,8 +54,3 @@ class CellFamily(Levels):
 
 def _extra_turns(effort: float) -> int:
     return int(np.log2(max(effort, 1)))
-
-
-@lru_cache(maxsize=8)
-def _problem_at(family: CellFamily, value: float, level: int) -> CellProblem:
-    return CellProblem(family.hierarchy, level, family.values(value), family.symmetries)

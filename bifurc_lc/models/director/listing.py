@@ -11,7 +11,7 @@ import numpy as np
 
 from bifurc_lc._tolerances import EQUAL_ENERGY, is_lower
 from bifurc_lc._types import Array
-from bifurc_lc.models.director.equations import Equations
+from bifurc_lc.models.director.equations import DirectorEquations
 from bifurc_lc.models.director.topology import is_turned_over, sign_class, turning, winding
 from bifurc_lc.models.remarks import Remark
 from bifurc_lc.physics.energy import chiral, elastic
@@ -24,7 +24,7 @@ AS_PLAIN = 1.25  # times the distortion of the plainest guess with the signs as 
 class Listing:
     """`classes` are listed besides those asked for. A state within `winding` is as plain as the guesses."""
 
-    equations: Equations
+    equations: DirectorEquations
     classes: frozenset[int]
     winding: float
     turns_over: bool  # whether a plain guess is turned over
@@ -32,7 +32,7 @@ class Listing:
     @classmethod
     def of(
         cls,
-        equations: Equations,
+        equations: DirectorEquations,
         seeds: list[Array],
         others: list[Array],
         classes: Collection[int],

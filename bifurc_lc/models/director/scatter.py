@@ -7,13 +7,13 @@ import numpy as np
 from bifurc_lc._types import Array
 from bifurc_lc.fem.harmonic import extend
 from bifurc_lc.fem.space import Space
-from bifurc_lc.models.director.equations import Equations
-from bifurc_lc.models.director.orbits import Spin
+from bifurc_lc.models.director.equations import DirectorEquations
+from bifurc_lc.models.nematic.orbits import Spin
 
 ANGLES = np.array([1.1, 0.8, 0.4])  # radians, of the longest waves: a well lies within a half turn of a seed
 
 
-def scattered(equations: Equations, u: Array, number: int) -> Array:
+def scattered(equations: DirectorEquations, u: Array, number: int) -> Array:
     """`u` with its director turned by a smooth random rotation, which vanishes on the anchored walls."""
     space, random = equations.space, np.random.default_rng(number)
     points = space.grid.points

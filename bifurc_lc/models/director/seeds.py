@@ -8,10 +8,10 @@ import numpy as np
 
 from bifurc_lc._types import Array
 from bifurc_lc.fem.harmonic import extend
-from bifurc_lc.models.director.electrostatics import potential_per_volt
-from bifurc_lc.models.director.equations import Equations
-from bifurc_lc.models.director.orbits import Spin
 from bifurc_lc.models.director.signs import Signs, asked_signs, automatic_signs
+from bifurc_lc.models.nematic.electrostatics import potential_per_volt
+from bifurc_lc.models.nematic.equations import Equations
+from bifurc_lc.models.nematic.orbits import Spin
 from bifurc_lc.physics.electrodes import domain_walls
 from bifurc_lc.physics.energy import wavenumbers
 from bifurc_lc.physics.values import Wall, director_from_angles

@@ -7,7 +7,7 @@ import numpy as np
 from bifurc_lc._types import Array
 from bifurc_lc.fem.harmonic import extend, laplacian
 from bifurc_lc.mesh.outline import BLUNT_ANGLE
-from bifurc_lc.models.director.equations import Equations
+from bifurc_lc.models.nematic.equations import Equations
 
 MOST_ASKED = 128  # seven walls; each choice costs a solve
 MOST_AUTOMATIC = 32  # every choice on six separate walls; with more, the least distorted

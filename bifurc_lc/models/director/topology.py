@@ -1,28 +1,13 @@
 """What no smooth change of a director can alter, and how far it is wound from plate to plate."""
 
-from typing import NamedTuple
-
 import numpy as np
 
 from bifurc_lc._tolerances import SINGULAR
 from bifurc_lc._types import Array
-from bifurc_lc.models.director.equations import Equations
+from bifurc_lc.models.nematic.equations import Equations
 from bifurc_lc.physics.energy import skyrmion_number
 
 ACROSS = 1e-6  # a director at right angles to an easy axis has no sign, to rounding
-
-
-class Sector(NamedTuple):
-    """A state's sign class, and its skyrmion number if that is kept."""
-
-    sign_class: int
-    charge: float | None
-
-    def may_join(self, other: "Sector") -> bool:
-        is_apart = (
-            self.charge is not None and other.charge is not None and abs(self.charge - other.charge) > 0.5
-        )
-        return self.sign_class == other.sign_class and not is_apart
 
 
 def sign_class(equations: Equations, u: Array) -> int:

@@ -11,7 +11,7 @@ import pandas as pd
 from bifurc_lc._types import Array
 from bifurc_lc.errors import InputError
 from bifurc_lc.mesh.outline import unit
-from bifurc_lc.models.director.observables import energy_density
+from bifurc_lc.models.nematic.observables import energy_density
 from bifurc_lc.report.export import vtk_xml
 from bifurc_lc.report.export.voxels import Voxels, voxels_of
 from bifurc_lc.report.light.profile import Light
@@ -104,7 +104,7 @@ def _write_vtu(results: Results, row: TableRow, path: Path) -> list[Path]:
         grid = replace(outside.grid, cells=cells, cell_points=cell_points)
     points, cells, nodes = grid.unrolled()
     points = np.pad(points * equations.scales.length, [(0, 0), (0, 1)])
-    director = np.pad(unit(space.nodal(u)[:, :3]), [(0, len(potential) - len(space.fixed)), (0, 0)])
+    director = np.pad(unit(equations.directors(u)), [(0, len(potential) - len(space.fixed)), (0, 0)])
     at_points = {"director": director[nodes], "potential": potential[nodes] * equations.scales.potential}
     vtk_xml.write_grid(path, points, cells, at_points, in_cells, _field_data(results, row))
     return [path]

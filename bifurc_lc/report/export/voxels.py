@@ -9,7 +9,7 @@ from math import sqrt
 import numpy as np
 
 from bifurc_lc._types import Array
-from bifurc_lc.models.director.observables import bounds
+from bifurc_lc.models.nematic.observables import bounds
 from bifurc_lc.runs.folder.states import State, discretised
 
 FEWEST_STEPS, MOST_STEPS = 64, 1024  # across the thickness

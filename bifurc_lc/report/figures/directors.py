@@ -15,7 +15,7 @@ from matplotlib.tri import Triangulation
 
 from bifurc_lc._types import Array
 from bifurc_lc.mesh.outline import unit
-from bifurc_lc.models.director.observables import bounds
+from bifurc_lc.models.nematic.observables import bounds
 from bifurc_lc.physics.profiles import profile_angles
 from bifurc_lc.report.figures import stack, style
 from bifurc_lc.report.figures.frame import Frame
@@ -218,7 +218,7 @@ def _colour_cells(axes: Axes, state: State, stretch: Array) -> None:
         fan = [(end, middle, -1) for *ends, middle in grid.reference.sides for end in ends]
     points, cells, nodes = grid.unrolled()
     x, y = (points * stretch).T
-    out_of_plane = unit(equations.space.nodal(u)[nodes, :3])[:, 2]
+    out_of_plane = unit(equations.directors(u)[nodes])[:, 2]
     triangles = Triangulation(x, y, cells[:, fan].reshape(-1, 3))
     axes.tripcolor(
         triangles, out_of_plane, shading="gouraud", cmap=OUT_OF_PLANE, vmin=-1, vmax=1, rasterized=True

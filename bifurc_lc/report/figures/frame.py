@@ -7,8 +7,8 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from bifurc_lc._types import Array
-from bifurc_lc.models.director.equations import Equations
-from bifurc_lc.models.director.observables import bounds
+from bifurc_lc.models.nematic.equations import Equations
+from bifurc_lc.models.nematic.observables import bounds
 from bifurc_lc.report.figures import stack
 from bifurc_lc.report.section import stretch_of, stretch_words
 

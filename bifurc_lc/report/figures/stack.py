@@ -11,8 +11,8 @@ from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.ticker import MaxNLocator
 
 from bifurc_lc._types import Array
-from bifurc_lc.models.director.equations import Equations
-from bifurc_lc.models.director.observables import bounds
+from bifurc_lc.models.nematic.equations import Equations
+from bifurc_lc.models.nematic.observables import bounds
 from bifurc_lc.physics.values import PLATES, Dielectric
 from bifurc_lc.report.figures import style
 from bifurc_lc.report.scales import Scale, column_scale, printable

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from bifurc_lc._types import Array
-from bifurc_lc.models.director.observables import bounds
+from bifurc_lc.models.nematic.observables import bounds
 from bifurc_lc.report.section import outline_sides
 from bifurc_lc.runs.folder.states import State, discretised
 

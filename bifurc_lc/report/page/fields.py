@@ -8,7 +8,7 @@ import numpy as np
 
 from bifurc_lc._types import Array
 from bifurc_lc.errors import InputError
-from bifurc_lc.models.director.observables import bounds
+from bifurc_lc.models.nematic.observables import bounds
 from bifurc_lc.physics.profiles import profile_angles
 from bifurc_lc.report.light.profile import light_to_draw
 from bifurc_lc.report.nodes import Nodes

@@ -12,14 +12,13 @@ from numpy.typing import ArrayLike
 from bifurc_lc._types import Array
 from bifurc_lc.cellfile.cell import Cell
 from bifurc_lc.errors import InputError
-from bifurc_lc.fem.hierarchy import hierarchy_of
 from bifurc_lc.mesh.grading import Grading
 from bifurc_lc.mesh.outline import unit
 from bifurc_lc.mesh.plan import MeshPlan, WallRoles
 from bifurc_lc.mesh.refined import forest_at
-from bifurc_lc.models.director import observables
-from bifurc_lc.models.director.equations import Equations
-from bifurc_lc.models.director.unit_length import DIRECTOR
+from bifurc_lc.models.choice import equations_of
+from bifurc_lc.models.nematic import observables
+from bifurc_lc.models.nematic.equations import Equations
 from bifurc_lc.runs.folder import codec
 from bifurc_lc.runs.folder.files import atomic
 from bifurc_lc.runs.folder.rows import StateRecord
@@ -34,9 +33,10 @@ class StateData:
 
 
 def pack(equations: Equations, u: Array, overrides: dict[str, float], about: StateRecord) -> StateData:
-    space, plan, nodal = equations.space, equations.hierarchy.plan, equations.space.nodal(u)
+    space, plan = equations.space, equations.hierarchy.plan
     space.fill(u)
-    arrays = {"points": equations.positions, "director": nodal[:, :3], "multipliers": u[space.primal_size :]}
+    arrays = {"points": equations.positions, "director": equations.directors(u)}
+    arrays |= {equations.order_name: space.order(u), "multipliers": u[space.primal_size :]}
     if space.has_potential:
         arrays["potential"] = space.potential(u) * equations.scales.potential  # the dielectrics' nodes last
     rows = (
@@ -90,7 +90,9 @@ class State:
 
         At the very core of a defect the director is zero.
         """
-        fields = self._sample(x, y)[..., :3]
+        fields = observables.sample_director(
+            self._equations, self._u, np.asarray(x, dtype=float), np.asarray(y, dtype=float)
+        )
         return np.where(np.isnan(fields), np.nan, unit(fields))
 
     def potential(self, x: ArrayLike, y: ArrayLike) -> Array:
@@ -99,11 +101,6 @@ class State:
         It is zero in a cell with no electric field, and NaN outside.
         """
         return observables.sample_potential(
-            self._equations, self._u, np.asarray(x, dtype=float), np.asarray(y, dtype=float)
-        )
-
-    def _sample(self, x: ArrayLike, y: ArrayLike) -> Array:
-        return observables.sample(
             self._equations, self._u, np.asarray(x, dtype=float), np.asarray(y, dtype=float)
         )
 
@@ -118,12 +115,12 @@ class State:
         )
         if "refinement" in mesh:
             plan = replace(plan, refinements=("",) * mesh["level"] + (mesh["refinement"],))
-        return Equations(hierarchy_of(plan, DIRECTOR), mesh["level"], values)
+        return equations_of(plan, mesh["level"], values)
 
     @cached_property
     def _u(self) -> Array:
         arrays, equations = self._data.arrays, self._equations
-        fields = [arrays["director"]]
+        fields = [arrays[equations.order_name]]
         if "potential" in arrays:
             outside = max(0, len(arrays["potential"]) - len(fields[0]))
             potential = arrays["potential"][:, None] / equations.scales.potential

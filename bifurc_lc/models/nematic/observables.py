@@ -1,5 +1,6 @@
 """What is measured on a state, in the cell's own units."""
 
+from collections.abc import Callable
 from functools import lru_cache
 
 import numpy as np
@@ -9,10 +10,10 @@ from bifurc_lc._types import Array
 from bifurc_lc.fem.peaks import is_negative_lower, peak_of
 from bifurc_lc.mesh.grid import Grid
 from bifurc_lc.mesh.placement import Warp
-from bifurc_lc.models.director.electrostatics import capacitance
-from bifurc_lc.models.director.equations import Equations
-from bifurc_lc.models.director.twist import twist_of
-from bifurc_lc.physics import energy, optics
+from bifurc_lc.models.nematic.electrostatics import capacitance
+from bifurc_lc.models.nematic.equations import Equations
+from bifurc_lc.models.nematic.twist import twist_of
+from bifurc_lc.physics import optics
 from bifurc_lc.physics.values import tilt_of
 
 NO_TILT = 1e-9  # rounding
@@ -33,10 +34,13 @@ def _as_built(equations: Equations, x: Array, y: Array) -> Array:
     return equations.placement.backward(points) if equations.placement else points
 
 
-def _interpolate(equations: Equations, grid: Grid, nodal: Array, x: Array, y: Array) -> Array:
+def _interpolate(
+    equations: Equations, grid: Grid, read: Callable[[sparse.csr_array], Array], x: Array, y: Array
+) -> Array:
+    """What `read` makes of the matrix that samples at these points."""
     x, y = np.broadcast_arrays(x, y)
     cell, local = grid.locate(_as_built(equations, x, y))
-    fields = grid.sampler(cell, local) @ nodal
+    fields = read(grid.sampler(cell, local))
     is_outside = grid.reference.overshoot(local) > (1e-6 if equations.values.geometry.has_plates else OUTSIDE)
     fields[is_outside | ~np.isfinite(x + y).ravel()] = np.nan
     return fields.reshape(*x.shape, -1)
@@ -44,14 +48,19 @@ def _interpolate(equations: Equations, grid: Grid, nodal: Array, x: Array, y: Ar
 
 def sample(equations: Equations, u: Array, x: Array, y: Array) -> Array:
     """The fields at points given in the cell's units, with NaN outside the liquid crystal."""
-    return _interpolate(equations, equations.space.grid, equations.space.nodal(u), x, y)
+    return _interpolate(equations, equations.space.grid, lambda at: at @ equations.space.nodal(u), x, y)
+
+
+def sample_director(equations: Equations, u: Array, x: Array, y: Array) -> Array:
+    """The director, of any length, at points given in the cell's units; NaN outside the liquid crystal."""
+    return _interpolate(equations, equations.space.grid, lambda at: equations.sampled_directors(at, u), x, y)
 
 
 def sample_potential(equations: Equations, u: Array, x: Array, y: Array) -> Array:
     """In the cell's units at z = 0, with NaN outside the liquid crystal and its dielectrics."""
     space, along_x = equations.space, (equations.values.field.E or (0.0,))[0]
     nodal = space.potential(u) if space.has_potential else np.zeros(len(space.fixed))
-    solved = _interpolate(equations, space.whole, nodal[:, None], x, y)[..., 0]
+    solved = _interpolate(equations, space.whole, lambda at: at @ nodal[:, None], x, y)[..., 0]
     return solved * equations.scales.potential - along_x * x
 
 
@@ -71,7 +80,7 @@ def _regular_sampler(
 def _between_plates(equations: Equations, u: Array, columns: int, rows: int, centred: bool) -> Array:
     """The director on a regular grid that has points on the walls or, if `centred`, half a step from them."""
     sampler = _regular_sampler(equations.space.grid, equations.warp, columns, rows, centred)
-    return (sampler @ equations.space.order(u)).reshape(columns, rows, 3)
+    return equations.sampled_directors(sampler, u).reshape(columns, rows, 3)
 
 
 def bounds(equations: Equations) -> tuple[Array, Array]:
@@ -95,17 +104,19 @@ def sample_on_grid(equations: Equations, u: Array) -> tuple[Array, Array, Array]
     x, y = np.meshgrid(np.linspace(left, right, columns), np.linspace(bottom, top, rows), indexing="ij")
     if equations.values.geometry.has_plates:
         return x, y, _between_plates(equations, u, columns, rows, centred=False)
-    return x, y, sample(equations, u, x, y)[..., :3]
+    return x, y, sample_director(equations, u, x, y)
 
 
 def largest_tilt(equations: Equations, u: Array) -> float:
     """The tilt of largest size over the finite-element function."""
-    director = equations.space.order(u)
-    tilts = tilt_of(director)
+    order, tilts = equations.space.order(u), tilt_of(equations.directors(u))
     if np.abs(tilts).max() < NO_TILT:
         return 0.0
     signs = [sign for sign in (1, -1) if (sign * tilts).max() > 0.8 * np.abs(tilts).max()]
-    peaks = [sign * peak_of(equations, sign * tilts, director * [1, sign, 1], tilt_of) for sign in signs]
+    peaks = [
+        sign * peak_of(equations, sign * tilts, order, lambda at: np.abs(tilt_of(equations.axes_of(at))))
+        for sign in signs
+    ]
     largest = max(map(abs, peaks))
     # At the vertical the tilt has a cusp, whose tip the zoom finds less sharply.
     slack = EQUAL_AT_VERTICAL if largest > np.pi / 2 - EQUAL_AT_VERTICAL else EQUAL_TILTS
@@ -143,10 +154,11 @@ def observe(equations: Equations, u: Array) -> dict[str, float]:
     if has_plates:
         centre = float(tilt_of(_between_plates(equations, u, 1, 1, centred=True)[0, 0]))
     else:
-        centre = float(tilt_of(sample(equations, u, *np.mean(bounds(equations), axis=0))))
+        centre = float(tilt_of(sample_director(equations, u, *np.mean(bounds(equations), axis=0))))
     tilts = {"theta_m": largest_tilt(equations, u), "theta_mid": 0.0 if abs(centre) < NO_TILT else centre}
     charge = capacitance(equations, u)
     measured = tilts | ({} if charge is None else {"capacitance": charge}) | optical_response(equations, u)
+    measured |= equations.observe(u)
     return measured | twist_of(*equations.on_lattice(u)) if has_plates else measured
 
 
@@ -163,15 +175,10 @@ def lacks_limit(equations: Equations, u: Array) -> bool:
         return False
     lengths = np.linalg.norm((outline.points[:, 1] - outline.points[:, 0]) * [equations.stretch, 1], axis=1)
     is_loose = ~space.held_sides & (equations.walls.strengths.max(axis=1) * lengths <= excess)
-    return bool((np.abs(space.nodal(u)[outline.nodes[is_loose, -1], 2]) > ALONG_Z).any())
+    return bool((np.abs(equations.directors(u)[outline.nodes[is_loose, -1], 2]) > ALONG_Z).any())
 
 
 def energy_density(equations: Equations, u: Array) -> Array:
     """The mean bulk energy density of each cell."""
-    space = equations.space
-    energies = equations.form(energy.bulk).integrals(space.nodal(u))
-    return (
-        energies
-        / (equations.placed.cells.weights.sum(axis=1) * equations.stretch)
-        * equations.scales.eigenvalue
-    )
+    areas = equations.placed.cells.weights.sum(axis=1) * equations.stretch
+    return equations.cell_energies(u) / areas * equations.scales.eigenvalue

@@ -1,15 +1,16 @@
 """Discrete symmetries: reflections and turns that may map the states of a cell onto each other."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 from itertools import product
 
 import numpy as np
 
 from bifurc_lc._types import Array
-from bifurc_lc.models.director.equations import Equations
+from bifurc_lc.fem.lagrangian import Lagrangian
+from bifurc_lc.models.nematic.equations import Equations
 
-ROUNDING = 1e-9
 NEARLY_KEPT = 0.7  # how far a map may move a wall's director and still give a useful guess
 
 
@@ -25,14 +26,7 @@ class Mirror:
     def image(self, equations: Equations, u: Array) -> Array:
         """The mapped state, with the overall sign that suits the walls; their values are not imposed."""
         space, walls, image = equations.space, equations.walls, self._moved(equations, u)
-        nodal, setter = space.nodal(image), image
-        if not space.held_sides[walls.sign_setters].any():
-            # A director can turn right away from a weak wall's axis, and its image must not flip as it does.
-            setter = np.zeros_like(u)
-            space.nodal(setter)[space.outline.nodes, :3] = walls.easy
-            setter = self._moved(equations, setter)
-        if walls.alignment(space.nodal(setter), walls.sign_setters) < -ROUNDING:
-            nodal[:, :3] *= -1
+        equations.orient(image, partial(self._moved, equations))
         if self.reverses_field and space.has_potential:
             shares, potential = walls.electrodes[1], space.potential(image)
             potential[:] = (walls.voltage * (shares.min() + shares.max()) if len(shares) else 0.0) - potential
@@ -41,8 +35,8 @@ class Mirror:
     def _moved(self, equations: Equations, u: Array) -> Array:
         stays = self.plane == (1, 0, 0, 1) and not self.shift
         image = u.copy() if stays else equations.hierarchy.moved(equations.level, self.plane, self.shift)(u)
-        director = equations.space.order(image)
-        director[:] = director @ np.reshape(self.director, (3, 3)).T
+        order = equations.space.order(image)
+        order[:] = order @ equations.representation(np.reshape(self.director, (3, 3))).T
         return image
 
 
@@ -80,17 +74,19 @@ def _shifts(equations: Equations, is_reflected: bool) -> list[float]:
 def generic_state(equations: Equations) -> Array:
     """A state with no symmetry of its own, on which to try those of the cell."""
     space, u = equations.space, np.random.default_rng(0).uniform(-1, 1, equations.space.size)
-    u[space.fixed.size : space.primal_size].reshape(-1, space.block)[:, :3] = 0
-    return equations.admit(u)
+    u[space.fixed.size : space.primal_size].reshape(-1, space.block)[:, : space.components] = 0
+    return equations.impose(u)
 
 
 def keeps_energy(equations: Equations, u: Array, image: Array) -> bool:
-    if np.abs(equations.admit(image) - image).max() > 1e-9:
+    if np.abs(equations.impose(image) - image).max() > 1e-9:
         return False
-    return abs(equations.energy(image) - equations.energy(u)) < 1e-12 * abs(equations.energy(u)) + 1e-11
+    # Without any isotropic term that a model adds, whose size would hide a slight asymmetry.
+    before, after = (Lagrangian.energy(equations, state) for state in (u, image))
+    return abs(after - before) < 1e-12 * abs(before) + 1e-11
 
 
-def sort_mirrors(samples: list[Equations]) -> tuple[tuple[Mirror, ...], tuple[Mirror, ...]]:
+def sort_mirrors(samples: Sequence[Equations]) -> tuple[tuple[Mirror, ...], tuple[Mirror, ...]]:
     """The maps that are exact symmetries at every sample, and others that nearly keep the walls."""
     states = [generic_state(equations) for equations in samples]
     exact, near = [], []
@@ -104,7 +100,7 @@ def sort_mirrors(samples: list[Equations]) -> tuple[tuple[Mirror, ...], tuple[Mi
 
 
 def _nearly_keeps_walls(equations: Equations, image: Array) -> bool:
-    space, change = equations.space, np.abs(equations.admit(image) - image)
+    space, change = equations.space, np.abs(equations.impose(image) - image)
     keeps_field = not space.has_potential or space.potential(change).max() <= 0.1 * abs(
         equations.walls.voltage
     )

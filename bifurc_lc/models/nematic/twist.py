@@ -4,7 +4,7 @@ import numpy as np
 
 from bifurc_lc._types import Array
 from bifurc_lc.fem.peaks import is_negative_lower, peak_of
-from bifurc_lc.models.director.equations import Equations
+from bifurc_lc.models.nematic.equations import Equations
 from bifurc_lc.physics.values import azimuth_of
 
 UPRIGHT = 1e-6  # a director with less than this in the plane of the plates has no azimuth, to rounding
@@ -15,7 +15,7 @@ EQUAL_PEAKS = 1e-4  # relative: the accuracy of the zoom
 
 def twist_of(equations: Equations, u: Array) -> dict[str, float]:
     """`psi_m` and `total_twist`."""
-    space, director = equations.space, equations.space.order(u)
+    space, director = equations.space, equations.directors(u)
     assert space.grid.lattice is not None
     if np.abs(director[:, 2]).max() < NO_TWIST:
         return {"psi_m": 0.0, "total_twist": 0.0}

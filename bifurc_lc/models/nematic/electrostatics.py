@@ -4,8 +4,7 @@ import numpy as np
 from scipy.sparse.linalg import spsolve
 
 from bifurc_lc._types import Array
-from bifurc_lc.models.director.equations import Equations
-from bifurc_lc.physics import energy
+from bifurc_lc.models.nematic.equations import Equations
 
 LOW_VOLTAGE = 1e-3  # below it, a state's own potential has too few digits to be scaled up
 
@@ -13,7 +12,7 @@ LOW_VOLTAGE = 1e-3  # below it, a state's own potential has too few digits to be
 def potential_per_volt(equations: Equations, u: Array) -> Array:
     """At every node, with the electrodes at their shares and no flexoelectric charge."""
     space, data = equations.space, equations.space.zero_blocks()
-    equations.form(energy.dielectric).add_hessian(space.nodal(u), space.sparsity.cell_blocks, data)
+    equations.form(type(equations).dielectric).add_hessian(space.nodal(u), space.sparsity.cell_blocks, data)
     matrix = space.scalar_matrix(
         data[:, -1] + (equations.dielectrics.hessian if equations.dielectrics else 0)
     )
@@ -37,7 +36,7 @@ def capacitance(equations: Equations, u: Array) -> float | None:
     else:
         potential = potential_per_volt(equations, u)
     nodal = np.column_stack([space.order(u), potential[: len(space.fixed)]])
-    stored = -equations.form(energy.dielectric).integral(nodal)
+    stored = -equations.form(type(equations).dielectric).integral(nodal)
     if equations.dielectrics:
         stored -= float(equations.dielectrics.energies(potential).sum())
     return 2 * stored / span**2 * equations.scales.capacitance

@@ -6,9 +6,9 @@ import numpy as np
 
 from bifurc_lc._tolerances import SINGULAR
 from bifurc_lc._types import Array
-from bifurc_lc.models.director.equations import Equations
-from bifurc_lc.models.director.mirrors import Mirror
-from bifurc_lc.models.director.orbits import Motion, Spin
+from bifurc_lc.models.nematic.equations import Equations
+from bifurc_lc.models.nematic.mirrors import Mirror
+from bifurc_lc.models.nematic.orbits import Motion, Spin
 
 LARGEST_ERROR = 0.06  # beyond it, distinct states would pass for copies
 
@@ -44,26 +44,24 @@ class Symmetry:
         return [self.equations.admit(mirror.image(self.equations, u)) for mirror in self.of_cell.near]
 
     def neutral_modes(self, u: Array) -> Array:
-        equations, director = self.equations, self.equations.space.order(u)
+        equations, order = self.equations, self.equations.space.order(u)
         # The mesh holds the core of a defect fast, so only a motion that it keeps exactly is free then.
         free = [
             m
             for m in self.of_cell.motions
             if isinstance(m, Spin) or equations.manifold.roughness(u) < SINGULAR
         ]
-        moving = [
-            velocity for motion in free if (velocity := motion.velocity(equations, director)) is not None
-        ]
+        moving = [velocity for motion in free if (velocity := motion.velocity(equations, order)) is not None]
         modes = np.zeros((len(moving), len(u)))
-        equations.space.order(modes)[:] = np.reshape(moving, (len(moving), *director.shape))
+        equations.space.order(modes)[:] = np.reshape(moving, (len(moving), *order.shape))
         return modes
 
     def nearest_copies(self, u: Array, others: Array) -> Array:
         equations, order = self.equations, self.equations.space.order
-        if not self.of_cell.motions and not equations.walls.sign_is_free:
+        if not self.of_cell.motions and len(equations.copy_signs) == 1:
             return others
         copies = []
-        for sign in (1, -1)[: 1 + equations.walls.sign_is_free]:
+        for sign in equations.copy_signs:
             moved = sign * order(others)
             for motion in self.of_cell.motions:
                 moved = motion.align(equations, order(u), moved)
@@ -75,7 +73,5 @@ class Symmetry:
         return np.where((same <= opposite)[:, None], *copies)
 
     def error(self, u: Array) -> float:
-        director = self.equations.space.order(u)
-        return min(
-            LARGEST_ERROR, sum(m.symmetry_error(self.equations, director) for m in self.of_cell.motions)
-        )
+        order = self.equations.space.order(u)
+        return min(LARGEST_ERROR, sum(m.symmetry_error(self.equations, order) for m in self.of_cell.motions))

@@ -159,15 +159,12 @@ class Walls:
             nodes, shares = np.append(nodes, own), np.append(shares, along)
         return nodes, shares
 
-    def impose(self, u: Array) -> None:
-        nodal = self._space.nodal(u)
+    def held_directors(self, nodal: Array) -> tuple[Array, Array]:
+        """The nodes of the strong walls and their directors, with the signs that this state has."""
         signs = self.signs(nodal)
         if signs not in self._held:
             self._held[signs] = self.directors(signs, self._space.held_sides)
-        nodes, directors = self._held[signs]
-        nodal[nodes, :3] = directors
-        if self._space.has_potential:
-            self._space.potential(u)[self.electrodes[0]] = self.voltage * self.electrodes[1]
+        return self._held[signs]
 
     def _loose_patch(self) -> tuple[Patch, Array]:
         """The sides that are not held, with the two vectors of the anchoring density at their points."""
