@@ -63,6 +63,11 @@ class Meshes(Protocol):
         return FULL_ORDER
 
     @property
+    def is_frugal(self) -> bool:
+        """Whether finer levels cost so much that an energy's first three digits have to do."""
+        return False
+
+    @property
     def is_cheap(self) -> bool:
         """Whether any level is factorised in next to no time, as in one dimension."""
         return False
@@ -94,6 +99,11 @@ class Starts(Protocol):
     def scattered(self, value: float, u: Array, number: int) -> Array:
         """A random start far from `u` but in its class, the same for the same number."""
         return u
+
+    @property
+    def has_domains(self) -> bool:
+        """Whether parts of a state can turn each on its own, so that saddles are countless."""
+        return False
 
     def guesses(self, value: float, level: int) -> list[Array]:
         """The user's own."""

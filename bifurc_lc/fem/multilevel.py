@@ -41,6 +41,10 @@ class OnLevel(Lagrangian):
         """A finer level's state, made fit to be linearised here."""
         return u
 
+    def singularities(self, u: Array) -> Array:
+        """The nodes at which no mesh would resolve `u`."""
+        return np.zeros(0, dtype=int)
+
     def tangent_frames(self, u: Array) -> Array:
         """At each node, a basis of the changes of the order parameter that are allowed, in columns."""
         return np.tile(np.eye(self.space.components), (len(self.space.fixed), 1, 1))
@@ -104,7 +108,12 @@ class Levels:
 
     @property
     def extent(self) -> float:
-        return max(1.0, self.base_plan.aspect) if self.follows_state else 1.0
+        return max(1.0, self.base_plan.aspect)
+
+    @property
+    def is_frugal(self) -> bool:
+        plan = self.plan
+        return plan.follows_state and not self.is_cheap and (plan.is_patterned or bool(self.mesh))
 
     def on(self, mesh: str) -> Self:
         return self if mesh == self.mesh else _on_mesh(self, mesh)
@@ -119,7 +128,7 @@ class Levels:
         if not self.follows_state:
             return self.mesh
         problem, forest = self.at(value), forest_at(self.plan, 0)
-        weights = care * importance(forest)
+        weights = care * importance(forest, problem.space.grid.points[problem.singularities(u)])
         if serves(forest, weights * (own := cell_errors(problem, u))):
             return self.mesh
         # The mesh keeps the cell's symmetries, so that pitchforks stay perfect and images share it.
@@ -144,12 +153,12 @@ class Levels:
 
     @property
     def final_level(self) -> int:
-        return len(self.plan.rows) - 1
+        return len(self.plan.rows[: 2 if self.is_frugal else None]) - 1
 
     @property
     def deepest_level(self) -> int:
         if not self.plan.adaptive:
-            return self.final_level + self.follows_state
+            return self.final_level + self.is_frugal
         return max(self.final_level, int(np.log2(FINEST_MESH / self.plan.rows[0])))
 
     def stability_level(self, reached: int) -> int:

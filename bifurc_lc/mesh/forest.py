@@ -1,4 +1,4 @@
-"""Meshes that are refined in places: each cell of a root mesh is halved along either axis, again and again.
+"""Meshes that are refined in places: each cell of a root mesh is halved along any axis, again and again.
 
 A triangle is quartered. The parts keep their root's map, so curved and quarter-point cells stay so. Across a
 side the cells differ by at most one halving, and the finer ones' middle nodes there hang on the coarser side.
@@ -35,9 +35,11 @@ class Forest:
     @classmethod
     def of(cls, root: Grid, outside: Array, text: str = "") -> "Forest":
         """The forest that `as_text` gave this text; with none, the roots alone."""
-        parts = np.frombuffer(zlib.decompress(b64decode(text)) if text else b"", "<i4").reshape(-1, 5)
+        uncut = np.repeat([0, WHOLE], root.reference.dimension)
+        parts = np.frombuffer(zlib.decompress(b64decode(text)) if text else b"", "<i4")
+        parts = parts.reshape(-1, 1 + len(uncut))
         whole = np.setdiff1d(np.arange(len(root.cells)), parts[:, 0])
-        leaves = np.column_stack([whole, np.tile([0, 0, WHOLE, WHOLE], (len(whole), 1))])
+        leaves = np.column_stack([whole, np.tile(uncut, (len(whole), 1))])
         return cls(root, outside, leaves)._with(np.vstack([leaves, parts]))
 
     def as_text(self) -> str:
@@ -45,22 +47,30 @@ class Forest:
         return b64encode(zlib.compress(parts.tobytes())).decode() if len(parts) else ""
 
     @property
+    def corners(self) -> Array:
+        return self.leaves[:, 1 : 1 + self.root.reference.dimension]
+
+    @property
+    def sizes(self) -> Array:
+        return self.leaves[:, 1 + self.root.reference.dimension :]
+
+    @cached_property
     def depths(self) -> Array:
-        return np.log2(WHOLE / np.abs(self.leaves[:, 3:])).round().astype(int)
+        return np.log2(WHOLE / np.abs(self.sizes)).round().astype(int)
 
     def grown(self, wanted: Depths) -> "Forest":
         """The coarsest forest on these roots that is as deep as is wanted, with no abrupt change of size."""
         forest = Forest.of(self.root, self.outside)
         while (axes := wanted(forest) > forest.depths).any():
             forest = forest._split(axes)
-        while (axes := forest._too_coarse()).any():
+        while self.root.axes == "xy" and (axes := forest._too_coarse()).any():
             forest = forest._split(axes)
         return forest
 
     def places(self, local: Array) -> tuple[Array, Array]:
         """The roots of these points of each leaf, and where they lie in them."""
-        within = (self.leaves[:, None, 1:3] + self.leaves[:, None, 3:] * local) / WHOLE
-        return np.repeat(self.leaves[:, 0], len(local)), within.reshape(-1, 2)
+        within = (self.corners[:, None] + self.sizes[:, None] * local) / WHOLE
+        return np.repeat(self.leaves[:, 0], len(local)), within.reshape(-1, local.shape[1])
 
     def positions(self, local: Array) -> Array:
         """Where these points of each leaf lie, as (leaves, points, 2)."""
@@ -75,18 +85,18 @@ class Forest:
         if is_triangle:
             inside = inside / np.maximum(inside.sum(axis=1, keepdims=True) + margin, 1)
         (known, order), leaf = self._by_centre, np.full(len(roots), -1)
-        for size in self._sizes:
+        for size in self._distinct_sizes:
             lost = np.flatnonzero(leaf < 0)
             corner, rest = np.divmod(inside[lost] * WHOLE, size)
             is_flipped = is_triangle & (rest.sum(axis=1, keepdims=True) > size[0])
             keys = self._centre_keys(roots[lost], (corner + is_flipped) * size, size * (1 - 2 * is_flipped))
             at = np.minimum(np.searchsorted(known, keys), len(known) - 1)
-            is_found = (known[at] == keys) & (np.abs(self.leaves[order[at], 3]) == size[0])
+            is_found = (known[at] == keys) & (np.abs(self.sizes[order[at], 0]) == size[0])
             leaf[lost] = np.where(is_found, order[at], -1)
-        return leaf, (within * WHOLE - self.leaves[leaf, 1:3]) / self.leaves[leaf, 3:]
+        return leaf, (within * WHOLE - self.corners[leaf]) / self.sizes[leaf]
 
     def meshes(self, liquid: Grid, around: Surroundings | None) -> tuple[Grid, Surroundings | None]:
-        """The refinement of the liquid crystal's root mesh, and of what lies round it."""
+        """The refinement of the liquid crystal's root mesh in a plane, and of what lies round it."""
         cells, owners = self._numbered
         cell_points = self.positions(self.root.reference.nodes)
         points = cell_points.reshape(-1, 2)[np.unique(cells, return_index=True)[1]]
@@ -123,27 +133,27 @@ class Forest:
                 for corner, way in (((0, 0), 1), ((1, 0), 1), ((0, 1), 1), ((1, 1), -1))
             ]
             return self._with(np.vstack([leaves[~axes.any(axis=1)], *parts]))
-        for axis in (0, 1):
-            leaves, chosen = leaves.copy(), axes[:, axis]
-            leaves[chosen, 3 + axis] //= 2
+        for axis in range(axes.shape[1]):
+            leaves, chosen, size = leaves.copy(), axes[:, axis], 1 + axes.shape[1] + axis
+            leaves[chosen, size] //= 2
             second = leaves[chosen]
-            second[:, 1 + axis] += second[:, 3 + axis]
+            second[:, 1 + axis] += second[:, size]
             leaves, axes = np.vstack([leaves, second]), np.vstack([axes, axes[chosen]])
         return self._with(leaves)
 
     def _centre_keys(self, roots: Array, corners: Array, sizes: Array) -> Array:
         """A number for each centre. Only a triangle's middle part shares its parent's."""
         centres = np.rint(3 * (corners + sizes * self.root.reference.nodes[-1])).astype(np.int64)
-        return roots.astype(np.int64) * PER_NODE + centres @ [3 * WHOLE + 1, 1]
+        return roots.astype(np.int64) * PER_NODE + centres @ [3 * WHOLE + 1, 1][-centres.shape[1] :]
 
     @cached_property
     def _by_centre(self) -> tuple[Array, Array]:
-        keys = self._centre_keys(self.leaves[:, 0], self.leaves[:, 1:3], self.leaves[:, 3:])
+        keys = self._centre_keys(self.leaves[:, 0], self.corners, self.sizes)
         return np.sort(keys), np.argsort(keys)
 
     @cached_property
-    def _sizes(self) -> Array:
-        return np.unique(np.abs(self.leaves[:, 3:]), axis=0)[::-1]
+    def _distinct_sizes(self) -> Array:
+        return np.unique(np.abs(self.sizes), axis=0)[::-1]
 
     @cached_property
     def _numbered(self) -> tuple[Array, Array]:

@@ -65,9 +65,14 @@ class MeshPlan:
         """This plan with its coarse mesh refined in places."""
         return replace(self, refinements=(refinement,)) if refinement else self
 
+    @property
+    def is_patterned(self) -> bool:
+        """Whether the mesh is graded along x, for strips or a relief."""
+        return bool(self.grading and self.grading.columns)
+
     def rows_at(self, level: int) -> int:
         last = len(self.rows) - 1
-        ratio = STRIPS_RATIO if self.follows_state else 2
+        ratio = STRIPS_RATIO if self.follows_state and self.is_patterned else 2
         return ceil(self.rows[min(level, last)] * ratio ** max(0, level - last))
 
     def columns_at(self, level: int) -> int:
@@ -111,11 +116,9 @@ class MeshPlan:
 
     def is_factorised(self, level: int) -> bool:
         """Or else solved by multigrid, whose relaxation stalls in the thin cells round strips."""
-        if not level or self.shape == "layer" or self.refinements:
+        if not level or self.shape == "layer" or (self.grading and self.grading.is_singular):
             return True
-        return self.grading is not None and (
-            self.grading.is_singular or self.unknowns_at(level) < FEW_UNKNOWNS
-        )
+        return bool(self.grading or self.refinements) and self.unknowns_at(level) < FEW_UNKNOWNS
 
     def unknowns_at(self, level: int) -> int:
         """An estimate that builds no mesh. A node of a dielectric has one, but counts for its storage."""
@@ -166,17 +169,17 @@ def plan_meshes(samples: list[CellValues], mesh: int | None, coarse: int | None,
     # The paper's algorithm searches every level, and counts its damping from its own first mesh.
     wanted = coarse or (PAPER_ROWS if is_paper and geometry.shape != "layer" else wanted)
     common = (geometry.shape, aspect, geometry.periodic, WallRoles.of(samples[0]))
+    follows_state = not (mesh or is_paper)
+    needed = 0 if follows_state else needed
     if geometry.mesh is not None:
-        return _plan_imported(
-            MeshPlan(*common, (), mesh=geometry.mesh), mesh, coarse or max(wanted, 12), needed
-        )
+        plan = MeshPlan(*common, (), mesh=geometry.mesh, follows_state=follows_state)
+        return _plan_imported(plan, mesh, coarse or max(wanted, 12), needed)
     adaptive = geometry.shape == "layer" and mesh is None
     final = mesh or (2 * wanted if adaptive else max(DEFAULT_ROWS, 2 * wanted))
-    follows_state = samples[0].is_patterned and not (mesh or coarse or is_paper)
-    if follows_state or (grading and grading.is_singular):
+    if grading and (grading.is_singular or (follows_state and grading.columns)):
         final = mesh or ceil(STRIPS_RATIO * wanted)
     rows = (*(n for n in (wanted * 2**k for k in range(64)) if n * SMALLEST_RATIO <= final), final)
-    resolves_cell = follows_state or (final if is_paper else rows[0]) >= needed
+    resolves_cell = (final if is_paper else rows[0]) >= needed
     return MeshPlan(*common, rows, adaptive, resolves_cell, grading=grading, follows_state=follows_state)
 
 

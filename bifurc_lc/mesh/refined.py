@@ -9,7 +9,7 @@ from bifurc_lc.mesh.forest import Forest, depths_of
 from bifurc_lc.mesh.grid import Grid
 from bifurc_lc.mesh.outline import Outline, box_outline, ellipse_outline, inherited_outline
 from bifurc_lc.mesh.plan import MeshPlan
-from bifurc_lc.mesh.shapes import mesh_at
+from bifurc_lc.mesh.shapes import mesh_at, refined_layer
 from bifurc_lc.mesh.surroundings import Surroundings
 
 _root_mesh = lru_cache(maxsize=4)(mesh_at)
@@ -27,6 +27,10 @@ def forest_at(plan: MeshPlan, level: int) -> Forest:
 
 
 def refined_mesh_at(plan: MeshPlan, level: int) -> tuple[Grid, Outline, Surroundings | None]:
+    if plan.shape == "layer":
+        forest = forest_at(plan, level)
+        ends = forest.positions(forest.root.reference.nodes[:2])[~forest.outside[forest.leaves[:, 0]]]
+        return refined_layer(plan, level, np.append(np.sort(ends[..., 1].min(axis=1)), 1.0))
     liquid, outline, around = _root_mesh(replace(plan, refinements=()), level)
     grid, around = forest_at(plan, level).meshes(liquid, around)
     if plan.mesh is not None:

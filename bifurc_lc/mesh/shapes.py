@@ -32,17 +32,30 @@ def mesh_at(plan: MeshPlan, level: int) -> tuple[Grid, Outline, Surroundings | N
     return *(layer(rows) if plan.shape == "layer" else ellipse(columns, rows, plan.aspect)), None
 
 
-def graded(plan: MeshPlan, grading: Grading, level: int) -> tuple[Grid, Outline, Surroundings | None]:
-    """A layer or rectangle with its stack of dielectrics."""
-    counts, liquid = plan.row_counts(level), grading.liquid
+def refined_layer(plan: MeshPlan, level: int, lines: Array) -> tuple[Grid, Outline, Surroundings | None]:
+    """A layer whose liquid crystal has these vertices. No node hangs, so it keeps its rows."""
+    if plan.grading is not None:
+        return graded(plan, plan.grading, level, lines)
+    return (grid := _tensor(plan, np.array([0, plan.aspect]), lines)), box_outline(grid), None
+
+
+def graded(
+    plan: MeshPlan, grading: Grading, level: int, lines: Array | None = None
+) -> tuple[Grid, Outline, Surroundings | None]:
+    """A layer or rectangle with its stack of dielectrics. `lines` replace those of the liquid crystal."""
+    counts, liquid = list(plan.row_counts(level)), grading.liquid
     x = np.linspace(0, plan.aspect, plan.columns_at(level) + 1)
     if grading.columns:
         x = lines_of(grading.columns, plan.column_counts(level))
-    y, faces = lines_of(grading.rows, counts), np.cumsum([0, *counts])
+    y = lines_of(grading.rows, tuple(counts))
+    if lines is not None:
+        y = np.concatenate([y[: sum(counts[:liquid])], lines, y[sum(counts[: liquid + 1]) + 1 :]])
+        counts[liquid] = len(lines) - 1
+    faces = np.cumsum([0, *counts])
     edges = _strip_edges(plan, grading, x, y[faces])
     grid = _with_quarter_points(_tensor(plan, x, y[faces[liquid] : faces[liquid + 1] + 1]), edges)
     outline = box_outline(grid)
-    if not grading.rows[liquid].foci and not grading.is_singular:
+    if lines is None and not grading.rows[liquid].foci and not grading.is_singular:
         grid = replace(grid, lines=None)
     if len(counts) == 1 and not grading.strips:
         return grid, outline, None

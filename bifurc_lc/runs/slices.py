@@ -81,7 +81,8 @@ def values_of_stable_events(part: Slice) -> list[float]:
 def meshes_by_row(part: Slice) -> dict[tuple[Place, float], str]:
     """The mesh of each stable state and each pass, at each value. Those that are rivals there share one."""
     rows: dict[float, dict[Place, Meshed]] = defaultdict(dict)
-    for curve in (c for c in part.ids if part.family.follows_state and not part.diagram.curves[c].source):
+    is_refined = any(point.mesh for curve in part.diagram.curves for point in curve.points)
+    for curve in (c for c in part.ids if is_refined and not part.diagram.curves[c].source):
         for i, segment in enumerate(part.segments[curve]):
             for output in segment.points_at(segment.values):
                 rows[output.value] |= {(curve, i): output.state} if output.stability.index <= 1 else {}

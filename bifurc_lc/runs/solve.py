@@ -115,9 +115,11 @@ def _on_own_meshes(
     checkpoints: Checkpoints, family: CellFamily, options: Options, states: list[Array]
 ) -> list[Meshed | None]:
     """Each state as a guess on the mesh that it is to have; None if only a poor mesh has it."""
-    if not family.follows_state:
-        return [*map(Meshed, states)]
-    resolved = checkpoints.map(resolve, family, [(options, 0.0, u) for u in states])
+    resolved: list[Meshed | None] = [*map(Meshed, states)]
+    rough = [i for i, u in enumerate(states) if family.mesh_for(0.0, u)]
+    calls = [(options, 0.0, states[i]) for i in rough]
+    for i, found in zip(rough, checkpoints.map(resolve, family, calls), strict=True):
+        resolved[i] = found
     kept = {i: state for i, state in enumerate(resolved) if state}
     for (i, state), mesh in zip(kept.items(), shared_meshes(family, 0.0, [*kept.values()]), strict=True):
         resolved[i] = Meshed(as_guess(family.on(mesh), 0.0, state), mesh)

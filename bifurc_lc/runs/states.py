@@ -28,7 +28,7 @@ def _state_tasks(part: Slice, options: Options, first_state: int, only_ramp: boo
     curves, family = part.diagram.curves, part.family
     numbers, meshes = state_ids(part, first_state), meshes_by_row(part)
     size = min(LONGEST_TASK, max(1, TASK_UNKNOWNS // family.plan.unknowns_at(family.final_level)))
-    size = min(size, LONGEST_REFINED_TASK) if family.follows_state else size
+    size = min(size, LONGEST_REFINED_TASK) if family.is_frugal else size
     # The base branch is the cheapest, so it goes last, where it evens out the workers' loads.
     sources = [curve for curve in part.ids if curves[curve].source is None][::-1]
     segments = [

@@ -122,7 +122,7 @@ def _trace_diagrams(
             if diagram.curves:
                 _store_ramp(checkpoints, Slice(only, overs[0], diagram), options, values)
 
-        ends, on_ramp = (only.span.low, only.span.high), store_ramp if only.follows_state else None
+        ends, on_ramp = (only.span.low, only.span.high), None if only.is_cheap else store_ramp
         diagrams = [trace_diagram(only, checkpoints, options, *ends, prefetch, on_ramp=on_ramp)]
     else:
         diagrams = checkpoints.gather(

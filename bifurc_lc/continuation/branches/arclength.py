@@ -19,6 +19,7 @@ from bifurc_lc.solvers.spectrum import Spectrum, least_significant
 from bifurc_lc.solvers.walk import AIMED_STRAIN, LARGEST_CORRECTION, STRETCH, Trial, turning_strain, walk
 
 MOST_CROSSINGS = 4  # eigenvalues that may change sign in one step of ordinary length
+MOST_CARE = SAFETY**2  # times less error, at which an event is believed
 SLOWING = 0.5  # a parameter that slows to this share within a step might turn back twice
 
 
@@ -51,7 +52,7 @@ class _Branch:
         self._count = start.after.index  # negative pivots; the index ignores eigenvalues lost in rounding
         self._last_arc: Arc | None = None
         self._care = 1.0  # how many times smaller than usual the error of its meshes is
-        self._can_refine = corrector.family.follows_state
+        self._can_refine = True
         self._run = 0.0  # the arclength since the start or the last event, where another branch may lie near
         self._starts_rough = self._is_rough(start)
         self._is_free: dict[int, bool] = {}  # to drift, by the number of a point
@@ -93,15 +94,7 @@ class _Branch:
         is_crowded = abs(count - self._count) > MOST_CROSSINGS and trial.length > SAME_STATE / 10
         if is_crowded or (not turns and _may_hide_folds(arc)):
             return False
-        counts, follows_state = (self._count, count), self._corrector.family.follows_state
-        can_refine = self._can_refine and 0 in counts
-        trusts_mesh = follows_state and not can_refine and (turns or 0 in counts)
-        events = (
-            [] if count == self._count else locate_events(self._corrector, arc, counts, turns, trusts_mesh)
-        )
-        if can_refine and events == [] and count != self._count:
-            self._take_more_care()
-            return False
+        events = [] if count == self._count else self._events_on(arc, count, turns)
         if events is None or (turns and not events and trial.length > CLOSE):
             return False
         events = [*map(self._metric.marked, events)]
@@ -122,13 +115,25 @@ class _Branch:
                 self._follow_with_mesh()
         return True
 
+    def _events_on(self, arc: Arc, count: int, turns: bool) -> list[Point] | None:
+        """As `locate_events`. If the mesh has made a stable state's event, it is refined and None given."""
+        family, counts = self._corrector.family, (self._count, count)
+        is_marginal = family.mesh_for(arc.a.value, arc.a.u, self._care * MOST_CARE) != family.mesh
+        can_refine = is_marginal and self._can_refine and 0 in counts
+        doubts = can_refine if turns else can_refine or not (is_marginal and 0 in counts)
+        events = locate_events(self._corrector, arc, counts, turns, doubts)
+        if can_refine and events == []:
+            self._take_more_care()
+            return None
+        return events
+
     def _take_more_care(self) -> None:
         """Go on with a finer mesh, since this one has made an event; from farther back, if need be."""
         self._care *= SAFETY
         for _ in range(FEW_STEPS if self._count else 1):  # a minimum is found from anywhere
             plain = [p for p in self._points[1:][-2:] if p.event is None and p.mesh == self._metric.mesh]
             if self._follow_with_mesh(is_false=True):
-                self._can_refine = self._care < SAFETY**2
+                self._can_refine = self._care < MOST_CARE
                 return
             if len(plain) < 2 or not self._count:
                 break

@@ -108,7 +108,8 @@ class _Explorer:
             first_number = NUMBERS_PER_SEARCH * len(self._searched)
             calls.append((tracer.options, value, scope, known, sorted(self._classes), first_number))
             self._searched.append(value)
-        if tracer.family.follows_state:  # one search costs far more than the others, so its starts are spread
+        # Where solving is dear, one search costs far more than the others, so its starts are spread.
+        if tracer.family.at(tracer.metric.high).is_dear and tracer.options.strategy != "paper":
             results = [search(tracer.family, tracer.runner, *call) for call in calls]
         else:
             results = tracer.runner.map(search_alone, tracer.family, calls)

@@ -60,12 +60,9 @@ class Tracer:
         Unless we `insist`, a branch of saddles from a branch point that was passed over is left out too.
         """
         self._passed_over = [] if insist else self._passed_over
-        waiting = deque(found)
-        if self.family.follows_state:
-            new = [state for state in found if self._is_new(value, state)]
-            resolved = [self.resolved(value, *new[i:]) for i in range(len(new))]
-            waiting = deque(filter(None, resolved))
-            self.diagram.leave_out(*[Status.UNCONFIRMED] * (len(waiting) < len(new)))
+        new = [state for state in found if self._is_new(value, state)]
+        waiting = deque(filter(None, (self.resolved(value, *new[i:]) for i in range(len(new)))))
+        self.diagram.leave_out(*[Status.UNCONFIRMED] * (len(waiting) < len(new)))
         while waiting:
             if not self._is_new(value, state := waiting.popleft()):
                 continue
@@ -73,7 +70,7 @@ class Tracer:
             if not self.run(is_borne_out, self.options, value, state.u, *doubts, mesh=state.mesh):
                 self.diagram.leave_out(Status.UNCONFIRMED)
                 continue
-            likely = (other for other in waiting if self.family.follows_state and self._is_new(value, other))
+            likely = (other for other in waiting if self._is_new(value, other))
             curve = self._trace(value, chain([state], likely))
             if not insist and self._is_minor(curve):
                 self._passed_over += [curve, *(self._image(curve, 0, i) for i in self._symmetries())]
@@ -83,7 +80,7 @@ class Tracer:
 
     def resolved(self, value: float, *states: Meshed) -> Meshed | None:
         """The first of these states on the mesh that it needs. The others will be asked for next."""
-        if not self.family.follows_state:
+        if self.family.on(states[0].mesh).mesh_for(value, states[0].u) == states[0].mesh:
             return states[0]
         return self.runner.first(
             resolve, ((self.family.on(s.mesh), (self.options, value, s.u)) for s in states)

@@ -31,12 +31,12 @@ class _Probe:
 
 
 def locate_events(
-    corrector: Corrector, arc: Arc, counts: tuple[int, int], turns: bool, trusts_mesh: bool
+    corrector: Corrector, arc: Arc, counts: tuple[int, int], turns: bool, doubts_mesh: bool
 ) -> list[Point] | None:
     """The events on an arc whose ends have these numbers of negative eigenvalues, in order.
 
-    None means that no consistent story fits: the step was too long, or jumped to another branch. Unless it
-    `trusts_mesh`, an event that the next mesh does not bear out is left out.
+    None means that no consistent story fits: the step was too long, or jumped to another branch. If it
+    `doubts_mesh`, an event that the next mesh does not bear out is left out.
     """
     low, high = sorted(counts)
     probes: dict[float, _Probe] = {}
@@ -74,7 +74,7 @@ def locate_events(
             if turns
             else vectors
         )
-        if trusts_mesh or not _is_pinning(corrector, probes[s].x, forward, slope, turns):
+        if not (doubts_mesh and _is_pinning(corrector, probes[s].x, forward, slope, turns)):
             found.append((s, vectors, slope))
         ordinal += len(same)
     found.sort(key=lambda entry: entry[0])
@@ -87,11 +87,11 @@ def _is_pinning(corrector: Corrector, x: Array, vectors: Array, slope: float, tu
     """Whether the next mesh puts the crossing so far off that it is the mesh's own doing.
 
     The mesh can hold a thin front between domains, and so stiffen its slow drift into a false stability.
-    A fold, at which the curve `turns`, is asked about only where a finer mesh can follow.
+    At a fold the curve `turns`.
     """
     family, span = corrector.family, corrector.metric.span
     is_fast = abs(slope) > SLOW * typical_eigenvalue(family.at(x[-1]))
-    if not family.follows_state if turns else is_fast:
+    if is_fast and not turns:
         return False
     finer, lifted = corrector.on_level(1), lifted_modes(family, x[-1], 1, vectors)
     guess = np.append(family.at(x[-1], 1).adopt(family.lift(x[:-1], 1)), x[-1])

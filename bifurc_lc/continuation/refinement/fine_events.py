@@ -51,7 +51,7 @@ def refine_event(family: Family, metric: Metric, options: Options, point: Point)
             states.append(u)
             error = extrapolated_error(family, level, values, metric.span)
             is_precise = error <= options.mesh_tolerance * max(abs(value), NARROW * metric.span)
-            is_precise |= family.follows_state  # most of its states stop on the final level
+            is_precise |= family.is_frugal  # most of its states stop on the final level
             if level >= max(family.final_level, 1) and (is_precise or level >= family.deepest_level):
                 break
     except (LostState, SingularError):

@@ -216,7 +216,7 @@ def _is_singular(family: Family, levels: list[LevelResult]) -> bool:
     doublings = log2(family.resolution(levels[-1].level) / family.resolution(levels[-2].level))
     step = doublings * family.order / FULL_ORDER
     return levels[-1].roughness > max(
-        UNRESOLVED if family.follows_state else SMOOTH, PERSISTING ** min(step, 1) * levels[-2].roughness
+        UNRESOLVED if family.order < FULL_ORDER else SMOOTH, PERSISTING ** min(step, 1) * levels[-2].roughness
     )
 
 
@@ -225,5 +225,5 @@ def _is_done(family: Family, options: Options, levels: list[LevelResult], unit: 
         return False
     if len(levels) > family.deepest_level:
         return True
-    tolerance = GOOD_ENOUGH if family.follows_state else options.mesh_tolerance
+    tolerance = GOOD_ENOUGH if family.is_frugal else options.mesh_tolerance
     return energy_error(family, levels, unit) <= tolerance * max(unit, abs(levels[-1].energy))

@@ -55,7 +55,7 @@ class Plan:
         effort = options.effort
         budget, starts = STEPS_AT_UNIT_EFFORT * effort, RANDOM_STARTS * (1 + family.is_cheap) * effort
         modes, pushes = ceil(2 * effort), PUSHES if effort >= 2 else PUSHES[:2]
-        if scope == Scope.ALONE and family.follows_state:  # each domain can turn alone, so saddles abound
+        if scope == Scope.ALONE and family.has_domains:
             steps, index = BRIEF_DEFLATED_STEPS, options.max_index
             return cls(scope, budget / 12, ceil(ALONE * starts), modes, PUSHES[2:], steps, index)
         if scope == Scope.ALONE:

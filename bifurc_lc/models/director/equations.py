@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from bifurc_lc._tolerances import SINGULAR
 from bifurc_lc._types import Array
 from bifurc_lc.fem.assembly import Form
 from bifurc_lc.fem.harmonic import least_multipliers
@@ -17,6 +18,7 @@ from bifurc_lc.physics import energy
 LENGTH_STIFFNESS = 6.5  # times the mean of K1 and K3: outweighs what the length can gain at a wall
 STIFFNESS_AT_STRIPS = 0.3  # without it their field stretches the director in thin walls; more costs accuracy
 LENGTH_PENALTY = 4.0  # times the drive: outweighs the field in a cell that is coarse beside a strip
+KINK, JUMP = 0.01, 0.5  # of a held director: where two sides meet, and from end to end of one
 ROUNDING = 1e-9
 
 
@@ -30,7 +32,7 @@ class DirectorEquations(Equations):
         gives_way = len(space.loose_nodes) and values.geometry.shape != "layer"
         factor = LENGTH_STIFFNESS if gives_way else STIFFNESS_AT_STRIPS * (space.whole.tips is not None)
         constants["length_stiffness"] = factor * max(constants["K1"] + constants["K3"], constants["K2"]) / 2
-        constants["length_penalty"] = LENGTH_PENALTY * self.drive if hierarchy.plan.follows_state else 0.0
+        constants["length_penalty"] = LENGTH_PENALTY * self.drive if hierarchy.plan.is_patterned else 0.0
         return constants
 
     @property
@@ -99,6 +101,15 @@ class DirectorEquations(Equations):
             self.placed.node_areas[centres] * self.stretch * np.maximum((director**2).sum(axis=1), 0.1)
         )
         return u
+
+    def singularities(self, u: Array) -> Array:
+        """The cores of defects, and the places where strong walls clash."""
+        space, director = self.space, self.space.order(u)
+        nodes, easy = space.outline.nodes[space.held_sides], self.walls.easy[space.held_sides]
+        at_joints = np.linalg.norm(np.cross(director[nodes], easy), axis=-1).max(axis=1, initial=0) > KINK
+        within_sides = np.linalg.norm(np.ptp(easy, axis=1), axis=-1) > JUMP
+        cores = np.flatnonzero(np.linalg.norm(director, axis=1) < 1 - SINGULAR)
+        return np.append(cores, nodes[at_joints | within_sides, -1])
 
     def tangent_frames(self, u: Array) -> Array:
         director = unit(self.space.order(u))

@@ -107,10 +107,15 @@ class Equations(OnLevel):
 
     def on_lattice(self, u: Array) -> tuple["Equations", Array]:
         """These equations and this state on the mesh as it is before any local refinement, which has rows."""
-        if not self.hierarchy.plan.refinements:
-            return self, u
-        plain = type(self)(self.hierarchy.unrefined, self.level, self.values)
-        return plain, transfer_between(self.space, plain.space)(u)
+        plain = self.unrefined
+        return plain, u if plain is self else transfer_between(self.space, plain.space)(u)
+
+    @property
+    def unrefined(self) -> "Equations":
+        """These equations without local refinement; a layer's keeps its rows."""
+        if not self.hierarchy.plan.refinements or self.space.grid.lattice:
+            return self
+        return type(self)(self.hierarchy.unrefined, self.level, self.values)
 
     def impose(self, u: Array) -> Array:
         """A copy of `u` with the values that the walls impose."""

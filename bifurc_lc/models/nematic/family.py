@@ -55,6 +55,10 @@ class CellFamily(Levels):
             return False
         return not self.plan.grading or all(self.plan.follows(self.values(value)) for value in (low, high))
 
+    @property
+    def has_domains(self) -> bool:
+        return self.base_plan.is_patterned
+
     def seeds(self, value: float, effort: float) -> list[Array]:
         raise NotImplementedError
 

@@ -11,6 +11,7 @@ from functools import lru_cache
 import numpy as np
 
 from bifurc_lc._types import Array
+from bifurc_lc.fem.hierarchy import transfer_between
 from bifurc_lc.mesh.outline import unit
 from bifurc_lc.models.nematic.equations import Equations
 from bifurc_lc.models.nematic.mirrors import generic_state, keeps_energy
@@ -166,6 +167,32 @@ class Glide(Turn):
 
 
 Motion = Shift | Spin | Turn
+
+
+@dataclass(frozen=True)
+class Unrefined:
+    """A motion on a mesh that is refined in places. It is worked out on the `plain` mesh, which keeps it."""
+
+    motion: Motion
+    plain: Equations
+
+    def velocity(self, equations: Equations, order: Array) -> Array | None:
+        velocity = self.motion.velocity(self.plain, self._coarsened(equations, order))
+        return None if velocity is None else self._refined(equations, velocity)
+
+    def symmetry_error(self, equations: Equations, order: Array) -> float:
+        return self.motion.symmetry_error(self.plain, self._coarsened(equations, order))
+
+    def align(self, equations: Equations, order: Array, others: Array) -> Array:
+        before = np.array([self._coarsened(equations, other) for other in others])
+        after = self.motion.align(self.plain, self._coarsened(equations, order), before)
+        return others + np.array([self._refined(equations, change) for change in after - before])
+
+    def _coarsened(self, equations: Equations, order: Array) -> Array:
+        return transfer_between(equations.space, self.plain.space).nodal(order)
+
+    def _refined(self, equations: Equations, order: Array) -> Array:
+        return transfer_between(self.plain.space, equations.space).nodal(order)
 
 
 def find_motions(samples: Sequence[Equations]) -> tuple[Motion, ...]:

@@ -44,7 +44,7 @@ class CellProblem(Equations):
 
     @cached_property
     def reduction(self) -> "Extrusion[CellProblem] | None":
-        if not self._symmetries.is_extruded:
+        if not self._symmetries.is_extruded or self.hierarchy.plan.refinements:
             return None
         geometry = self.values.geometry
         values = replace(self.values, geometry=replace(geometry, width=geometry.thickness))

@@ -1,5 +1,6 @@
 """The symmetries that a cell is tested to have, and what they do to its states."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,7 +9,7 @@ from bifurc_lc._tolerances import SINGULAR
 from bifurc_lc._types import Array
 from bifurc_lc.models.nematic.equations import Equations
 from bifurc_lc.models.nematic.mirrors import Mirror
-from bifurc_lc.models.nematic.orbits import Motion, Spin
+from bifurc_lc.models.nematic.orbits import Motion, Spin, Unrefined
 
 LARGEST_ERROR = 0.06  # beyond it, distinct states would pass for copies
 
@@ -46,11 +47,7 @@ class Symmetry:
     def neutral_modes(self, u: Array) -> Array:
         equations, order = self.equations, self.equations.space.order(u)
         # The mesh holds the core of a defect fast, so only a motion that it keeps exactly is free then.
-        free = [
-            m
-            for m in self.of_cell.motions
-            if isinstance(m, Spin) or equations.manifold.roughness(u) < SINGULAR
-        ]
+        free = [m for m in self._motions if isinstance(m, Spin) or equations.manifold.roughness(u) < SINGULAR]
         moving = [velocity for motion in free if (velocity := motion.velocity(equations, order)) is not None]
         modes = np.zeros((len(moving), len(u)))
         equations.space.order(modes)[:] = np.reshape(moving, (len(moving), *order.shape))
@@ -63,7 +60,7 @@ class Symmetry:
         copies = []
         for sign in equations.copy_signs:
             moved = sign * order(others)
-            for motion in self.of_cell.motions:
+            for motion in self._motions:
                 moved = motion.align(equations, order(u), moved)
             copies.append(others.copy())
             order(copies[-1])[:] = moved
@@ -74,4 +71,11 @@ class Symmetry:
 
     def error(self, u: Array) -> float:
         order = self.equations.space.order(u)
-        return min(LARGEST_ERROR, sum(m.symmetry_error(self.equations, order) for m in self.of_cell.motions))
+        return min(LARGEST_ERROR, sum(m.symmetry_error(self.equations, order) for m in self._motions))
+
+    @property
+    def _motions(self) -> Sequence[Motion | Unrefined]:
+        motions = self.of_cell.motions
+        if not motions or (plain := self.equations.unrefined) is self.equations:
+            return motions
+        return [m if isinstance(m, Spin) and not m.only_if_uniform else Unrefined(m, plain) for m in motions]
