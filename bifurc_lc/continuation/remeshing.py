@@ -9,7 +9,7 @@ from bifurc_lc._types import Array
 from bifurc_lc.continuation.curve import Meshed
 from bifurc_lc.continuation.protocol import Family, Options
 from bifurc_lc.solvers.descent import BOLD_STEP, minimise
-from bifurc_lc.solvers.newton import FEW_STEPS, Accuracy, newton
+from bifurc_lc.solvers.newton import FEW_STEPS, MOST_STEPS, Accuracy, newton
 from bifurc_lc.solvers.spectrum import Spectrum
 
 RIVALRY = SAFETY * GOOD_ENOUGH  # relative: energies farther apart keep their order on any meshes that serve
@@ -48,7 +48,7 @@ def solve_on(
 ) -> Array | None:
     """The solution on this family's mesh that a state of another leads to. A minimum stays one."""
     problem, guess = family.at(value), as_guess(family, value, state)
-    u = newton(problem, guess, accuracy)
+    u = newton(problem, guess, accuracy, patience=1 if is_minimum else MOST_STEPS)
     if is_minimum and (u is None or Spectrum.at(problem, u).index):
         return minimise(problem, guess, accuracy, BOLD_STEP)
     return u

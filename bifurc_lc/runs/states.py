@@ -20,7 +20,7 @@ from bifurc_lc.runs.slices import (
 from bifurc_lc.runs.workers.pool import Failure
 
 LONGEST_TASK, TASK_UNKNOWNS = 10, 750_000  # states solved in one go, and their unknowns in all
-LONGEST_REFINED_TASK = 3  # on meshes of their own, which share little work
+LONGEST_REFINED_TASK = 4  # on meshes of their own, which share little work
 
 
 def _state_tasks(part: Slice, options: Options, first_state: int, only_ramp: bool) -> Iterator[Task]:

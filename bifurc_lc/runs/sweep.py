@@ -88,10 +88,8 @@ def _tabulate(
         part.ids = {curve: first + i for i, curve in enumerate(curves)}
         first += len(part.ids)
         _report(part, outcome)
-    is_alone = len(slices) == 1
-    _draw(
-        checkpoints, slices, outcome, CURVE_SPACING if is_alone and not (options.ramp or only_ramp) else 1.0
-    )
+    is_drawn = len(slices) == 1 and not (options.ramp or only_ramp)
+    _draw(checkpoints, slices, outcome, CURVE_SPACING * (1 + slices[0].family.is_frugal) if is_drawn else 1.0)
     with atomic(checkpoints.folder / OUTLINE) as file:
         codec.write(file, {"events": outcome.events, "curves": outcome.curves})
     firsts = np.cumsum([0, *(sum(state_count(part, c) for c in part.ids) for part in slices)]).tolist()

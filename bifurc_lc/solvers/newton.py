@@ -34,8 +34,8 @@ class Accuracy:
     linear: float | None = None
 
     def target(self, problem: Problem) -> float:
-        # One more step with a factorisation at hand costs next to nothing.
-        return self.residual / 100 if problem.method == "direct" else self.residual
+        # One more step with a cheap factorisation costs next to nothing.
+        return self.residual / 100 if problem.method == "direct" and not problem.is_dear else self.residual
 
     def forcing(self, size: float, tightest: float = TIGHTEST_KRYLOV) -> float:
         """The Krylov tolerance of an inexact Newton step (Dembo, Eisenstat and Steihaug, 1982)."""

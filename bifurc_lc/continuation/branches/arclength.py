@@ -19,6 +19,7 @@ from bifurc_lc.solvers.spectrum import Spectrum, least_significant
 from bifurc_lc.solvers.walk import AIMED_STRAIN, LARGEST_CORRECTION, STRETCH, Trial, turning_strain, walk
 
 MOST_CROSSINGS = 4  # eigenvalues that may change sign in one step of ordinary length
+FRUGAL_STRIDE = 1.7  # times a step's usual length and turn: its cubic still gives three digits
 MOST_CARE = SAFETY**2  # times less error, at which an event is believed
 SLOWING = 0.5  # a parameter that slows to this share within a step might turn back twice
 
@@ -53,13 +54,14 @@ class _Branch:
         self._last_arc: Arc | None = None
         self._care = 1.0  # how many times smaller than usual the error of its meshes is
         self._can_refine = True
+        self._stride = FRUGAL_STRIDE if corrector.family.is_frugal else 1.0
         self._run = 0.0  # the arclength since the start or the last event, where another branch may lie near
         self._starts_rough = self._is_rough(start)
         self._is_free: dict[int, bool] = {}  # to drift, by the number of a point
         self._end: Status | None = None
 
     def follow(self) -> tuple[list[Point], Status]:
-        reason = walk(self, STEPS)
+        reason = walk(self, STEPS._replace(longest=self._stride * STEPS.longest))
         return self._points, self._end or GIVEN_UP[reason]
 
     def is_finished(self, length: float) -> bool:
@@ -85,7 +87,7 @@ class _Branch:
         linearisation = self._corrector.linearise(x)
         tangent = self._corrector.tangent(x, linearisation, last.t)
         point = Point(x, tangent, last.after, last.after, metric=last.metric)
-        strain = turning_strain(self._metric.dot(point.t, last.t))
+        strain = turning_strain(self._metric.dot(point.t, last.t)) / self._stride
         return Trial(length, strain, (self._metric.arc(last, point), Spectrum(linearisation).index, closes))
 
     def take(self, trial: Trial) -> bool:
@@ -118,7 +120,10 @@ class _Branch:
     def _events_on(self, arc: Arc, count: int, turns: bool) -> list[Point] | None:
         """As `locate_events`. If the mesh has made a stable state's event, it is refined and None given."""
         family, counts = self._corrector.family, (self._count, count)
-        is_marginal = family.mesh_for(arc.a.value, arc.a.u, self._care * MOST_CARE) != family.mesh
+        finer = (
+            family.mesh if family.is_cheap else family.mesh_for(arc.a.value, arc.a.u, self._care * MOST_CARE)
+        )
+        is_marginal = finer != family.mesh  # never a cheap one, which is fine from the start
         can_refine = is_marginal and self._can_refine and 0 in counts
         doubts = can_refine if turns else can_refine or not (is_marginal and 0 in counts)
         events = locate_events(self._corrector, arc, counts, turns, doubts)

@@ -19,9 +19,10 @@ from bifurc_lc.solvers.linear.linearisation import Work
 from bifurc_lc.solvers.metric import norm
 from bifurc_lc.solvers.newton import NEAR_SOLUTION, Accuracy, JacobianCache, newton
 from bifurc_lc.solvers.protocol import Problem
-from bifurc_lc.solvers.spectrum import Spectrum
+from bifurc_lc.solvers.spectrum import Spectrum, typical_eigenvalue
 
 SMOOTH = 1e-3  # a roughness below this is no singularity, however slowly it falls
+FIRM = 0.01  # of a typical eigenvalue: a mesh that follows the state has the sign of a larger one right
 LONGEST_REFINEMENT = 3  # times as fine: in a longer step Newton loses a singularity
 
 
@@ -150,14 +151,16 @@ def summarise(
     """Judge a state from its solutions on successive levels."""
     last, first = levels[-1].level, levels[0].level
     level = min(last, family.deepest_level)
-    tested = 0 if options.ramp else family.stability_level(level)
     coarser = [states[0]]
     for k in range(first, 0, -1):
         coarser.insert(0, family.inject(coarser[0], k))
     by_level = [*coarser[:-1], *states]
-    analysis = analyse_stability(
-        family, options, value + (shifts[tested] if tested < len(shifts) else 0.0), tested, by_level[tested]
-    )
+    finest = 0 if options.ramp else family.stability_level(level)
+    for tested in sorted({0 if family.is_frugal else finest, finest}):
+        at = value + (shifts[tested] if tested < len(shifts) else 0.0)
+        analysis = analyse_stability(family, options, at, tested, by_level[tested])
+        if abs(analysis.softest) > FIRM * typical_eigenvalue(family.at(at, tested)):
+            break
     coarse = states[-1]
     for k in range(last, 0, -1):
         coarse = family.inject(coarse, k)

@@ -111,7 +111,8 @@ class _Search:
     def begin(self, known: Sequence[Array], first_number: int) -> None:
         self._queue.add(sources.from_known(known))
         if self._plan.scope != Scope.PROBE:
-            welcome = [*filter(self._listing.welcomes, self._others)]
+            # Newton's method is chaotic from the seeds of domains, and each is descended from anyway.
+            welcome = [] if self._family.has_domains else [*filter(self._listing.welcomes, self._others)]
             self._queue.add(sources.from_seeds(self._seeds, self._guesses, welcome))
         numbers = range(first_number, first_number + self._plan.random_starts)
         self._queue.add(

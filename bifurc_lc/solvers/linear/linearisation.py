@@ -63,7 +63,7 @@ class Linearisation:
             return np.concatenate([a @ primal + x[len(primal) :] @ b, b @ primal])
         return self._iterative[0].matvec(x)
 
-    def shifted(self, shift: float) -> Factors:
+    def shifted(self, shift: float | Array) -> Factors:
         """The factorisation of J + shift × mass."""
         parts = self.problem.space, *self.blocks, shift * self.problem.mass
         if (
