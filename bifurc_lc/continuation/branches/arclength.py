@@ -120,10 +120,8 @@ class _Branch:
     def _events_on(self, arc: Arc, count: int, turns: bool) -> list[Point] | None:
         """As `locate_events`. If the mesh has made a stable state's event, it is refined and None given."""
         family, counts = self._corrector.family, (self._count, count)
-        finer = (
-            family.mesh if family.is_cheap else family.mesh_for(arc.a.value, arc.a.u, self._care * MOST_CARE)
-        )
-        is_marginal = finer != family.mesh  # never a cheap one, which is fine from the start
+        care = self._care * MOST_CARE  # a cheap mesh is fine enough from the start
+        is_marginal = not family.is_cheap and family.mesh_for(arc.a.value, arc.a.u, care) != family.mesh
         can_refine = is_marginal and self._can_refine and 0 in counts
         doubts = can_refine if turns else can_refine or not (is_marginal and 0 in counts)
         events = locate_events(self._corrector, arc, counts, turns, doubts)
