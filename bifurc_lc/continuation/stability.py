@@ -1,6 +1,6 @@
 """The stability of a single state, and whether it is the problem's or only the mesh's."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from bifurc_lc.continuation.events.stripes import softest_wave
 from bifurc_lc.continuation.protocol import Family, Options
 from bifurc_lc.solvers.descent import solve_surely
 from bifurc_lc.solvers.linear.linearisation import LARGEST_LAST_RESORT
+from bifurc_lc.solvers.newton import TIGHTEST_KRYLOV, newton
 from bifurc_lc.solvers.protocol import Problem
 from bifurc_lc.solvers.spectrum import Spectrum, least_significant
 
@@ -60,7 +61,7 @@ def is_borne_out(
     coarse = Spectrum.at(problem, problem.admit(u))
     if not coarse.index and not is_lower(lowest, problem.energy(u), problem.stiffness):
         return True
-    is_stray &= not family.follows_state
+    is_stray &= not family.is_frugal
     return not (is_stray or family.is_cheap or coarse.is_soft) or _next_mesh_agrees(
         family, options, value, u, coarse
     )
@@ -71,7 +72,12 @@ def _next_mesh_agrees(family: Family, options: Options, value: float, u: Array, 
     problem, before = family.at(value, 1), _softest_few(coarse)
     if np.abs(before).min() < least_significant(problem) * (1 - AGREEMENT):
         return False
-    if (finer := solve_surely(problem, problem.adopt(family.lift(u, 1)), options.accuracy)) is None:
+    guess = problem.adopt(family.lift(u, 1))
+    if problem.method == "direct" or not coarse.is_soft:
+        finer = solve_surely(problem, guess, options.accuracy)
+    else:  # one that only drifts along a valley would take many dear steps to fail
+        finer = newton(problem, guess, replace(options.accuracy, linear=TIGHTEST_KRYLOV), patience=2)
+    if finer is None:
         return False
     if family.stability_level(1) == 0 and (not coarse.is_soft or len(finer) > LARGEST_LAST_RESORT):
         return not coarse.is_soft  # so large a mesh is factorised only for a state in doubt

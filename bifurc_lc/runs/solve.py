@@ -7,6 +7,7 @@ from bifurc_lc._types import Array
 from bifurc_lc.continuation.curve import Meshed
 from bifurc_lc.continuation.protocol import Options
 from bifurc_lc.continuation.remeshing import as_guess, resolve, shared_meshes
+from bifurc_lc.continuation.search.attempts import Found
 from bifurc_lc.continuation.search.deflated import search
 from bifurc_lc.continuation.search.paper import run_algorithm
 from bifurc_lc.continuation.search.schedule import Scope
@@ -91,7 +92,7 @@ def _by_search(
     outcome.ran_dry, outcome.set_aside = findings.ran_dry, set(findings.set_aside)
     outcome.notes += [(note, None) for note in findings.notes]
     sources = sorted((problem.energy(s.u), i) for i, s in enumerate(findings.states) if s.source is None)
-    starts = _on_own_meshes(checkpoints, family, options, [findings.states[i].u for _, i in sources])
+    starts = _on_own_meshes(checkpoints, family, options, [findings.states[i] for _, i in sources])
     for (energy, source), start in zip(sources, starts, strict=True):
         if start is None:
             outcome.set_aside.add(Status.UNCONFIRMED)
@@ -99,7 +100,8 @@ def _by_search(
         images = {i: s.source[1] for i, s in enumerate(findings.states) if s.source and s.source[0] == source}
         ids |= {number: len(ids) + i for i, number in enumerate([source, *images])}
         labels = [tasks.Label(ids[number], ids[number], images.get(number)) for number in (source, *images)]
-        arguments: tuple = (options, [start.u], [], labels)
+        is_minor = findings.states[source].index > 1 and family.follows_state and not family.is_cheap
+        arguments: tuple = (options, [start.u], [], labels, is_minor)
         task = Task(
             tasks.solve_state, family.on(start.mesh), arguments, tuple(label.state for label in labels)
         )
@@ -112,12 +114,15 @@ def _by_search(
 
 
 def _on_own_meshes(
-    checkpoints: Checkpoints, family: CellFamily, options: Options, states: list[Array]
+    checkpoints: Checkpoints, family: CellFamily, options: Options, states: list[Found]
 ) -> list[Meshed | None]:
-    """Each state as a guess on the mesh that it is to have; None if only a poor mesh has it."""
-    resolved: list[Meshed | None] = [*map(Meshed, states)]
-    rough = [i for i, u in enumerate(states) if family.mesh_for(0.0, u)]
-    calls = [(options, 0.0, states[i]) for i in rough]
+    """Each state as a guess on the mesh that it is to have; None if only a poor mesh has it.
+
+    A saddle that is too high to set a barrier keeps the mesh of the search.
+    """
+    resolved: list[Meshed | None] = [Meshed(found.u) for found in states]
+    rough = [i for i, found in enumerate(states) if found.index <= 1 and family.mesh_for(0.0, found.u)]
+    calls = [(options, 0.0, states[i].u) for i in rough]
     for i, found in zip(rough, checkpoints.map(resolve, family, calls), strict=True):
         resolved[i] = found
     kept = {i: state for i, state in enumerate(resolved) if state}

@@ -165,12 +165,19 @@ def solve_output_points(
 
 
 def solve_state(
-    family: CellFamily, options: Options, states: list[Array], levels: list[LevelResult], labels: list[Label]
+    family: CellFamily,
+    options: Options,
+    states: list[Array],
+    levels: list[LevelResult],
+    labels: list[Label],
+    is_minor: bool = False,
 ) -> list[StateData | Cause]:
     """A state that was found on the coarse mesh or, given `levels`, solved on every level already."""
     try:
         at = family, options, 0.0
-        state = summarise(*at, states, levels) if levels else nested_iteration(*at, states[0])
+        state = (
+            summarise(*at, states, levels) if levels else nested_iteration(*at, states[0], is_minor=is_minor)
+        )
         return _with_images(*at, state, labels)
     except (LostState, SingularError) as error:
         return [_cause(error)] * len(labels)

@@ -87,15 +87,17 @@ def nested_iteration(
     shifts: Sequence[float] = (),
     farthest: float = np.inf,
     predictor: RefinementPredictor | None = None,
+    is_minor: bool = False,
 ) -> Refined:
     """Solve on each level in turn, or raise `LostState`.
 
     Near an event, level k is solved at `value + shifts[k]`, which is as far from that level's event as
     `value` is from the fine one. A state that drifts by more than `farthest` has fallen off its branch.
+    One that `is_minor` stops on the first level that gives it four digits.
     """
     states: list[Array] = []
     levels: list[LevelResult] = []
-    while not _is_done(family, options, levels, family.at(value).stiffness):
+    while not _is_done(family, options, levels, family.at(value).stiffness, is_minor):
         level, work = len(levels), Work()
         roughness = levels[-1].roughness if levels else 0.0
         if roughness > SINGULAR and family.resolution(level) > LONGEST_REFINEMENT * family.resolution(
@@ -223,10 +225,16 @@ def _is_singular(family: Family, levels: list[LevelResult]) -> bool:
     )
 
 
-def _is_done(family: Family, options: Options, levels: list[LevelResult], unit: float) -> bool:
+def _is_done(
+    family: Family, options: Options, levels: list[LevelResult], unit: float, is_minor: bool
+) -> bool:
+    def is_within(tolerance: float) -> bool:
+        return energy_error(family, levels, unit) <= tolerance * max(unit, abs(levels[-1].energy))
+
+    if is_minor and levels and is_within(GOOD_ENOUGH / 10):
+        return True
     if len(levels) <= max(family.final_level, 1):
         return False
     if len(levels) > family.deepest_level:
         return True
-    tolerance = GOOD_ENOUGH if family.is_frugal else options.mesh_tolerance
-    return energy_error(family, levels, unit) <= tolerance * max(unit, abs(levels[-1].energy))
+    return is_within(GOOD_ENOUGH if family.is_frugal else options.mesh_tolerance)

@@ -105,6 +105,7 @@ class _Search:
         self._kept: set[int] = set()  # whatever the listing says
         self._reached: set[int] = set()  # from the problem as posed
         self._expanded: dict[int, float] = {}  # with their energies
+        self._wanted = 0  # how many of those have a low index, and are not in doubt
         self._disbelieved: list[tuple[Status, Found]] = []
         self._notes: list[Note] = []
 
@@ -121,9 +122,9 @@ class _Search:
 
     def run(self) -> None:
         while batch := self._queue.next_batch():
-            attempts = self._attempt(batch)
+            attempts, before = self._attempt(batch), self._wanted
             self._take(batch, attempts)
-            self._queue.charge(sum(each.steps for each in attempts))
+            self._queue.charge(sum(each.steps for each in attempts), self._wanted > before)
 
     def connect(self) -> dict[int, list[int | None]]:
         """Give each saddle of index 1 its two sides, and look for one between wells that none joins.
@@ -216,6 +217,8 @@ class _Search:
     def _is_believed(self, minimum: Array) -> bool:
         if find_same(self._problem, minimum, self._minima()) is not None:
             return True
+        if find_same(self._problem, minimum, [f.u for _, f in self._disbelieved if not f.index]) is not None:
+            return False
         lowest = min(map(self._problem.energy, self._minima()), default=np.inf)
         return self._runner.map(
             is_borne_out, self._family, [(self._options, self._value, minimum, lowest, False)]
@@ -237,9 +240,11 @@ class _Search:
             self._queue.add(sources.from_opened_classes(self._others, before, self._listing))
         for i in sorted(listed - self._expanded.keys()):
             self._expanded[i] = self._problem.energy(self._states[i].u)
-            self._queue.add(
-                sources.from_state(self._problem, self._plan, self._states[i]), self._is_doubtful(i)
-            )
+            found, is_doubtful = self._states[i], self._is_doubtful(i)
+            self._wanted += found.index <= self._options.max_index and not is_doubtful
+            # A high saddle that needs a finer mesh leads only to more that this one makes.
+            if found.index <= 1 or self._family.mesh_for(self._value, found.u) == self._family.mesh:
+                self._queue.add(sources.from_state(self._problem, self._plan, found), is_doubtful)
 
     def _is_doubtful(self, number: int) -> bool:
         """Whether this is a saddle that is rough, or level with an earlier state."""

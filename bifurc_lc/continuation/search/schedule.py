@@ -49,6 +49,7 @@ class Plan:
     pushes: tuple[float, ...] = ()
     deflated_steps: int = 0
     pushed_index: float = -1
+    patience: float = inf  # the steps in a row that may find no state of an index up to `max_index`
 
     @classmethod
     def of(cls, scope: Scope, family: Family, options: Options) -> "Plan":
@@ -59,7 +60,9 @@ class Plan:
             steps, index = BRIEF_DEFLATED_STEPS, options.max_index
             return cls(scope, budget / 12, ceil(ALONE * starts), modes, PUSHES[2:], steps, index)
         if scope == Scope.ALONE:
-            return cls(scope, budget, ceil(ALONE * starts), modes, pushes, DEFLATED_STEPS, inf)
+            # A run on a mesh that the user has set keeps the whole budget, for the paper's high saddles.
+            patience = budget / 6 if family.follows_state and not family.is_cheap else inf
+            return cls(scope, budget, ceil(ALONE * starts), modes, pushes, DEFLATED_STEPS, inf, patience)
         if scope == Scope.PROBE:
             return cls(scope, 0, ceil(starts))
         if effort >= 2:
@@ -89,6 +92,7 @@ class Queue(Generic[Item]):
     def __init__(self, plan: Plan) -> None:
         self._plan, self._order, self._spent, self._stage = plan, count(), 0, 0
         self._waiting: list[tuple[int, int, Item]] = []
+        self._last_find = 0  # the steps that were spent by then
 
     @property
     def ran_dry(self) -> bool:
@@ -100,14 +104,15 @@ class Queue(Generic[Item]):
             heapq.heappush(self._waiting, (turn, next(self._order), start))
 
     def next_batch(self) -> list[Item]:
-        """Starts of one stage; none if the stages are over and the budget is spent."""
+        """Starts of one stage; none if the stages are over and the budget or the patience is spent."""
         batch: list[Item] = []
         self._stage = min(self._waiting[0][0], 0) if self._waiting else 0
-        if self._stage or self._spent < self._plan.budget:
+        if self._stage or self._spent < min(self._plan.budget, self._last_find + self._plan.patience):
             while self._waiting and len(batch) < BATCH and min(self._waiting[0][0], 0) == self._stage:
                 batch.append(heapq.heappop(self._waiting)[2])
         return batch
 
-    def charge(self, steps: int) -> None:
-        """Count the Newton steps that the last batch took."""
+    def charge(self, steps: int, has_found: bool) -> None:
+        """Count the Newton steps that the last batch took, and whether it found a state that is wanted."""
         self._spent += 0 if self._stage else steps
+        self._last_find = self._spent if has_found else self._last_find
