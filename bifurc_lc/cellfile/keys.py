@@ -38,9 +38,11 @@ CAPACITANCE = Kind("a capacitance", units.CAPACITANCE, "F", "pF")
 FIELD = Kind("an electric field", (1, 1, -3, -1, 0), "V/m", "V/µm")
 CAUCHY_B = Kind("an area", units.AREA, "m^2", "µm^2")
 CAUCHY_C = Kind("a length to the fourth power", (4, 0, 0, 0, 0), "m^4", "µm^4")
+VISCOSITY = Kind("a viscosity", (-1, 1, -1, 0, 0), "Pa s", "mPa s")
+TIME = Kind("a time", units.TIME, "s", "ms")
 KINDS = (
     *(NUMBER, ANGLE, LENGTH, FORCE, VOLTAGE, FLUX_DENSITY, WAVENUMBER, FLEXO, ANCHORING),
-    *(AREA, CAPACITANCE, FIELD),
+    *(AREA, CAPACITANCE, FIELD, VISCOSITY, TIME),
 )
 
 
@@ -58,6 +60,8 @@ _FLEXO = Key('"10 pC/m"', FLEXO, likely=(0, 1e-7))
 _STRENGTH = Key('"1e-4 J/m^2"', ANCHORING, likely=(1e-10, 1))
 _INDEX = Key("1.536", NUMBER, True, (1, 3))
 CAUCHY = ("cauchy_Bo", "cauchy_Be", "cauchy_Co", "cauchy_Ce")
+LESLIE = ("alpha1", "alpha2", "alpha3", "alpha4", "alpha5")
+VISCOSITIES = ("gamma1", *LESLIE)
 
 TOP_LEVEL = {"units": Key('"physical" or "scaled"'), "extends": Key('"planar-5cb"')}
 TABLES: dict[str, dict[str, Key]] = {
@@ -79,6 +83,11 @@ TABLES: dict[str, dict[str, Key]] = {
         "n_e": _INDEX,
         **dict.fromkeys(CAUCHY[:2], Key('"0.008 um^2"', CAUCHY_B, likely=(0, 1e-12))),
         **dict.fromkeys(CAUCHY[2:], Key('"0.002 um^4"', CAUCHY_C, likely=(0, 1e-24))),
+        "gamma1": Key('"77 mPa s"', VISCOSITY, True, (1e-3, 1e3)),
+        **{
+            name: Key(f'"{usual} mPa s"', VISCOSITY, likely=(0, 1e3))
+            for name, usual in zip(LESLIE, (-6, -81, -4, 65, 64), strict=True)
+        },
     },
     "geometry": {
         "shape": Key('"layer", "rectangle", "ellipse" or "mesh"'),
@@ -137,6 +146,13 @@ TABLES: dict[str, dict[str, Key]] = {
         "over": Key('"K3=1:2:5"'),
         "stripes": Key("true"),
     },
+    "switch": {
+        "param": Key('"V"'),
+        "from": Key('"0 V"'),
+        "to": Key('["3 V", "5 V"]'),
+        "steps": Key('"0 ms = 5 V, 20 ms = 0 V"'),
+        "until": Key('"100 ms"'),
+    },
     "solver": {
         "mesh": Key("32"),
         "coarse_mesh": Key("8"),
@@ -173,6 +189,7 @@ _SYNONYMS = {
     **{"d": "thickness", "gap": "thickness", "height": "thickness", "voltage": "V", "lambda": "wavelength"},
     **{"pretilt": "tilt", "twist": "azimuth", "w": "anchoring"},
     **{"start": "from", "stop": "to", "steps": "points", "epsilon": "eps", "permittivity": "eps"},
+    "viscosity": "gamma1",
 }
 
 

@@ -14,6 +14,7 @@ from bifurc_lc.cellfile.expressions.patterns import AngleDirector, Varying, Vect
 from bifurc_lc.cellfile.periods import reversed_inside
 from bifurc_lc.cellfile.stage4_parse import Formulas
 from bifurc_lc.cellfile.stage5_evaluate import Numbers, Structure
+from bifurc_lc.physics.leslie import Leslie
 from bifurc_lc.physics.values import CellValues, Geometry
 
 Finding = tuple[str, str]  # a dotted key and what is wrong with it
@@ -44,6 +45,9 @@ def illegal_numbers(numbers: Numbers) -> Iterator[Finding]:
     eps_perp = numbers.get("material.eps_perp", 0.0)
     if eps_perp > 0 and eps_perp + numbers.get("material.eps_a", 0.0) <= 0:
         yield "material.eps_a", "eps_perp + eps_a, the permittivity along the director, must be positive"
+    alphas = [numbers[key] for name in keys.LESLIE if (key := f"material.{name}") in numbers]
+    if len(alphas) == len(keys.LESLIE) and (broken := Leslie(*alphas).broken_inequality()):
+        yield "material", f"some flow would dissipate no energy, unless {broken}; check the viscosities' signs"
     for key, vector in _directions(numbers).items():
         if len(vector) == 3 and not any(vector):
             yield key, "it is zero, so it has no direction"

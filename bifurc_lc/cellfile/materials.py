@@ -1,6 +1,7 @@
 """Typical published constants, from secondary sources and not from datasheets.
 
 Refractive indices are at 589 nm and 25 °C (Li et al., 2005, through the refractiveindex.info database).
+5CB's rotational viscosity is the one that the manual of QLC3D gives with these same K and permittivities.
 """
 
 import re
@@ -15,13 +16,15 @@ _LIBRARY: dict[str, tuple[str | float, ...]] = {
     "MLC-6608": ("16.7 pN", "7.0 pN", "18.1 pN", 7.8, -4.2, 1.475, 1.556),
     "MBBA": ("5.3 pN", "2.2 pN", "7.45 pN", 5.4, -0.7),  # at 22 °C
 }
+_VISCOSITIES = {"5CB": {"gamma1": "77.7 mPa s"}}
 
 
 def library_material(name: str) -> dict[str, str | float]:
     """The [material] table of a named material. Letter case, spaces and hyphens do not matter."""
     for known, constants in _LIBRARY.items():
         if _letters(known) == _letters(name):
-            return {"name": known, **dict(zip(CONSTANTS, constants, strict=False))}
+            table = dict(zip(CONSTANTS, constants, strict=False))
+            return {"name": known, **table, **_VISCOSITIES.get(known, {})}
     raise InputError(
         f"the library has no material {name[:60]!r} (for your own, leave out the name and give the "
         f"constants); {suggestion(name, _LIBRARY)}"

@@ -37,7 +37,8 @@ def find_key(name: str, entries: Entries) -> KeyPath:
 def _is_of_device(path: KeyPath) -> bool:
     """These yield to any other key of the same name: `thickness` is the liquid crystal's."""
     is_new_field = path[:2] in (("field", "E"), ("field", "E_direction"))
-    return is_new_field or path[0] in ("dielectric", "electrode") or path[::2] == ("boundary", "relief")
+    is_in_time = path[0] == "switch" or (path[0] == "material" and path[1] in keys.VISCOSITIES)
+    return is_new_field or is_in_time or path[0] in ("dielectric", "electrode") or path[::2] == ("boundary", "relief")
 
 
 def _possible_keys(name: str, entries: Entries) -> Iterator[KeyPath]:

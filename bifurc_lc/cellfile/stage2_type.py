@@ -42,6 +42,10 @@ def _vector(value: object) -> object:
     return [_quantity(component) for component in value]
 
 
+def _one_or_more(value: object) -> object:
+    return [*map(_quantity, value)] if isinstance(value, list | tuple) else _quantity(value)
+
+
 def _director(value: object) -> object:
     if not isinstance(value, str):
         return _vector(value)
@@ -93,6 +97,8 @@ _TYPES: dict[str, Any] = {
     "shape": Annotated[Literal["layer", "rectangle", "ellipse", "mesh"], BeforeValidator(_word)],
     "strategy": Annotated[Literal["default", "paper"], BeforeValidator(_word)],
     **dict.fromkeys(("extends", "name", "file", "param", "over", "behind"), _Text),
+    "steps": Annotated[str, Field(min_length=1)],
+    "switch.to": Annotated[Any, BeforeValidator(_one_or_more)],
     "side": Annotated[Literal["bottom", "top", "both"], BeforeValidator(_word)],
     **dict.fromkeys(("periodic", "stripes"), bool),
     "either_sign": Annotated[Any, BeforeValidator(_either_sign)],
@@ -171,8 +177,9 @@ def _canonical(name: str, at: KeyPath) -> str:
 
 
 def _typed(path: KeyPath, value: object) -> Any:
+    name = dotted if (dotted := ".".join(path)) in _TYPES else path[-1]
     try:
-        typed = _adapter("" if path[0] == "parameters" else path[-1]).validate_python(value)
+        typed = _adapter("" if path[0] == "parameters" else name).validate_python(value)
     except ValidationError as error:
         first = error.errors()[0]
         cause = first["msg"].removeprefix("Value error, ").replace("Input", "it", 1)

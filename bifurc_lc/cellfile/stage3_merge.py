@@ -138,10 +138,12 @@ def _as_in_a_file(path: KeyPath, value: object, entries: Entries) -> object:
 _ALTERNATIVES = (
     ("material", ["pitch"], ["t0"]),
     ("material", ["eps_a"], ["eps_par"]),
+    ("material", ["gamma1"], [*keys.LESLIE]),
     ("boundary", ["director"], ["tilt", "azimuth"]),
     ("boundary", ["anchoring"], ["anchoring.polar", "anchoring.azimuthal"]),
     ("electrode", ["share"], ["voltage"]),
     ("sweep", ["values"], ["from", "to", "points"]),
+    ("switch", ["to"], ["steps"]),
 )
 
 
@@ -156,9 +158,11 @@ def rivals(path: KeyPath) -> Iterator[KeyPath]:
 
 
 def overlay(base: Entries, changes: Entries, mistakes: Mistakes) -> Entries:
+    told: set[KeyPath] = set()
     for path, entry in changes.items():
         for rival in rivals(path):
-            if rival in changes and rival > path:
+            if rival in changes and rival > path and rival not in told:
+                told.add(rival)
                 mistakes.add(entry.origin, path, f"it contradicts {'.'.join(rival)}; keep only one of them")
     base = _with_material(base, changes, mistakes)
     name = ("material", "name")
@@ -199,7 +203,7 @@ def _with_material(base: Entries, changes: Entries, mistakes: Mistakes) -> Entri
     if path not in changes:
         return base
     name, origin = changes[path]
-    replaced = {("material", constant) for constant in (*CONSTANTS, "eps_par", *keys.CAUCHY)}
+    replaced = {("material", constant) for constant in (*CONSTANTS, "eps_par", *keys.CAUCHY, *keys.VISCOSITIES)}
     table: dict[str, str | float | None] = dict.fromkeys(("name", *CONSTANTS))
     if name is not None:
         with mistakes.at(origin, path):

@@ -131,6 +131,7 @@ _NEEDS = {
     **{f"material.{name}": ["material.n_o", "material.n_e"] for name in keys.CAUCHY},
     "field.polariser": ["material.n_o", "material.n_e"],
     "field.analyser": ["field.polariser"],
+    **{f"material.{name}": [f"material.{other}" for other in keys.LESLIE] for name in keys.LESLIE},
 }
 
 

@@ -19,6 +19,10 @@ class Status(StrEnum):
     STEP_FAILED = auto()
     NO_PARENT = auto()
     UNSTABLE = auto()
+    # Why a course in time ends; run.json stores these values
+    SETTLED = auto()
+    CUT_SHORT = auto()
+    NEVER_SETTLES = auto()
     # Why a state or an event is lost in refinement
     DIVERGED = auto()
     LEFT_BRANCH = auto()

@@ -33,6 +33,13 @@ class Material:
     chi_a: float = 0.0
     n_o: float | None = None
     n_e: float | None = None
+    # The rotational viscosity alone, or else all of Leslie's coefficients, or neither.
+    gamma1: float | None = None
+    alpha1: float | None = None
+    alpha2: float | None = None
+    alpha3: float | None = None
+    alpha4: float | None = None
+    alpha5: float | None = None
 
 
 class Seam(NamedTuple):

@@ -70,6 +70,7 @@ class Study:
         """Everything that decides the results. Two runs are the same study if this is equal."""
         document, digest = self.cell.document, None
         document.pop("sweep", None)
+        document.pop("switch", None)
         if self.cell.sweep.stripes:
             document["sweep"] = {"stripes": True}
         if self.cell.mesh_path is not None:

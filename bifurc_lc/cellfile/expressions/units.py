@@ -17,6 +17,7 @@ CAPACITANCE: Dimension = (-2, -1, 4, 2, 0)
 FORCE: Dimension = (1, 1, -2, 0, 0)
 VOLTAGE: Dimension = (2, 1, -3, -1, 0)
 FLUX_DENSITY: Dimension = (0, 1, -2, -1, 0)
+TIME: Dimension = (0, 0, 1, 0, 0)
 
 EPS0 = 8.8541878128e-12
 MU0 = 1.25663706212e-6
@@ -36,6 +37,8 @@ _SYMBOLS: dict[str, tuple[float, Dimension]] = {
     "F": (1.0, CAPACITANCE),
     "J": (1.0, (2, 1, -2, 0, 0)),
     "C": (1.0, (0, 0, 1, 1, 0)),
+    "s": (1.0, TIME),
+    "Pa": (1.0, (-1, 1, -2, 0, 0)),
     # pint keeps the gauss in the Gaussian system, from which it will not convert to tesla.
     **dict.fromkeys(("G", "Gs", "gauss", "Gauss"), (1e-4, FLUX_DENSITY)),
 }

@@ -9,9 +9,11 @@ from scipy import sparse
 from bifurc_lc._types import Array
 from bifurc_lc.fem import waves
 from bifurc_lc.fem.extrusion import Extrusion, columns_of
+from bifurc_lc.fem.friction import NodalFriction
 from bifurc_lc.fem.hierarchy import Hierarchy
 from bifurc_lc.fem.window import Window, cells_round_residual
 from bifurc_lc.models.director.equations import Equations
+from bifurc_lc.models.director.friction import friction_of
 from bifurc_lc.models.director.orbits import Spin
 from bifurc_lc.models.director.symmetry import Symmetries, Symmetry
 from bifurc_lc.models.director.unit_length import UnitLength
@@ -26,6 +28,9 @@ class CellProblem(Equations):
     @property
     def symmetry(self) -> Symmetry:
         return Symmetry(self, self._symmetries)
+
+    def friction(self, u: Array) -> NodalFriction | None:
+        return friction_of(self, u)
 
     def on_level(self, level: int) -> Self:
         return type(self)(self.hierarchy, level, self.values, self._symmetries)

@@ -32,6 +32,9 @@ _OUTPUTS = (
     "loci.csv",
     "diagram.png",
     "states.png",
+    "trace.csv",
+    "times.csv",
+    "trace.png",
 )
 FIT_TABLES = ("fit", "correlations", "residuals", "model")
 _FIT_OUTPUTS = (*(f"{table}.csv" for table in FIT_TABLES), "fitted.toml", "fit.png")
@@ -101,7 +104,7 @@ def read_manifest(folder: Path) -> dict[str, Any]:
     path = folder / MANIFEST
     if not path.is_file():
         cause = f"it has no {MANIFEST}" if folder.is_dir() else "there is no such folder"
-        raise InputError(f"{folder} is not a run: {cause}. Give the folder that sweep, solve or fit wrote.")
+        raise InputError(f"{folder} is not a run: {cause}. Give the folder that sweep, solve, switch or fit wrote.")
     try:
         manifest = json.loads(path.read_bytes()) if path.stat().st_size < LARGEST_MANIFEST else None
     except (OSError, ValueError, RecursionError):
@@ -144,6 +147,9 @@ def differences(stored: Any, wanted: Any, key: str = "") -> Iterator[str]:
 
 def _changes(manifest: dict[str, Any], study: dict[str, Any]) -> list[str]:
     stored = manifest["study"]
+    if manifest["format_version"] < 3 and "cell" in study:  # the library had no viscosity then
+        material = {key: value for key, value in study["cell"]["material"].items() if key != "gamma1"}
+        study = study | {"cell": study["cell"] | {"material": material}}
     return [
         *differences(stored, _as_in_format_1(study, stored) if manifest["format_version"] == 1 else study)
     ]

@@ -1,0 +1,1 @@
+"""Following a state in time while the parameter is held."""

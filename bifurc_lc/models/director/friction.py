@@ -1,0 +1,33 @@
+"""What holds a turning director back: its rotational viscosity, eased in a layer by the flow that it drives.
+
+Without inertia the shear stress σ is the same across a layer, so the shear rate is s = η⁻¹ (σ − Cᵀṅ). The
+plates are at rest, so s has no mean, and that sets σ. What is left of the dissipation is
+∫ ṅ·(γ1 − C η⁻¹ Cᵀ) ṅ + σ·(∫ η⁻¹) σ: a block at each point, and a term of rank two.
+"""
+
+import numpy as np
+
+from bifurc_lc._types import Array
+from bifurc_lc.fem.friction import NodalFriction
+from bifurc_lc.mesh.outline import unit
+from bifurc_lc.models.director.equations import Equations
+from bifurc_lc.physics.leslie import flow_of, rotational_viscosity
+
+
+def friction_of(equations: Equations, u: Array) -> NodalFriction | None:
+    """None if the material has no viscosity."""
+    if (gamma1 := rotational_viscosity(equations.values.material)) is None:
+        return None
+    space, per_viscosity = equations.space, 1 / equations.scales.eigenvalue
+    still = NodalFriction.uniform(equations, gamma1 * per_viscosity)
+    if (leslie := flow_of(equations.values)) is None:
+        return still
+    coupling, viscosity = leslie.in_shear(unit(space.order(u)))
+    (a, b), (_, d) = viscosity.transpose(1, 2, 0)
+    fluidity = (np.array([[d, -b], [-b, a]]) / (a * d - b * b)).transpose(2, 0, 1)
+    shearing = coupling @ fluidity * space.order(equations.mass)[..., None]
+    still.blocks[: len(coupling), :3, :3] -= per_viscosity * shearing @ coupling.transpose(0, 2, 1)
+    root = np.linalg.cholesky(np.linalg.inv(np.tensordot(equations.placed.node_areas, fluidity, 1)))
+    columns = np.zeros((2, space.size))
+    space.order(columns)[:] = np.sqrt(per_viscosity) * (shearing @ root).transpose(2, 0, 1)
+    return NodalFriction(still.drag, still.blocks, columns)
