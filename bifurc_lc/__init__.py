@@ -13,15 +13,15 @@ if TYPE_CHECKING:
     from bifurc_lc.api.fits import Fit, fit, open_fit
     from bifurc_lc.api.run import Run
     from bifurc_lc.api.state import State
-    from bifurc_lc.api.verbs import open_run, solve, sweep
+    from bifurc_lc.api.verbs import open_run, solve, sweep, switch
     from bifurc_lc.cellfile.cell import Cell, load_cell
 
 __all__ = ["Cell", "Fit", "InputError", "Run", "RunError", "State", "__version__"]
-__all__ += ["fit", "load_cell", "open_fit", "open_run", "solve", "sweep"]
+__all__ += ["fit", "load_cell", "open_fit", "open_run", "solve", "sweep", "switch"]
 
 # Loaded on first use, so that the command line starts without the numerical libraries.
 _HOMES = {
-    **dict.fromkeys(("open_run", "solve", "sweep"), "api.verbs"),
+    **dict.fromkeys(("open_run", "solve", "sweep", "switch"), "api.verbs"),
     **dict.fromkeys(("Cell", "load_cell"), "cellfile.cell"),
     **dict.fromkeys(("Fit", "fit", "open_fit"), "api.fits"),
     "Run": "api.run",

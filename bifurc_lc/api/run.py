@@ -13,6 +13,7 @@ from bifurc_lc.cellfile.cell import Cell
 from bifurc_lc.report import notebook
 from bifurc_lc.report.text import summary
 from bifurc_lc.runs.folder.results import Results
+from bifurc_lc.runs.folder.rows import TIMES, TRACE
 from bifurc_lc.runs.folder.tables import connections_table, loci_table, ramp_table
 
 if TYPE_CHECKING:
@@ -21,7 +22,7 @@ if TYPE_CHECKING:
 
 
 class Run:
-    """The results of `sweep` or `solve`, or of `open_run`. Printing it gives the summary."""
+    """The results of `sweep`, `solve` or `switch`, or of `open_run`. Printing it gives the summary."""
 
     def __init__(self, results: Results, is_temporary: bool = False) -> None:
         self._results, self._is_temporary = results, is_temporary
@@ -34,14 +35,14 @@ class Run:
 
     @property
     def branches(self) -> pd.DataFrame:
-        """One row for each state, in order along each branch."""
+        """One row for each state, in order along each branch. Of a switch, the stored rows of `trace`."""
         return self._results.tables["branches"]
 
     @property
     def ramp(self) -> pd.DataFrame:
         """The rows of `branches` that a slow ramp up, then down, passes through, after their `direction`."""
         if "ramp" not in self._results.tables:
-            warnings.warn("This run has no ramp: it is a solve, unfinished, or of format 1.", stacklevel=2)
+            warnings.warn("This run has no ramp: it is a solve, a switch, unfinished, or of format 1.", stacklevel=2)
             return ramp_table(self.branches, [])
         return self._results.tables["ramp"]
 
@@ -64,6 +65,16 @@ class Run:
     def loci(self) -> pd.DataFrame:
         """The events of stable states as curves in both parameters; empty unless the sweep had `over`."""
         return self._results.tables.get("loci", loci_table(self._results.manifest["study"], []))
+
+    @property
+    def trace(self) -> pd.DataFrame:
+        """The quantities against time along each leg; empty unless the run is a switch."""
+        return self._results.tables.get("trace", pd.DataFrame(columns=[*TRACE]).drop(columns="value"))
+
+    @property
+    def times(self) -> pd.DataFrame:
+        """One row for each quantity that moves in a step of a switch, with its time from 10% to 90%."""
+        return self._results.tables.get("times", pd.DataFrame(columns=[*TIMES]))
 
     @property
     def cell(self) -> Cell:

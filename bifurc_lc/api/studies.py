@@ -14,6 +14,7 @@ from bifurc_lc.report.text.wording import in_words
 from bifurc_lc.runs.execute import Execution, execute
 from bifurc_lc.runs.folder.files import default_folder
 from bifurc_lc.runs.study import Study, plan_sweep
+from bifurc_lc.runs.switch.request import plan_switch
 
 if TYPE_CHECKING:  # pandas and matplotlib are loaded late, while the workers work
     from bifurc_lc.api.run import Run
@@ -25,6 +26,11 @@ def plan(source: Any, changes: Mapping[str, object] | None, mesh: int | None, *s
     """A solve or, given the further arguments of `plan_sweep`, a sweep."""
     cell = load_cell(source, {**(changes or {}), **({} if mesh is None else {"solver.mesh": mesh})})
     return plan_sweep(cell, *sweep) if sweep else Study(cell)
+
+
+def plan_in_time(source: Any, changes: Mapping[str, object] | None, mesh: int | None, *steps: Any) -> Study:
+    """A switch, given the further arguments of `plan_switch`."""
+    return plan_switch(plan(source, changes, mesh).cell, *steps)
 
 
 def default_out(study: "Study | FitRequest | SeriesRequest", overwrite: bool) -> Path:

@@ -7,9 +7,10 @@ from pathlib import Path
 
 from bifurc_lc.api.progress import shown_progress
 from bifurc_lc.api.run import Run, stored_run, warnings_of
-from bifurc_lc.api.studies import plan, run_study
+from bifurc_lc.api.studies import plan, plan_in_time, run_study
 from bifurc_lc.cellfile.cell import Source
 from bifurc_lc.runs.study import Study, Value
+from bifurc_lc.runs.switch.request import Steps
 
 Folder = str | os.PathLike[str]
 
@@ -55,6 +56,33 @@ def solve(
 ) -> Run:
     """Every equilibrium that can be found at one parameter point. The arguments are those of `sweep`."""
     return _run(plan(cell, set, mesh), out, quiet, jobs=jobs, scheduler=scheduler, overwrite=overwrite)
+
+
+def switch(
+    cell: Source,
+    param: str | None = None,
+    start: Value | None = None,
+    to: Value | Iterable[Value] | None = None,
+    steps: Steps | None = None,
+    until: Value | None = None,
+    *,
+    set: Mapping[str, object] | None = None,
+    mesh: int | None = None,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    out: Folder | None = None,
+    overwrite: bool = False,
+    quiet: bool = False,
+) -> Run:
+    """The response in time when `param` steps from `start`. These five default to the cell's [switch].
+
+    For each value of `to`, the parameter steps there, is held until the cell has settled, and steps back.
+    `steps` gives one leg instead, as "0=5, 10 ms=0" or as pairs of a time and a value.
+    `until` ends each leg at that time. A time that is a bare number is in seconds.
+    The other arguments are those of `sweep`.
+    """
+    study = plan_in_time(cell, set, mesh, param, start, to, steps, until)
+    return _run(study, out, quiet, jobs=jobs, scheduler=scheduler, overwrite=overwrite)
 
 
 def open_run(folder: Folder) -> Run:

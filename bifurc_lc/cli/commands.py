@@ -18,7 +18,7 @@ app = typer.Typer(
 )
 
 CellName = Annotated[str, Argument(metavar="CELL", help="A gallery name, or a TOML file.")]
-RunFolder = Annotated[Path, Argument(metavar="DIR", help="A folder that sweep, solve or fit wrote.")]
+RunFolder = Annotated[Path, Argument(metavar="DIR", help="A folder that sweep, solve, switch or fit wrote.")]
 Changes = Annotated[
     list[str] | None,
     Option("--set", metavar="NAME=VALUE", help="Override a key of the file; may be repeated."),
@@ -89,6 +89,29 @@ def solve(
 
 
 @app.command()
+def switch(
+    cell: CellName,
+    param: Annotated[str | None, Option(metavar="NAME", help="What to step, such as V or B.")] = None,
+    start: Annotated[str | None, Option("--from", metavar="A", help="The value before the step.")] = None,
+    to: Annotated[str | None, Option(metavar="B,..", help="Step to each of these, and back.")] = None,
+    steps: Annotated[
+        str | None, Option(metavar="T=B,T=B,..", help="Or take each value from its time on: 0=5,10ms=0.")
+    ] = None,
+    until: Annotated[str | None, Option(metavar="T", help="End each leg then, not when it settles.")] = None,
+    changes: Changes = None,
+    mesh: Mesh = None,
+    jobs: Jobs = None,
+    scheduler: Scheduler = None,
+    out: Out = None,
+    overwrite: Overwrite = False,
+    quiet: Quiet = False,
+) -> None:
+    """Follow the cell in time after steps of a parameter: how fast it switches, and where it lands."""
+    how: dict[str, Any] = {"jobs": jobs, "scheduler": scheduler, "overwrite": overwrite}
+    _run(cell, changes, mesh, (param, start, to, steps, until), out, quiet, is_in_time=True, **how)
+
+
+@app.command()
 def fit(
     cell: CellName,
     data: Annotated[list[str], Argument(metavar="DATA..", help="Measured files: CSV, text or XLSX.")],
@@ -144,12 +167,12 @@ def show(
 @app.command()
 def plot(
     folder: RunFolder,
-    y: Annotated[str | None, Option(metavar="COLUMN", help="Draw this column of branches.csv.")] = None,
+    y: Annotated[str | None, Option(metavar="COLUMN", help="Draw this column of branches.csv or trace.csv.")] = None,
     state: Annotated[int | None, Option(metavar="ID", help="Draw the director of this state.")] = None,
     ramp: Annotated[bool, Option("--ramp", help="Draw the ramp up and down, with its jumps.")] = False,
     landscape: Annotated[bool, Option("--landscape", help="Draw the states with their connections.")] = False,
     stable: Annotated[bool, Option("--stable", help="Draw only the stable states.")] = False,
-    branch: Annotated[int | None, Option(metavar="ID", help="Draw only this branch.")] = None,
+    branch: Annotated[int | None, Option(metavar="ID", help="Draw only this branch, or leg.")] = None,
     out: Annotated[
         Path | None, Option(metavar="FILE", help="A .png, .pdf or .svg file; in DIR by default.")
     ] = None,
@@ -194,7 +217,7 @@ def export(
         str, Option(metavar="vtu|vti|npy|csv", help="For ParaView, Nemaktis or dtmm; or the light along x.")
     ] = "vtu",
     state: OneState = None,
-    branch: Annotated[int | None, Option(metavar="ID", help="Only the states of this branch.")] = None,
+    branch: Annotated[int | None, Option(metavar="ID", help="Only the states of this branch, or leg.")] = None,
     out: Annotated[Path | None, Option(metavar="DIR", help="Where to write; DIR/export by default.")] = None,
 ) -> None:
     """Write the states of a stored run in a format that other tools read."""
@@ -250,6 +273,7 @@ def _run(
     request: tuple,
     out: Path | None,
     quiet: bool,
+    is_in_time: bool = False,
     **how: Any,
 ) -> None:
     def how_to_resume() -> str:
@@ -258,9 +282,9 @@ def _run(
         return f"Interrupted.{kept} To resume, {again}."
 
     with reporting_errors(how_to_resume):
-        from bifurc_lc.api.studies import default_out, plan, run_study
+        from bifurc_lc.api.studies import default_out, plan, plan_in_time, run_study
 
-        study = plan(cell, _pairs(changes), mesh, *request)
+        study = (plan_in_time if is_in_time else plan)(cell, _pairs(changes), mesh, *request)
         out = out or default_out(study, how["overwrite"])
         warn(*study.cell.warnings)  # before the work, which a slip of units would waste
         with progress_bar(quiet) as progress:

@@ -23,6 +23,9 @@ class Status(StrEnum):
     SETTLED = auto()
     CUT_SHORT = auto()
     NEVER_SETTLES = auto()
+    STUCK = auto()
+    ENDLESS = auto()
+    COLLAPSED = auto()
     # Why a state or an event is lost in refinement
     DIVERGED = auto()
     LEFT_BRANCH = auto()
@@ -71,6 +74,12 @@ class Status(StrEnum):
     WASTED_STEPS = auto()
     ROUGH_MESH = auto()
     RECOMPUTED = auto()
+    NO_FIRST_STATE = auto()
+    HOLD_FAILED = auto()
+    PUSHED = auto()
+    ROUGH_COURSE = auto()
+    ROUGH_TIMES = auto()
+    END_UNCONFIRMED = auto()
     FEWER_WORKERS = auto()
 
 

@@ -17,6 +17,8 @@ from bifurc_lc.runs.outcome import Outcome
 from bifurc_lc.runs.solve import run_solve
 from bifurc_lc.runs.study import Study
 from bifurc_lc.runs.sweep import run_sweep
+from bifurc_lc.runs.switch.request import Switch
+from bifurc_lc.runs.switch.stages import run_switch
 from bifurc_lc.runs.workers.pool import NO_MEMORY, Progress, Workers, quiet_numerics, require
 from bifurc_lc.solvers.newton import Accuracy
 
@@ -32,6 +34,9 @@ def compute(
     progress: Progress,
 ) -> Outcome:
     checkpoints, options = Checkpoints(folder, workers, progress), _options(study)
+    if isinstance(study, Switch):
+        with quiet_numerics():
+            return run_switch(checkpoints, CellFamily.of(study.spans()[0], plans[0], guesses), options, study)
     settings, first = study.cell.settings, plans
     for refinements in range(MOST_REFINEMENTS + 1):
         try:

@@ -18,6 +18,7 @@ from bifurc_lc.runs.folder import files as run_folder
 from bifurc_lc.runs.folder.rows import TWISTS
 from bifurc_lc.runs.outcome import Outcome, Wording
 from bifurc_lc.runs.study import MESH_COPY, Study
+from bifurc_lc.runs.switch.request import Switch
 from bifurc_lc.runs.workers.memory import check_size, workers_that_fit
 from bifurc_lc.runs.workers.pool import Progress, Workers, wanted_workers
 
@@ -79,6 +80,8 @@ def execute(study: Study, how: Execution) -> "Results":
 
 def _is_big(study: Study, plans: list[MeshPlan], is_asked: bool) -> bool:
     """A plain periodic cell may cost no more than a layer, so unless they are asked for, its workers wait."""
+    if isinstance(study, Switch):
+        return len(study.to) > 1 and plans[0].unknowns_at(0) > BIG_SEARCH
     if not study.ramp and any(
         p.unknowns_at(0) > (BIG_SEARCH_IN_LAYER if p.shape == "layer" else BIG_SEARCH) for p in plans
     ):
@@ -114,6 +117,7 @@ def _manifest(study: Study, description: dict[str, Any]) -> dict[str, Any]:
         per = "m²" if shape == "layer" else "m"
         units |= {"energy": f"J/{per}", "capacitance": f"F/{per}", "eigenvalue": "J/m³"}
         units |= {"retardation": "m", "wavenumber": "1/m", "mesh_error": f"J/{per}", "barrier": f"J/{per}"}
+        units |= dict.fromkeys(("relaxation_time", "time", "t10", "t90", "response"), "s")
     units |= {
         f"{c}_{end}": units[c] for c in ("theta_m", "energy") if c in units for end in ("exact", "error")
     }
@@ -134,25 +138,13 @@ def _manifest(study: Study, description: dict[str, Any]) -> dict[str, Any]:
 
 def _finish(how: Execution, manifest: dict[str, Any], outcome: Outcome) -> "Results":
     from bifurc_lc.runs.folder.results import Results
-    from bifurc_lc.runs.folder.tables import (
-        build_tables,
-        connections_table,
-        loci_table,
-        ramp_table,
-        write_tables,
-    )
+    from bifurc_lc.runs.folder.tables import write_tables
 
     how.progress("Writing", 0, None)
     listed = {run_folder.state_path(how.folder, about["row"]["state"]) for about in outcome.states}
     for path in set(run_folder.stored_files(how.folder, "states")) - listed:
         path.unlink()
-    tables = build_tables(manifest["study"], outcome.states, outcome.events, outcome.curves)
-    if manifest["study"]["parameter"]:
-        tables["ramp"] = ramp_table(tables["branches"], outcome.ramp)
-    if not manifest["study"].get("ramp"):
-        tables["connections"] = connections_table(outcome.connections)
-        if manifest["study"]["over"]:
-            tables["loci"] = loci_table(manifest["study"], outcome.loci)
+    tables = outcome.tables(manifest["study"])
     write_tables(how.folder, tables)
     rows = {name: len(table) for name, table in tables.items()}
     results = Results(

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from enum import StrEnum
 from itertools import groupby, product
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -13,6 +13,9 @@ from bifurc_lc._tolerances import EQUAL_ENERGY, SAFETY
 from bifurc_lc.continuation.status import Cause, Note, Severity, Status
 from bifurc_lc.models.remarks import Remark
 from bifurc_lc.runs.folder.rows import ConnectionRow, Row, StateRecord
+
+if TYPE_CHECKING:  # pandas is loaded late, while the workers work
+    import pandas as pd
 
 Wording = Callable[[Note | Cause], str]
 
@@ -47,6 +50,19 @@ class Outcome:
         for over, value in product(overs, values):
             if (status := _fault(at[value, over])) and not told & {(value, over), (None, over)}:
                 self.notes.append((Note("failure", status, value=value), over))
+
+    def tables(self, study: dict[str, Any]) -> dict[str, "pd.DataFrame"]:
+        """Those that are written, by name."""
+        from bifurc_lc.runs.folder.tables import build_tables, connections_table, loci_table, ramp_table
+
+        tables = build_tables(study, self.states, self.events, self.curves)
+        if study["parameter"]:
+            tables["ramp"] = ramp_table(tables["branches"], self.ramp)
+        if not study.get("ramp"):
+            tables["connections"] = connections_table(self.connections)
+            if study["over"]:
+                tables["loci"] = loci_table(study, self.loci)
+        return tables
 
     def summary(self, in_words: Wording) -> dict[str, Any]:
         """The part that goes in run.json."""

@@ -33,6 +33,7 @@ from bifurc_lc.physics.closed_forms import exact_state, exact_threshold
 from bifurc_lc.physics.textures import texture_of
 from bifurc_lc.runs.folder.rows import LevelRow, Row, StateRecord
 from bifurc_lc.runs.folder.states import StateData, pack
+from bifurc_lc.solvers.friction import relaxation_time
 from bifurc_lc.solvers.linear.direct import SingularError
 from bifurc_lc.solvers.spectrum import SOFT, Spectrum, typical_eigenvalue
 
@@ -201,6 +202,7 @@ def _with_images(
 ) -> list[StateData | Cause]:
     stability, eigenvalue, doubts = _stability(family, value, state, output)
     packed: list[StateData | Cause] = []
+    slowest = relaxation_time(family.at(value, state.level), state.u, eigenvalue) if stability.stable else np.nan
     for label in labels:
         image = state if label.symmetry is None else mirrored(family, options, value, state, label.symmetry)
         problem = family.at(value, image.level)
@@ -211,6 +213,7 @@ def _with_images(
             "morse_index": stability.index,
             "stable": stability.stable,
             "eigenvalue": eigenvalue * problem.scales.eigenvalue,
+            "relaxation_time": slowest,
             "mesh_error": image.error * problem.scales.energy,
             "residual": image.residual,
             "defect": image.is_singular,

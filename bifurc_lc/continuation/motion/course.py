@@ -93,7 +93,7 @@ class _Motion:
     def __init__(self, family: Family, accuracy: Accuracy, value: float, level: int, duration: float) -> None:
         self._family, self._accuracy, self._value, self._level = family, accuracy, value, level
         self._duration, self._steps_left = duration, MOST_STEPS
-        self.ending, self.settled_at = Status.STEP_FAILED, np.nan
+        self.ending, self.settled_at = Status.STUCK, np.nan
         self.way_off: Array | None = None
 
     def passages(self, state: Meshed, time: float) -> Iterator[Passage]:
@@ -110,7 +110,7 @@ class _Motion:
                 mesh = self._go_on(family, problem, stepper, passage)
                 state, time, travel = passage.end, stepper.time, stepper.travel
             except (StuckError, SingularError):
-                mesh, self.ending = None, Status.STEP_FAILED
+                mesh, self.ending = None, Status.STUCK
             yield from [passage] if passage else []
 
     def _go_on(self, family: Family, problem: Viscous, stepper: Stepper, passage: Passage) -> str | None:
@@ -135,7 +135,7 @@ class _Motion:
                 self.ending = Status.CUT_SHORT if end == self._duration else Status.NEVER_SETTLES
                 return None
             if not self._steps_left or problem.manifold.has_collapsed(stepper.u):
-                self.ending = Status.UNRESOLVED if self._steps_left else Status.TOO_MANY_STEPS
+                self.ending = Status.COLLAPSED if self._steps_left else Status.ENDLESS
                 return None
             if family.follows_state and passage.steps:
                 if (mesh := family.mesh_for(self._value, stepper.u, CARE)) != family.mesh:

@@ -193,4 +193,4 @@ def _read_texture(results: Results, state: int) -> Texture | None:
         return None
     twist = row.drop([axis["name"] for axis in axes]).get("total_twist")
     nodes = Nodes.of(results, state)
-    return texture_of(nodes.points, nodes.director, cell, twist, bool(row["defect"])) if nodes else None
+    return texture_of(nodes.points, nodes.director, cell, twist, bool(row.get("defect"))) if nodes else None

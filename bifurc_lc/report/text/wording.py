@@ -79,6 +79,19 @@ MESSAGES: dict[str, str] = {
     Status.ROUGH_MESH: "the coarse mesh is rough for this cell, and the search runs on it, so states may be "
     "missed; raise --mesh and --set coarse_mesh",
     Status.RECOMPUTED: "computed again, since they were damaged: {files}",
+    Status.NO_FIRST_STATE: "the ramp reaches no stable state to start from; raise coarse_mesh",
+    Status.HOLD_FAILED: "the trace stops early, since {cause}",
+    Status.STUCK: "even the shortest step in time failed; try a smaller step of the parameter, or a finer --mesh",
+    Status.ENDLESS: "it has taken 3000 steps in time without settling",
+    Status.COLLAPSED: "a defect forms, which the mesh cannot follow",
+    Status.NEVER_SETTLES: "the cell had not settled at the limit of 10,000 γ1 d²/K1, as near a threshold, so "
+    "this step has no times; --until sets another end",
+    Status.PUSHED: "only noise would take the cell off an unstable state, so it was pushed by 0.001 rad. The "
+    "delay, and which way it turns, depend on that push; a pretilt or a rubbing angle decides both",
+    Status.ROUGH_COURSE: "a wall or defect becomes thinner than the mesh resolves, so the times and the final "
+    "state are doubtful; raise --mesh",
+    Status.ROUGH_TIMES: "the mesh's error is over 1% of the swing of {names}, and shows in the times; raise --mesh",
+    Status.END_UNCONFIRMED: "another mesh did not bear out the final state, so its error is unknown; raise --mesh",
     Status.FEWER_WORKERS: "the workers were lowered from {wanted} to {jobs} to fit in memory",
 }
 

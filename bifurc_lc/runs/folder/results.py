@@ -15,6 +15,7 @@ from bifurc_lc.runs.folder import codec
 from bifurc_lc.runs.folder.files import OUTLINE, holds_fit, read_manifest, state_path, stored_files
 from bifurc_lc.runs.folder.states import State, StoredPattern, read_state
 from bifurc_lc.runs.folder.tables import build_tables, read_tables
+from bifurc_lc.runs.folder.traces import read_traces, trace_tables, with_stored_states
 from bifurc_lc.runs.study import MESH_READING
 
 
@@ -29,11 +30,13 @@ class AxisLabel:
 
 
 class Results:
-    """`tables` holds "branches", "events", "levels" and "curves"."""
+    """`tables` holds "branches", "events", "levels" and "curves"; of a switch also "trace" and "times"."""
 
     def __init__(self, folder: Path, manifest: dict[str, Any], tables: dict[str, pd.DataFrame]) -> None:
-        self.folder, self.manifest, self.tables = folder, manifest, tables
         study = manifest["study"]
+        self.is_switch = "switch" in study
+        self.folder, self.manifest = folder, manifest
+        self.tables = tables if "branches" in tables else with_stored_states(study, tables)
         self.name: str = manifest["name"]
         self.finished: bool = manifest["finished"]
         self.parameter, self.over = (
@@ -50,6 +53,8 @@ class Results:
             )
         manifest = read_manifest(folder)
         try:
+            if "switch" in manifest["study"]:
+                return cls(folder, *_switch_so_far(folder, manifest))
             tables = (
                 read_tables(folder, manifest) if manifest["finished"] else _tables_so_far(folder, manifest)
             )
@@ -72,7 +77,8 @@ class Results:
     def state(self, number: int) -> State:
         numbers = self.tables["branches"]["state"]
         if number not in numbers.to_numpy():
-            ids = f"Its states are in branches.csv, from {numbers.min()} to {numbers.max()}"
+            table = "trace.csv" if self.is_switch else "branches.csv"
+            ids = f"Its states are in {table}, from {numbers.min()} to {numbers.max()}"
             known = ids if len(numbers) else "It has none yet"
             raise InputError(f"This run has no state {number}. {known}.")
         path = state_path(self.folder, int(number))
@@ -84,6 +90,18 @@ class Results:
         """One state, or all of them, as guesses for another run."""
         numbers = self.tables["branches"]["state"] if number is None else [number]
         return [StoredPattern(self.state(each)) for each in numbers]
+
+
+def _switch_so_far(folder: Path, manifest: dict[str, Any]) -> tuple[dict[str, Any], dict[str, pd.DataFrame]]:
+    """The manifest and the tables of a switch; if it is unfinished, with the holds that have ended."""
+    if manifest["finished"]:
+        return manifest, read_traces(folder, manifest)
+    try:
+        outline = codec.read(folder / OUTLINE)
+    except codec.DAMAGE:
+        outline = {"start": None, "holds": [], "trace": []}
+    tables = trace_tables(manifest["study"], outline["holds"], outline.pop("trace"))
+    return manifest | outline, tables
 
 
 def _tables_so_far(folder: Path, manifest: dict[str, Any]) -> dict[str, pd.DataFrame]:

@@ -21,7 +21,9 @@ class Row(TypedDict, total=False):
     psi_m: float
     total_twist: float
     barrier: float
+    relaxation_time: float
     locus: int
+    time: float  # of a state of a switch
     morse_index: int
     stable: bool
     eigenvalue: float
@@ -72,11 +74,11 @@ AXES = ("value", "over")
 MEASURED = ("capacitance", "retardation", "transmission")
 TWISTS = ("psi_m", "total_twist")  # between plates only
 # Not in every format. A parameter of the same name takes the place of such a column.
-NEWER = (*TWISTS, "barrier", "stripe_direction")
+NEWER = (*TWISTS, "barrier", "stripe_direction", "relaxation_time")
 BRANCHES = (
     *("branch", "state", *AXES, "theta_m", "energy", "morse_index", "stable", "eigenvalue", "ground_state"),
     *("theta_m_exact", "energy_exact", "theta_m_error", "energy_error", "mesh_error", "residual", "defect"),
-    *("mesh", "theta_mid", *MEASURED, *TWISTS, "barrier"),
+    *("mesh", "theta_mid", *MEASURED, *TWISTS, "barrier", "relaxation_time"),
 )
 EVENTS = (
     *("kind", *AXES, "branch", "theta_m", "energy", "multiplicity", "wavenumber", "exact", "theta_mid"),
@@ -92,6 +94,9 @@ CURVES = (
 TABLES = {"branches": BRANCHES, "events": EVENTS, "levels": LEVELS, "curves": CURVES}
 CONNECTIONS = tuple(ConnectionRow.__annotations__)
 LOCI = ("locus", "kind", *AXES, "theta_m", "energy")
+ANGLES = ("theta_m", "theta_mid", *TWISTS)
+TRACE = ("leg", "time", "value", "theta_m", "theta_mid", "energy", *MEASURED, *TWISTS, "state")
+TIMES = ("leg", "from", "to", "quantity", "t10", "t90", "response", "overshoots")
 WHOLE_NUMBERS = ("locus", "branch", "state", "morse_index", "mesh", "multiplicity", "newton_steps")
 FLAGS = ("stable", "ground_state", "defect")
 RESERVED = {column for columns in TABLES.values() for column in columns} - {*AXES, *NEWER}

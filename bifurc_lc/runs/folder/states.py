@@ -83,7 +83,8 @@ class State:
 
     def __repr__(self) -> str:
         row = self._data.about["row"]
-        return f"<State {row['state']}: energy {row['energy']:.6g}, Morse index {row['morse_index']}>"
+        kind = f"Morse index {row['morse_index']}" if "morse_index" in row else f"at time {row['time']:.4g}"
+        return f"<State {row['state']}: energy {row['energy']:.6g}, {kind}>"
 
     def director(self, x: ArrayLike, y: ArrayLike) -> Array:
         """Unit directors at the points (x, y), along a last axis of three; NaN outside the liquid crystal.

@@ -56,6 +56,7 @@ def build_tables(
     unused = [
         c for c in (*MEASURED, *TWISTS) if branches[c].isna().all() and tables["curves"][c].isna().all()
     ]
+    unused += ["relaxation_time"] * bool(branches["relaxation_time"].isna().all())
     unused += [column for column in NEWER if column in names.values()]
     unused += [column for column in AXES if column not in names]
     return {key: t.drop(columns=unused, errors="ignore").rename(columns=names) for key, t in tables.items()}

@@ -1,0 +1,1 @@
+"""A switch: the response in time to steps of a parameter."""
