@@ -42,7 +42,9 @@ class Run:
     def ramp(self) -> pd.DataFrame:
         """The rows of `branches` that a slow ramp up, then down, passes through, after their `direction`."""
         if "ramp" not in self._results.tables:
-            warnings.warn("This run has no ramp: it is a solve, a switch, unfinished, or of format 1.", stacklevel=2)
+            warnings.warn(
+                "This run has no ramp: it is a solve, a switch, unfinished, or of format 1.", stacklevel=2
+            )
             return ramp_table(self.branches, [])
         return self._results.tables["ramp"]
 

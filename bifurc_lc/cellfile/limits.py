@@ -47,7 +47,10 @@ def illegal_numbers(numbers: Numbers) -> Iterator[Finding]:
         yield "material.eps_a", "eps_perp + eps_a, the permittivity along the director, must be positive"
     alphas = [numbers[key] for name in keys.LESLIE if (key := f"material.{name}") in numbers]
     if len(alphas) == len(keys.LESLIE) and (broken := Leslie(*alphas).broken_inequality()):
-        yield "material", f"some flow would dissipate no energy, unless {broken}; check the viscosities' signs"
+        yield (
+            "material",
+            f"some flow would dissipate no energy, unless {broken}; check the viscosities' signs",
+        )
     for key, vector in _directions(numbers).items():
         if len(vector) == 3 and not any(vector):
             yield key, "it is zero, so it has no direction"

@@ -203,7 +203,9 @@ def _with_material(base: Entries, changes: Entries, mistakes: Mistakes) -> Entri
     if path not in changes:
         return base
     name, origin = changes[path]
-    replaced = {("material", constant) for constant in (*CONSTANTS, "eps_par", *keys.CAUCHY, *keys.VISCOSITIES)}
+    replaced = {
+        ("material", constant) for constant in (*CONSTANTS, "eps_par", *keys.CAUCHY, *keys.VISCOSITIES)
+    }
     table: dict[str, str | float | None] = dict.fromkeys(("name", *CONSTANTS))
     if name is not None:
         with mistakes.at(origin, path):

@@ -167,7 +167,9 @@ def show(
 @app.command()
 def plot(
     folder: RunFolder,
-    y: Annotated[str | None, Option(metavar="COLUMN", help="Draw this column of branches.csv or trace.csv.")] = None,
+    y: Annotated[
+        str | None, Option(metavar="COLUMN", help="Draw this column of branches.csv or trace.csv.")
+    ] = None,
     state: Annotated[int | None, Option(metavar="ID", help="Draw the director of this state.")] = None,
     ramp: Annotated[bool, Option("--ramp", help="Draw the ramp up and down, with its jumps.")] = False,
     landscape: Annotated[bool, Option("--landscape", help="Draw the states with their connections.")] = False,
@@ -217,7 +219,9 @@ def export(
         str, Option(metavar="vtu|vti|npy|csv", help="For ParaView, Nemaktis or dtmm; or the light along x.")
     ] = "vtu",
     state: OneState = None,
-    branch: Annotated[int | None, Option(metavar="ID", help="Only the states of this branch, or leg.")] = None,
+    branch: Annotated[
+        int | None, Option(metavar="ID", help="Only the states of this branch, or leg.")
+    ] = None,
     out: Annotated[Path | None, Option(metavar="DIR", help="Where to write; DIR/export by default.")] = None,
 ) -> None:
     """Write the states of a stored run in a format that other tools read."""

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bifurc_lc._types import Array
-from bifurc_lc.physics.values import CellValues, Material
+from bifurc_lc.physics.values import Material
 
 
 class Leslie(NamedTuple):
@@ -40,7 +40,9 @@ class Leslie(NamedTuple):
         margins = {
             "alpha3 > alpha2": self.gamma1,
             "alpha4 > 0": self.alpha4,
-            f"2 alpha1 + 3 alpha4 + 2 alpha5 + 2 alpha6 > 0{parodi}": 2 * self.alpha1 + 2 * shear - self.alpha4,
+            f"2 alpha1 + 3 alpha4 + 2 alpha5 + 2 alpha6 > 0{parodi}": 2 * self.alpha1
+            + 2 * shear
+            - self.alpha4,
             f"(alpha3 - alpha2) (2 alpha4 + alpha5 + alpha6) > (alpha2 + alpha3)^2{parodi}": (
                 self.gamma1 * shear - gamma2 * gamma2
             ),
@@ -65,8 +67,3 @@ def rotational_viscosity(material: Material) -> float | None:
     """γ1, if the material has any viscosities."""
     leslie = Leslie.of(material)
     return leslie.gamma1 if leslie else material.gamma1
-
-
-def flow_of(values: CellValues) -> Leslie | None:
-    """Leslie's coefficients if the cell has backflow, as only a layer does."""
-    return Leslie.of(values.material) if values.geometry.shape == "layer" else None

@@ -54,7 +54,9 @@ class Stepper:
     `travel` is the way that the state has come already.
     """
 
-    def __init__(self, problem: Viscous, u: Array, time: float, tolerance: float, travel: float = 0.0) -> None:
+    def __init__(
+        self, problem: Viscous, u: Array, time: float, tolerance: float, travel: float = 0.0
+    ) -> None:
         self._problem, self._tolerance, self.travel = problem, tolerance, travel
         self._instant = INSTANT * quick_time(problem, u)
         self._solve: Callable[[Array], Array] | None = None
@@ -64,7 +66,10 @@ class Stepper:
         self.u = self._after_instant(met)
         self._origin, self._order, self._steps_at_order = time, 1, 0
         # Counted from the origin, so that short steps keep their digits.
-        self._times, self._states = np.array([0.0, -self._instant]), [self.u, np.where(problem.mass, met, self.u)]
+        self._times, self._states = (
+            np.array([0.0, -self._instant]),
+            [self.u, np.where(problem.mass, met, self.u)],
+        )
 
     @property
     def time(self) -> float:
@@ -90,7 +95,11 @@ class Stepper:
             if self._length < self._instant / 100 or self._times[0] + self._length == self._times[0]:
                 raise StuckError
         self.travel += norm(self._problem, u - self.u)
-        self.u, self._times, self._states = u, times[: HIGHEST_ORDER + 2], [u, *self._states[: HIGHEST_ORDER + 1]]
+        self.u, self._times, self._states = (
+            u,
+            times[: HIGHEST_ORDER + 2],
+            [u, *self._states[: HIGHEST_ORDER + 1]],
+        )
         known = np.flatnonzero(self._times >= 0)[: self._order + 2]
         at = self._origin + self._times[known]
         at[0] = end if length == left else at[0]
@@ -161,7 +170,9 @@ class Stepper:
     def _error(self, times: Array, states: list[Array], order: int) -> float:
         """What the formula of this order adds to the error in the newest step."""
         foretold = Step(times[1 : order + 2], states[1 : order + 2]).at(times[0])
-        return norm(self._problem, states[0] - foretold) * (times[0] - times[1]) / (times[0] - times[order + 1])
+        return (
+            norm(self._problem, states[0] - foretold) * (times[0] - times[1]) / (times[0] - times[order + 1])
+        )
 
 
 def _slope_weights(times: Array) -> Array:

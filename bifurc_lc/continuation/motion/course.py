@@ -22,7 +22,7 @@ from bifurc_lc.solvers.newton import FEW_STEPS, ROUNDING_STEP, Accuracy, newton
 from bifurc_lc.solvers.spectrum import Spectrum
 from bifurc_lc.solvers.time_steps import Step, Stepper, StuckError, quick_time
 
-TOLERANCE, DEAR_TOLERANCE = 2e-5, 5e-4  # of a step: below the error of a layer's mesh, and of a section's
+TOLERANCE, DEAR_TOLERANCE = 1e-4, 5e-4  # of a step: below the error of a layer's mesh, and of a section's
 SETTLED = 1e-4  # how near an equilibrium a state is at rest: of the way that it has come, for a minimum
 UNMOVED = 100 * ROUNDING_STEP  # states that differ by less are one, to the accuracy of their solves
 PUSH = 1e-3  # in the largest component
@@ -118,12 +118,16 @@ class _Motion:
         symmetry, quick = problem.symmetry, quick_time(problem, stepper.u)
         patience = LONGEST_WAIT * friction_at(problem, stepper.u).drag / problem.stiffness
         end = self._duration if np.isfinite(self._duration) else patience
-        kept = [i for i in range(symmetry.count) if largest(problem, _lopsided(problem, stepper.u, i)) < UNMOVED]
+        kept = [
+            i for i in range(symmetry.count) if largest(problem, _lopsided(problem, stepper.u, i)) < UNMOVED
+        ]
         time, near = passage.time, np.inf
         while True:
             reach = SETTLED * min(stepper.travel, 1) + UNMOVED
             # While it decays, less than this is left to go.
-            if (left := stepper.speed * max(time, quick)) < min(near, SETTLED if time == 0 else FEW_STEPS * reach):
+            if (left := stepper.speed * max(time, quick)) < min(
+                near, SETTLED if time == 0 else FEW_STEPS * reach
+            ):
                 near = left / 3
                 if self._comes_to_rest(problem, passage, reach, quick):
                     return None
@@ -137,9 +141,8 @@ class _Motion:
             if not self._steps_left or problem.manifold.has_collapsed(stepper.u):
                 self.ending = Status.COLLAPSED if self._steps_left else Status.ENDLESS
                 return None
-            if family.follows_state and passage.steps:
-                if (mesh := family.mesh_for(self._value, stepper.u, CARE)) != family.mesh:
-                    return mesh
+            if passage.steps and (mesh := family.mesh_for(self._value, stepper.u, CARE)) != family.mesh:
+                return mesh
             passage.steps.append(stepper.advance(end))
             time, self._steps_left = float(passage.steps[-1].times[0]), self._steps_left - 1
 

@@ -11,7 +11,7 @@ import pandas as pd
 from bifurc_lc._types import Array
 from bifurc_lc.errors import InputError
 from bifurc_lc.mesh.outline import unit
-from bifurc_lc.models.director.observables import energy_density
+from bifurc_lc.models.nematic.observables import energy_density
 from bifurc_lc.report.export import vtk_xml
 from bifurc_lc.report.export.voxels import Voxels, voxels_of
 from bifurc_lc.report.light.profile import Light
@@ -63,19 +63,24 @@ def _chosen(results: Results, state: int | None, branch: int | None) -> pd.DataF
 
 
 def _write_collections(results: Results, table: pd.DataFrame, out: Path) -> list[Path]:
-    """One for each branch of a sweep, or one for all the states of a solve."""
-    if results.parameter:
+    """One for each branch of a sweep or leg of a switch, or one for all the states of a solve."""
+    if results.is_switch:  # of the two states at a step, which have one director, the later is kept
+        legs = table.drop_duplicates(["leg", "time"], keep="last").groupby("leg")
+        members = {out / f"leg-{number}.pvd": rows for number, rows in legs}
+    elif results.parameter:
         members = {out / f"branch-{number}.pvd": rows for number, rows in table.groupby("branch")}
     else:
         members = {out / "states.pvd": table} if len(table) > 1 else {}
     for path, rows in members.items():
-        vtk_xml.write_collection(path, rows["file"])
+        vtk_xml.write_collection(path, rows["file"], rows["time"] if results.is_switch else None)
     return list(members)
 
 
 def _about(results: Results, row: TableRow) -> dict[str, float]:
     """What tells this state from the others, in the units of the tables."""
     axes = [axis.name for axis in (results.parameter, results.over) if axis]
+    if results.is_switch:
+        return {name: row[name] for name in ("state", "leg", "time", *axes, "energy")}
     return {name: row[name] for name in ("state", "branch", *axes, "energy", "morse_index")}
 
 
@@ -104,7 +109,7 @@ def _write_vtu(results: Results, row: TableRow, path: Path) -> list[Path]:
         grid = replace(outside.grid, cells=cells, cell_points=cell_points)
     points, cells, nodes = grid.unrolled()
     points = np.pad(points * equations.scales.length, [(0, 0), (0, 1)])
-    director = np.pad(unit(space.nodal(u)[:, :3]), [(0, len(potential) - len(space.fixed)), (0, 0)])
+    director = np.pad(unit(equations.directors(u)), [(0, len(potential) - len(space.fixed)), (0, 0)])
     at_points = {"director": director[nodes], "potential": potential[nodes] * equations.scales.potential}
     vtk_xml.write_grid(path, points, cells, at_points, in_cells, _field_data(results, row))
     return [path]

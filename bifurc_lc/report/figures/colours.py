@@ -16,6 +16,11 @@ EVENT_COLOURS = dict(
 )
 
 
+def level_colour(leg: int) -> str:
+    """A step and the step back share a colour."""
+    return COLOURS[1 + leg // 2 % (len(COLOURS) - 1)]
+
+
 def branch_colours(groups: list[Group]) -> dict[int, str]:
     """Mirror images share a colour. A branch that is nowhere stable is pale."""
     colours = cycle(COLOURS)

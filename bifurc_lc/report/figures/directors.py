@@ -15,7 +15,7 @@ from matplotlib.tri import Triangulation
 
 from bifurc_lc._types import Array
 from bifurc_lc.mesh.outline import unit
-from bifurc_lc.models.director.observables import bounds
+from bifurc_lc.models.nematic.observables import bounds
 from bifurc_lc.physics.profiles import profile_angles
 from bifurc_lc.report.figures import stack, style
 from bifurc_lc.report.figures.frame import Frame
@@ -149,8 +149,11 @@ def _columns(count: int, pitch: Array) -> int:
 
 
 def _title(results: Results, row: TableRow, energy: Scale, inches: float = 4.0) -> str:
-    words = [f"index {row['morse_index']}", *(word for word in ("stable", "defect") if row[word])]
-    words += ["unstable to stripes"] if not row["stable"] and not row["morse_index"] else []
+    if results.is_switch:
+        words = [f"leg {row['leg']}"]
+    else:
+        words = [f"index {row['morse_index']}", *(word for word in ("stable", "defect") if row[word])]
+        words += ["unstable to stripes"] if not row["stable"] and not row["morse_index"] else []
     texture = shorten(state_words(results, row["state"]), int(LETTERS_PER_INCH * inches), placeholder="…")
     return f"state {row['state']}: energy {energy.amount(row['energy'])}\n{texture}\n{', '.join(words)}"
 
@@ -218,7 +221,7 @@ def _colour_cells(axes: Axes, state: State, stretch: Array) -> None:
         fan = [(end, middle, -1) for *ends, middle in grid.reference.sides for end in ends]
     points, cells, nodes = grid.unrolled()
     x, y = (points * stretch).T
-    out_of_plane = unit(equations.space.nodal(u)[nodes, :3])[:, 2]
+    out_of_plane = unit(equations.directors(u)[nodes])[:, 2]
     triangles = Triangulation(x, y, cells[:, fan].reshape(-1, 3))
     axes.tripcolor(
         triangles, out_of_plane, shading="gouraud", cmap=OUT_OF_PLANE, vmin=-1, vmax=1, rasterized=True

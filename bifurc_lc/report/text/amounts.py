@@ -60,7 +60,10 @@ class Values:
         self.axis, self.over, events = results.parameter, results.over, results.tables["events"]
         self._events = events[self.axis.name].to_numpy() if self.axis else np.zeros(0)
         rows, stored = results.tables["branches"], results.manifest.get("event_errors")
-        relative = rows["mesh_error"].abs() / (rows["energy"].abs() + results.manifest["energy_unit"])
+        self.noun = "leg" if results.is_switch else "branch"
+        relative = np.abs(rows.get("mesh_error", 0.0)) / (
+            rows["energy"].abs() + results.manifest["energy_unit"]
+        )
         guessed = max(UNCHECKED, np.nan_to_num(relative.max())) * np.abs(self._events)
         errors = np.array(stored, dtype=float)[events.index] if stored else guessed
         misses = np.abs(self._events - events["exact"].to_numpy()) if self.axis else errors

@@ -104,7 +104,9 @@ def read_manifest(folder: Path) -> dict[str, Any]:
     path = folder / MANIFEST
     if not path.is_file():
         cause = f"it has no {MANIFEST}" if folder.is_dir() else "there is no such folder"
-        raise InputError(f"{folder} is not a run: {cause}. Give the folder that sweep, solve, switch or fit wrote.")
+        raise InputError(
+            f"{folder} is not a run: {cause}. Give the folder that sweep, solve, switch or fit wrote."
+        )
     try:
         manifest = json.loads(path.read_bytes()) if path.stat().st_size < LARGEST_MANIFEST else None
     except (OSError, ValueError, RecursionError):

@@ -6,11 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from bifurc_lc._types import Array
-from bifurc_lc.physics.closed_forms.roots import find_root
+from bifurc_lc.physics.closed_forms.roots import root_between
 
 STRAIGHT = 1e-3  # of a quantity's range: how far a line between two rows may err
 FIRST_STRIDE, MOST_HALVINGS = 8, 10  # steps between the first rows; and a leap is then placed to 1% of a step
 ROUNDING = 1e-6  # of a quantity's size: a range below this is none
+PLAIN = 10  # times the error of the lines: the least swing or leap that counts
 SHARES = (0.1, 0.9)
 
 Measured = Mapping[str, float]
@@ -33,17 +34,20 @@ def with_enough_rows(
     for _ in range(MOST_HALVINGS * (len(rows) > 1)):
         times = np.array(sorted(rows))
         values = np.array([[rows[time][name] / error for name, error in allowed.items()] for time in times])
-        gaps = np.diff(times)[:, None]
-        turns = np.pad(np.abs(np.diff(np.diff(values, axis=0) / gaps, axis=0)), [(1, 1), (0, 0)])
-        # The lines on either side bound a curve, even one with a corner. At an end there is only one.
-        bounds = gaps * (turns[:-1] + turns[1:]) / 4
-        bounds[[0, -1]] *= 2
-        if len(times) == 2:
-            bounds = np.abs(np.diff(values, axis=0))
-        if not len(middles := (times[:-1] + gaps[:, 0] / 2)[(bounds > 1).any(axis=1)]):
+        is_bent = (_line_errors(times, values) > 1).any(axis=1)
+        if not len(middles := (times[:-1] + np.diff(times) / 2)[is_bent]):
             break
         rows = {**rows, **{time: measure(time) for time in middles.tolist()}}
     return dict(sorted(rows.items()))
+
+
+def _line_errors(times: Array, values: Array) -> Array:
+    """The most by which each column can stray from the line between two rows, even round a corner."""
+    gaps, rises = np.diff(times)[:, None], np.diff(values, axis=0)
+    if len(gaps) == 1:
+        return np.abs(rises)
+    turns = np.pad(np.abs(np.diff(rises / gaps, axis=0)), [(1, 1), (0, 0)], mode="edge")
+    return gaps * (turns[:-1] + turns[1:]) / 4
 
 
 def allowed_error(values: Array, size: float) -> float:
@@ -54,16 +58,16 @@ def allowed_error(values: Array, size: float) -> float:
 def crossings(times: Array, values: Array, size: float) -> Crossings | None:
     """When a curve first passes 10% and 90% of the way from its first value to its last.
 
-    None if it does not move. If it only comes back to where it was, the times are NaN.
+    None if it does not move. If it leaps, or only comes back to where it was, the times are NaN.
     """
     error, swing = allowed_error(values, size), values[-1] - values[0]
-    if not np.ptp(values) > 10 * error:
+    if not np.ptp(values) > PLAIN * error:
         return None
-    if abs(swing) < 10 * error:
-        return Crossings(np.nan, np.nan, True)
-    shares = (values - values[0]) / swing
-    overshoots = bool((np.maximum.accumulate(shares) - shares).max() * abs(swing) > error)
-    t10, t90 = (_first_at(times, shares - share) for share in SHARES)
+    rising = values * np.copysign(1, swing)
+    overshoots = bool((np.maximum.accumulate(rising) - rising).max() > error)
+    if abs(swing) < PLAIN * error or _line_errors(times, values[:, None]).max() > PLAIN * error:
+        return Crossings(np.nan, np.nan, overshoots)
+    t10, t90 = (_first_at(times, (values - values[0]) / swing - share) for share in SHARES)
     return Crossings(t10, t90, overshoots)
 
 
@@ -73,4 +77,4 @@ def _first_at(times: Array, values: Array) -> float:
     near = slice(max(after - 2, 0), after + 2)
     curve = np.polynomial.Polynomial.fit(times[near], values[near], len(times[near]) - 1)
     low, high = times[after - 1 : after + 1].tolist()
-    return find_root(curve, low, high) if curve(low) < 0 < curve(high) else high
+    return float(root_between(curve, low, high) or high)

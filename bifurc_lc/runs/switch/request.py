@@ -90,7 +90,11 @@ def plan_switch(
         raise InputError(f'There is no step of {name}. Give --from A, with --to B or --steps "0=B,10ms=A".')
     first, end = parameter.parse(start), None if until is None else _time(until, "--until", cell)
     levels = () if to is None else _levels(parameter, first, to)
-    timed = () if steps is None else tuple((_time(t, "A step", cell), parameter.parse(v)) for t, v in _pairs(steps))
+    timed = (
+        ()
+        if steps is None
+        else tuple((_time(t, "A step", cell), parameter.parse(v)) for t, v in _pairs(steps))
+    )
     _check_order([time for time, _ in timed], end, " s" * cell.physical)
     axis = Axis(parameter, tuple(sorted({first, *levels, *(value for _, value in timed)})))
     cell = cell.including(parameter, axis.values[-1])
@@ -109,17 +113,23 @@ def _levels(parameter: Parameter, start: float, to: Value | Iterable[Value]) -> 
     written = to.split(",") if isinstance(to, str) else to if isinstance(to, Iterable) else [to]
     levels = tuple(dict.fromkeys(map(parameter.parse, _some(written, "values with --to"))))
     if start in levels:
-        raise InputError(f"--from and --to are both {parameter.written(start)}, which is no step. Change one.")
+        raise InputError(
+            f"--from and --to are both {parameter.written(start)}, which is no step. Change one."
+        )
     return levels
 
 
 def _pairs(steps: Steps) -> Iterator[tuple[Value, Value]]:
-    parts = steps.split(",") if isinstance(steps, str) else steps.items() if isinstance(steps, Mapping) else steps
+    parts = (
+        steps.split(",") if isinstance(steps, str) else steps.items() if isinstance(steps, Mapping) else steps
+    )
     for part in _some(parts if isinstance(parts, Iterable) else [parts], "steps"):
         try:
             time, value = part.split("=") if isinstance(part, str) else part
         except (TypeError, ValueError):
-            raise InputError(f'A step is TIME=VALUE, as in --steps "0=5,10ms=0", not {quoted(part)}.') from None
+            raise InputError(
+                f'A step is TIME=VALUE, as in --steps "0=5,10ms=0", not {quoted(part)}.'
+            ) from None
         yield time, value
 
 
@@ -127,7 +137,9 @@ def _time(written: Value, subject: str, cell: Cell) -> float:
     """Text needs its unit. A number from Python is in seconds, as in the tables."""
     kind, is_text = keys.TIME if cell.physical else keys.NUMBER, isinstance(written, str)
     is_bare = not (cell.physical and is_text) or bare_number(written) == 0
-    reader = Parameter(f"{subject}'s time", "", kind.usual_unit, kind.si_unit, 1.0, kind, cell.physical, is_bare)
+    reader = Parameter(
+        f"{subject}'s time", "", kind.usual_unit, kind.si_unit, 1.0, kind, cell.physical, is_bare
+    )
     if not 0 <= (time := reader.parse(written)) < LARGEST:
         raise InputError(f"{subject}'s time cannot be {quoted(written)}: times count from 0 and are finite.")
     return time

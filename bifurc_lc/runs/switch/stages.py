@@ -9,7 +9,7 @@ import pandas as pd
 from bifurc_lc.continuation.curve import Meshed
 from bifurc_lc.continuation.protocol import Options
 from bifurc_lc.continuation.status import Cause, Note, Severity, Status
-from bifurc_lc.models.director.family import CellFamily
+from bifurc_lc.models.nematic.family import CellFamily
 from bifurc_lc.runs.checkpoints import Checkpoints, Task
 from bifurc_lc.runs.folder import codec
 from bifurc_lc.runs.folder.files import OUTLINE, atomic, state_path
@@ -65,8 +65,10 @@ def run_switch(checkpoints: Checkpoints, family: CellFamily, options: Options, s
             checkpoints.progress("Following in time", done := done + 1, total)
             if not done % (1 + total // FRAMES):  # a long train of pulses is not written again after each
                 with atomic(checkpoints.folder / OUTLINE) as file:
-                    codec.write(file, {"start": outcome.start, "holds": outcome.holds, "trace": outcome.trace})
-    outcome.notes.sort(key=lambda pair: (pair[0].facts["leg"], pair[0].facts["time"]))
+                    codec.write(
+                        file, {"start": outcome.start, "holds": outcome.holds, "trace": outcome.trace}
+                    )
+    outcome.notes.sort(key=lambda pair: pair[0].branch or 0)
     return outcome
 
 
@@ -81,7 +83,13 @@ def _add(
         rows[place]["state"] = state
         outcome.states.append(record := data["about"] | {"row": rows[place], "doubts": []})
         write_state(state_path(checkpoints.folder, state), StateData(record, data["arrays"]))
-    steps = {"leg": hold.leg, "time": hold.time, "end": rows[-1]["time"], "from": hold.before, "to": hold.value}
+    steps = {
+        "leg": hold.leg,
+        "time": hold.time,
+        "end": rows[-1]["time"],
+        "from": hold.before,
+        "to": hold.value,
+    }
     about = _without_nan(steps | result["about"] | {"state": rows[-1]["state"]})
     outcome.holds = sorted([*outcome.holds, about], key=lambda each: each["leg"])
     outcome.trace = sorted([*outcome.trace, *rows], key=lambda row: row["leg"])
@@ -121,4 +129,4 @@ def _judge(outcome: Switched, hold: Hold, result: dict[str, Any]) -> Meshed | No
 
 
 def _tell(outcome: Switched, severity: Severity, status: Status, hold: Hold, **facts: Any) -> None:
-    outcome.notes.append((Note(severity, status, facts | {"leg": hold.leg, "time": hold.time}, hold.value), None))
+    outcome.notes.append((Note(severity, status, facts, hold.value, hold.leg), None))

@@ -15,14 +15,14 @@ from bifurc_lc.continuation.protocol import Options
 from bifurc_lc.continuation.remeshing import carried, resolve
 from bifurc_lc.continuation.stability import has_singularity
 from bifurc_lc.continuation.status import LostState, Status
-from bifurc_lc.models.director.family import CellFamily
-from bifurc_lc.models.director.observables import observe
+from bifurc_lc.models.nematic.family import CellFamily
+from bifurc_lc.models.nematic.observables import observe
 from bifurc_lc.physics.textures import Texture, texture_of
 from bifurc_lc.runs.folder.rows import ANGLES, StateRecord
 from bifurc_lc.runs.folder.states import pack
 from bifurc_lc.runs.switch import curves
 from bifurc_lc.solvers.descent import solve_surely
-from bifurc_lc.solvers.friction import relaxation_time
+from bifurc_lc.solvers.friction import friction_at, relaxation_time
 from bifurc_lc.solvers.metric import NEAR, distances
 from bifurc_lc.solvers.spectrum import Spectrum
 
@@ -74,6 +74,7 @@ def hold(
         "changes": changes,
         "texture": _texture(last, value, end.u),
         "mesh": family.resolution(level),
+        "has_flow": bool(len(friction_at(last.at(value, level), end.u).columns)),
         "is_rough": _is_rough(family, value, course),
     }
     if course.ending == Status.SETTLED:
@@ -139,7 +140,7 @@ def _texture(family: CellFamily, value: float, u: Array) -> Texture:
     problem = family.at(value, level_in_time(family))
     plain, v = problem.on_lattice(u := problem.admit(u))
     twist, has_defect = observe(problem, u).get("total_twist"), problem.manifold.roughness(u) > SINGULAR
-    return texture_of(plain.positions, plain.space.order(v), problem.values, twist, has_defect)
+    return texture_of(plain.positions, plain.directors(v), problem.values, twist, has_defect)
 
 
 def _is_rough(family: CellFamily, value: float, course: Course) -> bool:
