@@ -126,6 +126,7 @@ class Stepper:
         """The state at the first of these times with the error that it may have, or None."""
         problem, order = self._problem, self._order
         guess = problem.admit(Step(times[1 : order + 2], self._states[: order + 1]).at(times[0]))
+        friction = friction_at(problem, guess)  # a correction changes it by less than a step may err
         weights = _slope_weights(times[: order + 1])
         length, earlier = 1 / weights[0], weights[1:] @ np.array(self._states[:order])
         move = norm(problem, guess - self.u) + LEAST_MOVE * self.travel
@@ -142,7 +143,7 @@ class Stepper:
             share = np.where(problem.mass, 2 / (1 + self._factorised_for / length), 1.0)
             u, last = guess, 0.0
             for _ in range(MOST_CORRECTIONS):
-                force = problem.residual(u) + resistance(friction_at(problem, u), u / length + earlier)
+                force = problem.residual(u) + resistance(friction, u / length + earlier)
                 step = share * self._solve(-force)
                 u, size = u + step, norm(problem, step)
                 if last and not size < last:
