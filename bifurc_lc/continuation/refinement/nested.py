@@ -19,9 +19,10 @@ from bifurc_lc.solvers.linear.linearisation import Work
 from bifurc_lc.solvers.metric import norm
 from bifurc_lc.solvers.newton import NEAR_SOLUTION, Accuracy, JacobianCache, newton
 from bifurc_lc.solvers.protocol import Problem
-from bifurc_lc.solvers.spectrum import Spectrum
+from bifurc_lc.solvers.spectrum import Spectrum, typical_eigenvalue
 
 SMOOTH = 1e-3  # a roughness below this is no singularity, however slowly it falls
+FIRM = 0.01  # of a typical eigenvalue: a mesh that follows the state has the sign of a larger one right
 LONGEST_REFINEMENT = 3  # times as fine: in a longer step Newton loses a singularity
 
 
@@ -150,14 +151,16 @@ def summarise(
     """Judge a state from its solutions on successive levels."""
     last, first = levels[-1].level, levels[0].level
     level = min(last, family.deepest_level)
-    tested = 0 if options.ramp else family.stability_level(level)
     coarser = [states[0]]
     for k in range(first, 0, -1):
         coarser.insert(0, family.inject(coarser[0], k))
     by_level = [*coarser[:-1], *states]
-    analysis = analyse_stability(
-        family, options, value + (shifts[tested] if tested < len(shifts) else 0.0), tested, by_level[tested]
-    )
+    finest = 0 if options.ramp else family.stability_level(level)
+    for tested in sorted({0 if family.is_frugal else finest, finest}):
+        at = value + (shifts[tested] if tested < len(shifts) else 0.0)
+        analysis = analyse_stability(family, options, at, tested, by_level[tested])
+        if abs(analysis.softest) > FIRM * typical_eigenvalue(family.at(at, tested)):
+            break
     coarse = states[-1]
     for k in range(last, 0, -1):
         coarse = family.inject(coarse, k)
@@ -216,7 +219,7 @@ def _is_singular(family: Family, levels: list[LevelResult]) -> bool:
     doublings = log2(family.resolution(levels[-1].level) / family.resolution(levels[-2].level))
     step = doublings * family.order / FULL_ORDER
     return levels[-1].roughness > max(
-        UNRESOLVED if family.follows_state else SMOOTH, PERSISTING ** min(step, 1) * levels[-2].roughness
+        UNRESOLVED if family.order < FULL_ORDER else SMOOTH, PERSISTING ** min(step, 1) * levels[-2].roughness
     )
 
 
@@ -225,5 +228,5 @@ def _is_done(family: Family, options: Options, levels: list[LevelResult], unit: 
         return False
     if len(levels) > family.deepest_level:
         return True
-    tolerance = GOOD_ENOUGH if family.follows_state else options.mesh_tolerance
+    tolerance = GOOD_ENOUGH if family.is_frugal else options.mesh_tolerance
     return energy_error(family, levels, unit) <= tolerance * max(unit, abs(levels[-1].energy))
