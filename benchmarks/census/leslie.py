@@ -78,7 +78,7 @@ class Flowing:
             return -basis @ np.linalg.solve(basis.T @ self.friction(n) @ basis, hessian) @ back
 
         done = solve_ivp(
-            velocity, (0, times[-1]), n.ravel(), "Radau", times, jac=jacobian, rtol=1e-7, atol=1e-8
+            velocity, (0, times[-1]), n.ravel(), "Radau", times, jac=jacobian, rtol=1e-6, atol=1e-8
         )
         assert done.success, done.message
         return np.array([sphere.unit(flat.reshape(-1, 3)) for flat in done.y.T])

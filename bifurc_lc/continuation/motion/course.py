@@ -67,24 +67,23 @@ def follow(
     family: Family, accuracy: Accuracy, value: float, level: int, start: Meshed, duration: float
 ) -> Course:
     """Hold the parameter at `value` for this long, which may be infinite. Times count from the step."""
-    course, pushes = Course(), list[float]()
-    origin, state, time = family.on(start.mesh), start, 0.0
-    for _ in range(FEW_STEPS):
+    course, state, time, has_left_saddle = Course(), start, 0.0, False
+    while True:
         motion = _Motion(family, accuracy, value, level, duration)
-        course.passages += motion.passages(state, time)
-        course.ending, course.settled_at, course.pushes = motion.ending, motion.settled_at, pushes
-        if motion.way_off is None or not course.passages:
+        passages, way = [*motion.passages(state, time)], motion.way_off
+        if way is None or len(course.pushes) == FEW_STEPS:
+            course.passages += passages
+            course.ending, course.settled_at = motion.ending, motion.settled_at
             return course
-        # The first push is at the step. A later one is given where it is needed.
-        last = course.passages[-1]
-        if pushes:
-            state, time, way = last.end, float(last.times[-1]), motion.way_off
-        else:
-            course.passages, way = [], origin.carry(motion.way_off, last.mesh)
-        problem = family.on(state.mesh).at(value, level)
+        if motion.is_on_saddle and has_left_saddle:  # the first push has died away, or led here
+            course.passages += passages
+            state, time = passages[-1].end, float(passages[-1].times[-1])
+        has_left_saddle |= motion.is_on_saddle
+        own = family.on(state.mesh)
+        problem, way = own.at(value, level), own.carry(way, passages[-1].mesh)
         push = np.where(problem.mass, way * PUSH / largest(problem, way), 0.0)
-        state, pushes = Meshed(problem.manifold.retract(state.u, push), state.mesh), [*pushes, time]
-    return course
+        state = Meshed(problem.manifold.retract(state.u, push), state.mesh)
+        course.pushes.append(time)
 
 
 class _Motion:
@@ -95,6 +94,7 @@ class _Motion:
         self._duration, self._steps_left = duration, MOST_STEPS
         self.ending, self.settled_at = Status.STUCK, np.nan
         self.way_off: Array | None = None
+        self.is_on_saddle = False
 
     def passages(self, state: Meshed, time: float) -> Iterator[Passage]:
         mesh: str | None = state.mesh
@@ -156,6 +156,7 @@ class _Motion:
         if (spectrum := Spectrum.at(problem, rest)).index:
             mode = np.where(problem.mass, spectrum.lowest(1).vectors[0], 0.0)
             self.way_off = -mode if (u - rest) * problem.mass @ mode < -UNMOVED else mode
+            self.is_on_saddle = True
             return True
         if gap > reach:
             return False

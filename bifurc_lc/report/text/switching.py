@@ -53,7 +53,7 @@ def blocks(results: Results) -> list[Block]:
 
 
 def main_quantities(results: Results) -> list[str]:
-    """The angle that moves most, and then what an instrument would see, if that moves at all."""
+    """The angle that moves most, or else the energy; then what an instrument sees, if that moves."""
     holds, trace = results.manifest["holds"], results.tables["trace"]
     moving = {name for hold in holds for name in hold["changes"]} & {*trace.columns}
     swings = {
@@ -62,9 +62,7 @@ def main_quantities(results: Results) -> list[str]:
         if name in moving
     }
     # The largest of an angle can leap from one extreme to another, so the centre's is preferred.
-    angle = max(
-        swings, key=lambda name: swings[name] * (3 if name == "theta_mid" else 1), default="theta_mid"
-    )
+    angle = max(swings, key=lambda name: swings[name] * (3 if name == "theta_mid" else 1), default="energy")
     return [angle, *[name for name in SEEN if name in moving][:1]]
 
 
@@ -100,6 +98,8 @@ def _outcome(results: Results, hold: Hold) -> str:
         )
     if not hold["changes"]:
         return f"{_step(results, hold)}: stays {words}"
+    later = [_time(results, time) for time in dict.fromkeys(hold["pushes"]) if time]
+    words += f", having been pushed again after {', '.join(later)}" * bool(later)
     where = {True: "as at first, ", False: "in another state than at first, ", None: ""}[hold.get("is_back")]
     return f"{_step(results, hold)}: ends {where}{words}"
 
@@ -115,6 +115,8 @@ def _changes(results: Results, hold: Hold, names: list[str]) -> Iterator[str]:
             yield f"  {name} {first} to {last}: no times, since it leaps or comes back"
         else:
             shape = ", not monotonic" * change["overshoots"]
+            if change["stays"] > 1.01 * change["t90"]:
+                shape = f"; it swings on until {_time(results, change['stays'])}"
             times = f"{_time(results, change['t90'] - change['t10'])} after {_time(results, change['t10'])}"
             yield f"  {name} {first} to {last}: 10% to 90% in {times}{shape}"
 

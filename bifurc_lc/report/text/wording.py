@@ -91,7 +91,8 @@ MESSAGES: dict[str, str] = {
     Status.ROUGH_COURSE: "a wall or defect becomes thinner than the mesh resolves, so the times and the "
     "final state are doubtful; raise --mesh",
     Status.ROUGH_TIMES: "the mesh's error is over 1% of the swing of {names}; raise --mesh",
-    Status.END_UNCONFIRMED: "another mesh did not bear out the final state; raise --mesh",
+    Status.END_UNCONFIRMED: "another mesh does not bear out that the final state is stable, so the cell may "
+    "creep on: it is at a threshold, or the mesh holds a wall still; raise --mesh",
     Status.FEWER_WORKERS: "the workers were lowered from {wanted} to {jobs} to fit in memory",
 }
 

@@ -18,8 +18,11 @@ Measured = Mapping[str, float]
 
 
 class Crossings(NamedTuple):
+    """From `stays` on, the curve is within 10% of its swing from its last value."""
+
     t10: float
     t90: float
+    stays: float
     overshoots: bool
 
 
@@ -66,9 +69,11 @@ def crossings(times: Array, values: Array, size: float) -> Crossings | None:
     rising = values * np.copysign(1, swing)
     overshoots = bool((np.maximum.accumulate(rising) - rising).max() > error)
     if abs(swing) < PLAIN * error or _line_errors(times, values[:, None]).max() > PLAIN * error:
-        return Crossings(np.nan, np.nan, overshoots)
-    t10, t90 = (_first_at(times, (values - values[0]) / swing - share) for share in SHARES)
-    return Crossings(t10, t90, overshoots)
+        return Crossings(np.nan, np.nan, np.nan, overshoots)
+    shares = (values - values[0]) / swing
+    t10, t90 = (_first_at(times, shares - share) for share in SHARES)
+    stays = -_first_at(-times[::-1], np.abs(shares[::-1] - 1) - SHARES[0])
+    return Crossings(t10, t90, stays, overshoots)
 
 
 def _first_at(times: Array, values: Array) -> float:

@@ -14,12 +14,14 @@ from bifurc_lc.cellfile.expressions.tokens import bare_number
 from bifurc_lc.cellfile.limits import LARGEST
 from bifurc_lc.cellfile.parameter import Parameter
 from bifurc_lc.errors import InputError
+from bifurc_lc.mesh.plan import MeshPlan, with_finer_coarse_mesh
 from bifurc_lc.physics.leslie import rotational_viscosity
 from bifurc_lc.physics.values import CellValues
 from bifurc_lc.runs.folder.rows import RESERVED
 from bifurc_lc.runs.study import Axis, Study, Value
 
 MOST_STEPS = 1000  # and as many levels
+MOST_UNKNOWNS = 300_000  # each step in time is solved with a factorisation
 Steps = str | Mapping[Value, Value] | Iterable[tuple[Value, Value]]
 
 
@@ -46,6 +48,17 @@ class Switch(Study):
     @property
     def command(self) -> str:
         return "switch"
+
+    def mesh_plans(self) -> list[MeshPlan]:
+        (plan,) = super().mesh_plans()
+        unknowns = plan.unknowns_at(0 if plan.follows_state else len(plan.rows) - 1)
+        if unknowns > MOST_UNKNOWNS:
+            raise InputError(
+                f"A switch can take {MOST_UNKNOWNS:,} unknowns, and this mesh has about {unknowns:,}. "
+                "Give a lower --mesh."
+            )
+        # A layer's coarse mesh can hold a wall still that would drift, and the next costs little more.
+        return [(plan.adaptive and with_finer_coarse_mesh(plan, keeps_finest=False)) or plan]
 
     def describe(self) -> dict[str, Any]:
         own = {"from": self.start, "to": self.to, "steps": self.steps, "until": self.until}

@@ -13,7 +13,7 @@ from bifurc_lc.continuation.curve import Meshed
 from bifurc_lc.continuation.motion.course import Course, Passage, follow
 from bifurc_lc.continuation.protocol import Options
 from bifurc_lc.continuation.remeshing import carried, resolve
-from bifurc_lc.continuation.stability import has_singularity
+from bifurc_lc.continuation.stability import has_singularity, is_borne_out
 from bifurc_lc.continuation.status import LostState, Status
 from bifurc_lc.models.nematic.family import CellFamily
 from bifurc_lc.models.nematic.observables import observe
@@ -28,10 +28,8 @@ from bifurc_lc.solvers.spectrum import Spectrum
 
 
 def level_in_time(family: CellFamily) -> int:
-    """The mesh of a switch: the one that was given, or else a fine one that is quick to factorise."""
-    if family.span.cell.settings.mesh or family.plan.mesh:
-        return family.final_level
-    return 0 if family.follows_state or family.is_cheap else family.stability_level(family.final_level)
+    """The mesh of a switch: the one that follows the state, or else the one that was given."""
+    return 0 if family.follows_state else family.final_level
 
 
 def starting_state(family: CellFamily, options: Options, value: float) -> tuple[Meshed, Texture] | None:
@@ -154,8 +152,9 @@ def _is_rough(family: CellFamily, value: float, course: Course) -> bool:
 
 
 def _mesh_errors(family: CellFamily, options: Options, value: float, u: Array) -> dict[str, float] | None:
-    """The error of each quantity of an equilibrium, by the mesh beside its own. None if that lacks it."""
-    level = level_in_time(family)
+    """The error of each quantity of an equilibrium, by the mesh beside its own. None if the two disagree."""
+    if not (level := level_in_time(family)) and not is_borne_out(family, options, value, u, -np.inf, False):
+        return None
     other, guess = (level - 1, family.inject(u, level)) if level else (1, family.lift(u, 1))
     problem = family.at(value, other)
     if (v := solve_surely(problem, problem.adopt(guess), options.accuracy)) is None:
