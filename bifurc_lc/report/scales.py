@@ -84,6 +84,10 @@ def length_scale(results: Results, name: str, size: float) -> Scale:
     return prefixed(name, "m", size) if _is_physical(results) else Scale(name)
 
 
+def time_scale(results: Results, size: float) -> Scale:
+    return prefixed("time", "s", min(size, 1.0)) if _is_physical(results) else Scale("time")
+
+
 def column_scale(results: Results, column: str, values: ArrayLike, name: str = "") -> Scale:
     """The unit in which these values of a column are easy to read."""
     for axis in (results.parameter, results.over):
@@ -105,6 +109,7 @@ def column_scale(results: Results, column: str, values: ArrayLike, name: str = "
 def place_of(results: Results, row: dict[str, float]) -> str:
     """The parameter values of a row, such as "V = 1.2 V"."""
     axes = [(parameter_scale(axis), row[axis.name]) for axis in (results.parameter, results.over) if axis]
+    axes += [(time_scale(results, row["time"]), row["time"])] if results.is_switch else []
     return ", ".join(f"{scale.name} = {scale.amount(value, 6)}" for scale, value in axes)
 
 

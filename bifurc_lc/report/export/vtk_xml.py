@@ -45,10 +45,10 @@ def write_image(path: Path, origin: Array, spacing: Array, at_points: Arrays, ab
     _write(path, image)
 
 
-def write_collection(path: Path, files: Iterable[Path]) -> None:
-    """The time steps count the files, since the parameter itself turns back at a fold."""
+def write_collection(path: Path, files: Iterable[Path], times: Iterable[float] | None = None) -> None:
+    """Without `times` the time steps count the files, since the parameter itself turns back at a fold."""
     collection = Element("Collection")
-    for step, file in enumerate(files):
+    for step, file in enumerate(files) if times is None else zip(times, files, strict=True):
         SubElement(collection, "DataSet", timestep=str(step), part="0", file=file.name)
     _write(path, collection)
 

@@ -15,6 +15,8 @@ MOST_LISTED = 2000  # values: more would not fit on a command line
 
 def run_command(results: Results) -> tuple[str, str]:
     """What to do first, and the command. Only Python can ask for uneven slices."""
+    if results.is_switch:
+        return f"{_advice(results.manifest['study'])} Then:", _switch_command(results)
     axis, over, is_ramp = results.parameter, results.over, bool(results.manifest["study"].get("ramp"))
     advice, words = _advice(results.manifest["study"]), ["bifurc-lc", "sweep" if axis else "solve", CELL_FILE]
     if axis and any(
@@ -38,6 +40,21 @@ def run_command(results: Results) -> tuple[str, str]:
         values = _written(over)
         words += _flag("over", f"{over.name}={values[0]}:{values[-1]}:{len(values)}")
     return f"{advice} Then:", shlex.join([*words, *["--ramp"] * is_ramp])
+
+
+def _switch_command(results: Results) -> str:
+    assert results.parameter is not None
+    axis, asked, seconds = results.parameter, results.manifest["study"]["switch"], results.unit("time")
+    written = dict(zip(axis.values, _written(axis), strict=True))
+    flags = {
+        "param": axis.name,
+        "from": written[asked["from"]],
+        "to": ",".join(written[level] for level in asked["to"]),
+        "steps": ",".join(f"{time!r}{seconds}={written[value]}" for time, value in asked["steps"]),
+        "until": asked["until"] and f"{asked['until']!r}{seconds}",
+    }
+    given = (word for name, text in flags.items() if text for word in _flag(name, text))
+    return shlex.join(["bifurc-lc", "switch", CELL_FILE, *given])
 
 
 def fit_command(results: FitResults | SeriesResults) -> tuple[str, str]:

@@ -7,7 +7,7 @@ import numpy as np
 
 from bifurc_lc._tolerances import GOOD_ENOUGH
 from bifurc_lc.continuation.status import Status
-from bifurc_lc.report.text import answers, listing
+from bifurc_lc.report.text import answers, listing, switching
 from bifurc_lc.report.text.amounts import Values, amount, counted
 from bifurc_lc.report.text.findings import Findings
 from bifurc_lc.report.text.groups import groups_of, numbered, slice_of
@@ -20,8 +20,8 @@ MOST_IDS, MOST_PLACES = 6, 3
 FOOT = 2  # lines of the screen that are kept for the folder's name
 POINT_DIGITS = 5  # of a cusp or the like, which is located to about 1e-6 but has no error of its own
 SOME_LEFT_OUT = "Note: the search left some states out; the whole summary says which"
-_TABLES = ("branches", "ramp", "events", "connections", "loci", "levels")
-_FILES = (*(f"{table}.csv" for table in _TABLES), "diagram.png", "states.png")
+_TABLES = ("branches", "ramp", "events", "connections", "loci", "levels", "trace", "times")
+_FILES = (*(f"{table}.csv" for table in _TABLES), "diagram.png", "states.png", "trace.png")
 
 
 def summary(
@@ -49,6 +49,8 @@ def summary(
 
 
 def headline(results: Results) -> str:
+    if results.is_switch:
+        return switching.headline(results)
     table, parts = results.tables["branches"], []
     for axis in filter(None, (results.parameter, results.over)):
         first, last, points = (
@@ -80,6 +82,8 @@ def findings(results: Results) -> list[str]:
 
 def _blocks(results: Results) -> list[Block]:
     """The answers, the lists and the checks. An unfinished run has no answers yet."""
+    if results.is_switch:
+        return switching.blocks(results)
     if results.over and len(results.over.values) > 1:
         slices = {over: Findings(slice_of(results, over)) for over in results.over.values}
         first = chain(answers.map_answers(results, slices), [Block([*_special_points(results)])])
@@ -113,6 +117,8 @@ def failures(results: Results) -> list[str]:
 def cautions(results: Results) -> list[str]:
     """Whatever makes a number doubtful."""
     texts, table = notes(results, "warning"), results.tables["branches"]
+    if results.is_switch:
+        return texts
     for doubt, states in results.manifest.get("doubts", {}).items():
         texts.append(f"{_some(states)}: {MESSAGES[doubt]}")
     relative = table["mesh_error"] / np.maximum(table["energy"].abs(), results.manifest["energy_unit"])
@@ -155,7 +161,7 @@ def notes(results: Results, severity: str, most_places: int = MOST_PLACES) -> li
 
 
 def _where(values: Values, note: dict) -> str:
-    branch = "" if note["branch"] is None else f"branch {note['branch']}"
+    branch = "" if note["branch"] is None else f"{values.noun} {note['branch']}"
     return ", ".join(filter(None, [values.place(note["value"], note["over"]), branch]))
 
 
