@@ -3,8 +3,9 @@
 import shutil
 import tempfile
 import weakref
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -38,8 +39,12 @@ def default_out(study: "Study | FitRequest | SeriesRequest", overwrite: bool) ->
     return Path(stem) if overwrite else default_folder(stem, study.describe())
 
 
-def run_study(study: Study, out: Path | None, **how: Any) -> "Run":
-    """`how` holds options of `Execution`. Without `out`, the run's folder lasts as long as its results."""
+def run_study(study: Study, out: Path | None, say: Callable[[str], None] | None = None, **how: Any) -> "Run":
+    """`how` holds options of `Execution`. Without `out`, the run's folder lasts as long as its results.
+
+    `say` is given each answer that a long sweep has before its end.
+    """
+    how |= {"announce": partial(_announce, say)} if say else {}
     if out is not None:
         results = execute(study, Execution(out, in_words, draw=_add_picture, meanwhile=_load_drawing, **how))
     else:
@@ -53,6 +58,12 @@ def run_study(study: Study, out: Path | None, **how: Any) -> "Run":
     from bifurc_lc.api.run import Run
 
     return Run(results, is_temporary=out is None)
+
+
+def _announce(say: Callable[[str], None], results: "Results") -> None:
+    from bifurc_lc.report.text.answers import early_answer
+
+    say("\n".join(early_answer(results)))
 
 
 def _load_drawing() -> None:

@@ -4,6 +4,7 @@ import os
 import warnings
 from collections.abc import Iterable, Mapping
 from pathlib import Path
+from typing import Any
 
 from bifurc_lc.api.progress import shown_progress
 from bifurc_lc.api.run import Run, stored_run, warnings_of
@@ -93,7 +94,7 @@ def open_run(folder: Folder) -> Run:
     return run
 
 
-def _run(study: Study, out: Folder | None, quiet: bool, **how: object) -> Run:
+def _run(study: Study, out: Folder | None, quiet: bool, **how: Any) -> Run:
     for text in study.cell.warnings:
         warnings.warn(text, stacklevel=3)
     with shown_progress(quiet) as progress:

@@ -7,7 +7,7 @@ import typer
 from typer import Argument, Option
 
 from bifurc_lc._version import __version__
-from bifurc_lc.cli.terminal import FAILED, progress_bar, reporting_errors, say, warn
+from bifurc_lc.cli.terminal import FAILED, early_answers, progress_bar, reporting_errors, say, warn
 from bifurc_lc.errors import InputError
 
 if TYPE_CHECKING:
@@ -292,7 +292,7 @@ def _run(
         out = out or default_out(study, how["overwrite"])
         warn(*study.cell.warnings)  # before the work, which a slip of units would waste
         with progress_bar(quiet) as progress:
-            run = run_study(study, out, progress=progress, **how)
+            run = run_study(study, out, early_answers(quiet), progress=progress, **how)
         from bifurc_lc.api.run import outcome_of, warnings_of
 
         if quiet:

@@ -51,6 +51,11 @@ def reporting_errors(on_interruption: Callable[[], str] = lambda: "Interrupted."
         signal.signal(signal.SIGTERM, previous)
 
 
+def early_answers(quiet: bool) -> Callable[[str], None] | None:
+    """Prints above the progress bar, for whoever is watching. The summary has each answer again."""
+    return None if quiet or not sys.stderr.isatty() else lambda text: say(f"{text}\n", is_error=True)
+
+
 @contextmanager
 def progress_bar(quiet: bool) -> Iterator[Callable[[str, int, int | None], None]]:
     if quiet or not sys.stderr.isatty():

@@ -17,6 +17,7 @@ from bifurc_lc.runs.folder import codec
 from bifurc_lc.runs.folder.files import atomic, state_path
 from bifurc_lc.runs.folder.rows import StateRecord
 from bifurc_lc.runs.folder.states import StateData, StoredPattern, read_state, write_state
+from bifurc_lc.runs.outcome import Preview
 from bifurc_lc.runs.workers.pool import Failure, Progress, Workers, require
 
 WINDOW = 24  # tasks held at once for each worker, which keeps memory flat however long the sweep
@@ -43,8 +44,8 @@ class Task:
 
 
 class Checkpoints:
-    def __init__(self, folder: Path, workers: Workers, progress: Progress) -> None:
-        self.folder, self.workers, self.progress = folder, workers, progress
+    def __init__(self, folder: Path, workers: Workers, progress: Progress, preview: Preview) -> None:
+        self.folder, self.workers, self.progress, self.preview = folder, workers, progress, preview
         self.damaged: list[str] = []
         self.stage: Callable[[], str] = lambda: "Finding branches"  # what the progress line says meanwhile
         self._done = 0

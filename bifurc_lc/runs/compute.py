@@ -13,7 +13,7 @@ from bifurc_lc.models.remarks import Remark
 from bifurc_lc.physics.values import Pattern
 from bifurc_lc.runs.barriers import add_barriers
 from bifurc_lc.runs.checkpoints import Checkpoints
-from bifurc_lc.runs.outcome import Outcome
+from bifurc_lc.runs.outcome import Outcome, Preview
 from bifurc_lc.runs.solve import run_solve
 from bifurc_lc.runs.study import Study
 from bifurc_lc.runs.sweep import run_sweep
@@ -32,8 +32,9 @@ def compute(
     folder: Path,
     workers: Workers,
     progress: Progress,
+    preview: Preview,
 ) -> Outcome:
-    checkpoints, options = Checkpoints(folder, workers, progress), _options(study)
+    checkpoints, options = Checkpoints(folder, workers, progress, preview), _options(study)
     if isinstance(study, Switch):
         with quiet_numerics():
             return run_switch(checkpoints, family_of(study.spans()[0], plans[0], guesses), options, study)

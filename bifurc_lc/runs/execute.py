@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from contextlib import closing, suppress
 from dataclasses import asdict, dataclass
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -33,7 +34,8 @@ BIG_SEARCH, BIG_SEARCH_IN_LAYER = 2500, 800  # unknowns of the coarse mesh, like
 class Execution:
     """How to run a study; none of this changes its results.
 
-    `draw` adds the picture to a finished run. `meanwhile` is called while the workers work.
+    `draw` adds the picture to a finished run. `meanwhile` is called while the workers work. `announce` sees
+    a long sweep's ramp, and then its stable states, each as soon as it is stored.
     """
 
     folder: Path
@@ -44,6 +46,7 @@ class Execution:
     progress: Progress = lambda stage, done, total: None
     draw: Callable[["Results"], None] = lambda results: None
     meanwhile: Callable[[], None] | None = None
+    announce: Callable[["Results"], None] = lambda results: None
 
 
 def execute(study: Study, how: Execution) -> "Results":
@@ -71,7 +74,9 @@ def execute(study: Study, how: Execution) -> "Results":
                 file.write(mesh)
         from bifurc_lc.runs.compute import compute
 
-        outcome = compute(study, plans, guesses, how.folder, workers, how.progress)
+        outcome = compute(
+            study, plans, guesses, how.folder, workers, how.progress, partial(_preview, how, manifest)
+        )
         workers.close()
         if jobs < wanted:
             outcome.tell("info", Status.FEWER_WORKERS, wanted=wanted, jobs=jobs)
@@ -134,6 +139,19 @@ def _manifest(study: Study, description: dict[str, Any]) -> dict[str, Any]:
         "cell_warnings": list(study.cell.warnings),
         "cell_remarks": study.cell.remarks,
     }
+
+
+def _preview(how: Execution, manifest: dict[str, Any], outcome: Outcome, is_ramp: bool) -> None:
+    """Write the tables that are known already, so that whoever stops the run there can keep them."""
+    from bifurc_lc.runs.folder.results import Results
+    from bifurc_lc.runs.folder.tables import write_tables
+
+    study = manifest["study"] | {"ramp": is_ramp}
+    tables = outcome.tables(study)
+    write_tables(
+        how.folder, {name: tables[name] for name in ("ramp", "branches", "events")[: 1 if is_ramp else 3]}
+    )
+    how.announce(Results(how.folder, manifest | {"study": study} | outcome.summary(how.in_words), tables))
 
 
 def _finish(how: Execution, manifest: dict[str, Any], outcome: Outcome) -> "Results":

@@ -18,6 +18,7 @@ if TYPE_CHECKING:  # pandas is loaded late, while the workers work
     import pandas as pd
 
 Wording = Callable[[Note | Cause], str]
+Preview = Callable[["Outcome", bool], None]  # sees the ramp, with True, and later all the stable states
 
 
 @dataclass

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 from itertools import chain, repeat
 from math import ceil
+from typing import Literal
 
 import numpy as np
 
@@ -21,9 +22,10 @@ from bifurc_lc.runs.workers.pool import Failure
 
 LONGEST_TASK, TASK_UNKNOWNS = 10, 750_000  # states solved in one go, and their unknowns in all
 LONGEST_REFINED_TASK = 4  # on meshes of their own, which share little work
+Wanted = Literal["ramp", "minima", "saddles"]
 
 
-def _state_tasks(part: Slice, options: Options, first_state: int, only_ramp: bool) -> Iterator[Task]:
+def _state_tasks(part: Slice, options: Options, first_state: int, wanted: Wanted) -> Iterator[Task]:
     """An image is solved together with its source."""
     curves, family = part.diagram.curves, part.family
     numbers, meshes = state_ids(part, first_state), meshes_by_row(part)
@@ -34,10 +36,14 @@ def _state_tasks(part: Slice, options: Options, first_state: int, only_ramp: boo
     segments = [
         (curve, i, s) for curve in sources for i, s in enumerate(part.segments[curve]) if len(s.values)
     ]
-    for source, i, segment in sorted(segments, key=lambda entry: entry[2].curve.points[0].after.index > 0):
+    for source, i, segment in segments:
+        if (segment.curve.points[0].after.index > 0) != (wanted == "saddles"):
+            continue
         images = {c: origin[1] for c in part.ids if (origin := curves[c].source) and origin[0] == source}
         copies = [((c, i), (part.ids[c], images.get(c), part.over)) for c in (source, *images)]
-        if only_ramp and not {place for place, _ in copies} & {passage.place for passage in part.passages}:
+        if wanted == "ramp" and not {place for place, _ in copies} & {
+            passage.place for passage in part.passages
+        }:
             continue
         for run in np.array_split(segment.values, ceil(len(segment.values) / size)):
             labels = [[tasks.Label(numbers[at, value], *rest) for at, rest in copies] for value in run]
@@ -61,16 +67,16 @@ def solve_states(
     options: Options,
     firsts: list[int],
     outcome: Outcome,
-    only_ramp: bool,
+    wanted: Wanted,
 ) -> None:
-    """Add the states to the outcome, the stable ones first. `firsts` has each slice's first id."""
-    calls = chain.from_iterable(map(_state_tasks, slices, repeat(options), firsts, repeat(only_ramp)))
+    """Add the `wanted` states to the outcome. `firsts` has each slice's first id."""
+    calls = chain.from_iterable(map(_state_tasks, slices, repeat(options), firsts, repeat(wanted)))
     failures = []
     for _, task, results in checkpoints.stream(calls):
         _, output_points, labels = task.arguments
-        wanted = [(output, label) for output, own in zip(output_points, labels, strict=True) for label in own]
-        outcomes = [results.as_cause()] * len(wanted) if isinstance(results, Failure) else results
-        for (output, label), result in zip(wanted, outcomes, strict=True):
+        asked = [(output, label) for output, own in zip(output_points, labels, strict=True) for label in own]
+        outcomes = [results.as_cause()] * len(asked) if isinstance(results, Failure) else results
+        for (output, label), result in zip(asked, outcomes, strict=True):
             if isinstance(result, Cause):
                 severity = _severity(result, is_saddle=output.stability.index > 0)
                 note = Note(severity, Status.STATE_MISSING, {"cause": result}, output.value, label.branch)

@@ -20,9 +20,8 @@ from bifurc_lc.runs import tasks
 from bifurc_lc.runs.barriers import connect_rows
 from bifurc_lc.runs.checkpoints import Checkpoints, Task
 from bifurc_lc.runs.folder import codec
-from bifurc_lc.runs.folder.files import OUTLINE, atomic, read_manifest
+from bifurc_lc.runs.folder.files import OUTLINE, atomic
 from bifurc_lc.runs.folder.rows import Row
-from bifurc_lc.runs.folder.tables import build_tables, ramp_table, write_tables
 from bifurc_lc.runs.loci import add_loci, map_loci
 from bifurc_lc.runs.outcome import Outcome
 from bifurc_lc.runs.ramp import DIRECTIONS, Ramp
@@ -64,13 +63,8 @@ def run_sweep(
 
 def _store_ramp(checkpoints: Checkpoints, part: Slice, options: Options, values: Array) -> None:
     """Solve the ramp's states and write its table. The whole sweep later recalls those tasks."""
-    outcome, study = Outcome(), read_manifest(checkpoints.folder)["study"]
     _locate_events(checkpoints, [part], options)
-    _tabulate(checkpoints, [part], options, values, outcome, only_ramp=True)
-    if outcome.ramp:
-        rows = build_tables(study | {"ramp": True}, outcome.states, [], [])["branches"]
-        write_tables(checkpoints.folder, {"ramp": ramp_table(rows, outcome.ramp)})
-        checkpoints.stage = lambda: f"ramp.csv is ready. Branches so far: {len(part.diagram.curves)}"
+    _tabulate(checkpoints, [part], options, values, Outcome(), only_ramp=True)
 
 
 def _tabulate(
@@ -90,16 +84,25 @@ def _tabulate(
         _report(part, outcome)
     is_drawn = len(slices) == 1 and not (options.ramp or only_ramp)
     _draw(checkpoints, slices, outcome, CURVE_SPACING * (1 + slices[0].family.is_frugal) if is_drawn else 1.0)
-    with atomic(checkpoints.folder / OUTLINE) as file:
-        codec.write(file, {"events": outcome.events, "curves": outcome.curves})
+    _store_outline(checkpoints, outcome, knows_ground=False)
     firsts = np.cumsum([0, *(sum(state_count(part, c) for c in part.ids) for part in slices)]).tolist()
-    solve_states(checkpoints, slices, options, firsts, outcome, only_ramp)
+    solve_states(checkpoints, slices, options, firsts, outcome, "ramp" if only_ramp else "minima")
     is_stable = {about["row"]["state"]: about["row"]["stable"] for about in outcome.states}
     for part, first in zip(slices, firsts, strict=False):
         ramp = Ramp(part.passages, state_ids(part, first), part.over)
         outcome.connections += connect_rows(part, state_ids(part, first))
         ramp.add_to(outcome, values, is_stable, "failure" if options.ramp else "warning")
     _measure_jumps(checkpoints, slices, outcome)
+    if outcome.ramp and len(slices) == 1 and not (options.ramp or slices[0].family.is_cheap):
+        checkpoints.preview(outcome, only_ramp)
+    if not only_ramp:
+        _store_outline(checkpoints, outcome, knows_ground=True)
+        solve_states(checkpoints, slices, options, firsts, outcome, "saddles")
+
+
+def _store_outline(checkpoints: Checkpoints, outcome: Outcome, knows_ground: bool) -> None:
+    with atomic(checkpoints.folder / OUTLINE) as file:
+        codec.write(file, {"events": outcome.events, "curves": outcome.curves, "knows_ground": knows_ground})
 
 
 def _trace_diagrams(
@@ -119,6 +122,7 @@ def _trace_diagrams(
         def store_ramp(diagram: Diagram) -> None:
             if diagram.curves:
                 _store_ramp(checkpoints, Slice(only, overs[0], diagram), options, values)
+            checkpoints.stage = lambda: _found_so_far(diagram)
 
         ends, on_ramp = (only.span.low, only.span.high), None if only.is_cheap else store_ramp
         diagrams = [trace_diagram(only, checkpoints, options, *ends, prefetch, on_ramp=on_ramp)]
@@ -132,6 +136,11 @@ def _trace_diagrams(
             outcome.tell("failure", Status.NO_BRANCH, over, cause=cause)
         else:
             yield Slice(family, over, diagram)
+
+
+def _found_so_far(diagram: Diagram) -> str:
+    stable = {stretch.place[0] for stretch in diagram.stretches(0)}
+    return f"Searching. Branches so far: {len(diagram.curves)}, with stable states: {len(stable)}"
 
 
 def _locate_events(checkpoints: Checkpoints, slices: list[Slice], options: Options) -> None:

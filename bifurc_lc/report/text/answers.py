@@ -8,7 +8,7 @@ import numpy as np
 from bifurc_lc.report.text.amounts import Values, limited
 from bifurc_lc.report.text.findings import Findings, Step
 from bifurc_lc.report.text.groups import Group, labelled, numbered
-from bifurc_lc.report.text.screen import Block, Rank
+from bifurc_lc.report.text.screen import Block, Rank, whole
 from bifurc_lc.runs.folder.results import Results
 
 MOST_STEPS, MOST_SLICES, MOST_JUMPS, MOST_NAMED = 6, 5, 4, 3  # where there is no room for all
@@ -38,6 +38,16 @@ def sweep_answers(found: Findings) -> Iterator[Block]:
         ["Striped states are beyond a layer, and may lie lower than those named."] * bool(found.striped)
     )
     yield from _coexisting(found)
+
+
+def early_answer(results: Results) -> list[str]:
+    """The ramp of a sweep that is still searching; or the ground state, while its saddles are solved."""
+    found = Findings(results)
+    if results.manifest["study"]["ramp"]:
+        blocks = [_table("On a slow ramp up, the cell is:", _rows(found.ramp_up, found.values))]
+        return [*whole(blocks), *_switching(found), f"{results.folder / 'ramp.csv'} is ready."]
+    blocks = [_table("The ground state is:", _rows(found.ground, found.values))]
+    return [*whole(blocks), f"{results.folder / 'branches.csv'} has the stable states."]
 
 
 def map_answers(results: Results, slices: dict[float, Findings]) -> Iterator[Block]:

@@ -110,4 +110,5 @@ def _tables_so_far(folder: Path, manifest: dict[str, Any]) -> dict[str, pd.DataF
         outline = codec.read(folder / OUTLINE)
     except codec.DAMAGE:
         outline = {"events": [], "curves": []}
-    return build_tables(manifest["study"], states, outline["events"], outline["curves"])
+    study = manifest["study"] | ({} if outline.get("knows_ground", True) else {"ramp": True})
+    return build_tables(study, states, outline["events"], outline["curves"])

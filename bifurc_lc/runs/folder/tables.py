@@ -94,9 +94,13 @@ def _ground_states(branches: pd.DataFrame, energy_unit: np.ndarray) -> pd.Series
     points, energy = [branches[column].fillna(0.0) for column in AXES], branches["energy"]
     slack = EQUAL_ENERGY * (energy.abs() + energy_unit)
     doubt = SAFETY * branches["mesh_error"].abs().fillna(0.0) + slack
-    lowest_stable = energy.where(branches["stable"]).groupby(points).transform("min")
     lowest = (energy + doubt).groupby(points).transform("min")
-    return branches["stable"] & (energy - slack <= lowest_stable) & (energy - doubt <= lowest)
+    stable = branches.where(branches["stable"]).sort_values("energy", kind="stable")
+    best = stable[["energy", "mesh_error"]].fillna({"mesh_error": 0.0}).groupby(points).transform("first")
+    best, error = best.reindex(branches.index), branches["mesh_error"].fillna(0.0)
+    # What two states' errors have in common cancels, so only the rest can hide a tie.
+    tie = np.minimum(SAFETY * (error - best["mesh_error"]).abs(), error.abs().where(~branches["defect"], 0.0))
+    return branches["stable"] & (energy - slack - tie <= best["energy"]) & (energy - doubt <= lowest)
 
 
 def _as_text(text: str) -> str:
