@@ -146,6 +146,7 @@ def plan_meshes(samples: list[CellValues], mesh: int | None, coarse: int | None,
     geometry = samples[0].geometry
     field_number, twist_number = np.max([wavenumbers(values) for values in samples], axis=0)
     aspect = round(max(values.geometry.width / values.geometry.thickness for values in samples), 12)
+    follows_state = not (mesh or is_paper)
     if geometry.shape == "layer":
         needed = DEFAULT_ROWS * max(
             1, ceil(ROWS_PER_WAVE_IN_LAYER * max(field_number, twist_number) / DEFAULT_ROWS)
@@ -161,7 +162,7 @@ def plan_meshes(samples: list[CellValues], mesh: int | None, coarse: int | None,
         wanted = min(needed, FINEST_COARSE_ROWS)
         grading = None
         if geometry.shape == "rectangle":
-            grading = grade_rectangle(samples, aspect, wanted, field_number, twist_number)
+            grading = grade_rectangle(samples, aspect, wanted, field_number, twist_number, follows_state)
         if grading:
             graded = grading.rows[grading.liquid].elements
             needed = graded if grading.is_singular else ceil(needed * graded / wanted)
@@ -169,7 +170,6 @@ def plan_meshes(samples: list[CellValues], mesh: int | None, coarse: int | None,
     # The paper's algorithm searches every level, and counts its damping from its own first mesh.
     wanted = coarse or (PAPER_ROWS if is_paper and geometry.shape != "layer" else wanted)
     common = (geometry.shape, aspect, geometry.periodic, WallRoles.of(samples[0]))
-    follows_state = not (mesh or is_paper)
     needed = 0 if follows_state else needed
     if geometry.mesh is not None:
         plan = MeshPlan(*common, (), mesh=geometry.mesh, follows_state=follows_state)

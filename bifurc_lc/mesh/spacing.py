@@ -26,6 +26,7 @@ WALL_WEIGHT, WALL_REACH = 1.2, 2.0  # round a wall between domains, which is abo
 WALLS_FROM = 4.0  # the wavenumber up to which there are none to speak of
 NEAREST_GAP = 0.6  # thicknesses: nearer electrodes strengthen the field only at the edges
 ROWS_WITH_RELIEF = 0.5  # of the density that a plain rectangle would have
+COLUMNS_TO_REFINE = 0.4  # likewise, where a state adds those that it needs
 SPREAD_WEIGHT = 1.0  # each element of a dielectric is about e times as deep as the last
 COLUMNS_PER_WAVE, COLUMNS_PER_HARMONIC, RELIEF_WEIGHT = 12, 4, 3.0
 RELIEF_SAMPLES, RESOLVED_SLOPE = 512, 0.9  # the share of a relief's squared slope that the columns follow
@@ -46,7 +47,7 @@ def grade_layer(samples: list[CellValues], field: float, twist: float, uniform: 
 
 
 def grade_rectangle(
-    samples: list[CellValues], aspect: float, rows: int, field: float, twist: float
+    samples: list[CellValues], aspect: float, rows: int, field: float, twist: float, follows_state: bool
 ) -> Grading | None:
     """`rows` is the number of equal elements that the cell would have without strips or relief."""
     values = _reference(samples)
@@ -72,7 +73,7 @@ def grade_rectangle(
     outside += [*grooves, *(focus._replace(weight=EDGE_WEIGHT_OUTSIDE) for focus in edges)]
     grading = Grading(_rows(samples, liquid, tuple(outside)), below, strips=strips)
     if not patterned:
-        count = 4 * ceil(max(columns, aspect * rows) / 4)
+        count = 4 * ceil(max(columns, aspect * rows * (COLUMNS_TO_REFINE if follows_state else 1)) / 4)
         return replace(grading, columns=(Band(0.0, aspect, 1.0, (), count),)) if columns else grading
     near_strips = field / float(np.clip(gap, NEAREST_GAP, 1))
     along = max(1.0, COLUMNS_PER_FIELD_WAVE * near_strips, twist / 2, columns / aspect)

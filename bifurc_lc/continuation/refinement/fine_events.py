@@ -21,6 +21,7 @@ from bifurc_lc.solvers.spectrum import improve_modes
 
 TRUSTED_STEPS = 100  # tolerances: the slope is known from below, so a step this short needs no second look
 NOISY_STEPS = 30  # tolerances: the slope over a shorter step is rounding
+FRUGAL = 30  # times the usual tolerance, on meshes whose own error is a thousand times larger
 TOLERANCE = 1e-8  # relative: of the last secant step, which leaves far less
 
 
@@ -90,6 +91,7 @@ def _by_arclength(
     size = max(abs(point.value) / metric.span, NARROW)
     # At a fold the parameter is stationary, so its error is the square of that in arclength.
     tolerance = TOLERANCE * size if is_branch_point else SAME_VALUE
+    tolerance *= FRUGAL if family.is_frugal else 1
     for level in count():
         if level:
             x, t = (np.append(family.lift(v[:-1], level), v[-1]) for v in (x, t))
@@ -107,7 +109,9 @@ def _by_arclength(
             value, vectors = improve_modes(corrector.linearise(x), vectors)
             return value
 
-        root, slope = _secant(eigenvalue, slope, tolerance * (TRUSTED_STEPS if level else 1))
+        root, slope = _secant(
+            eigenvalue, slope, tolerance * (TRUSTED_STEPS if level or family.is_frugal else 1)
+        )
         x = x + (root - reached) * t
         yield float(x[-1]), x[:-1]
 

@@ -221,7 +221,7 @@ def _is_singular(family: Family, levels: list[LevelResult]) -> bool:
     doublings = log2(family.resolution(levels[-1].level) / family.resolution(levels[-2].level))
     step = doublings * family.order / FULL_ORDER
     return levels[-1].roughness > max(
-        UNRESOLVED if family.order < FULL_ORDER else SMOOTH, PERSISTING ** min(step, 1) * levels[-2].roughness
+        UNRESOLVED if family.has_domains else SMOOTH, PERSISTING ** min(step, 1) * levels[-2].roughness
     )
 
 

@@ -5,7 +5,7 @@ are tried in batches of a fixed size and merged in order, so the number of worke
 """
 
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -111,13 +111,18 @@ class _Search:
 
     def begin(self, known: Sequence[Array], first_number: int) -> None:
         self._queue.add(sources.from_known(known))
-        if self._plan.scope != Scope.PROBE:
-            # Newton's method is chaotic from the seeds of domains, and each is descended from anyway.
-            welcome = [] if self._family.has_domains else [*filter(self._listing.welcomes, self._others)]
-            self._queue.add(sources.from_seeds(self._seeds, self._guesses, welcome))
+        scope, seeds, others = self._plan.scope, self._seeds, self._others
+        welcome = [*filter(self._listing.welcomes, others)]
+        if self._family.has_domains:
+            # Newton's method is chaotic from the seeds of domains, and each is descended from anyway. A sweep
+            # has traced the first seed's branch, and carries the states of closed classes to its probes.
+            seeds = seeds[scope == Scope.SWEEP :]
+            others, welcome = welcome if scope == Scope.PROBE else others, []
+        if scope != Scope.PROBE:
+            self._queue.add(sources.from_seeds(seeds, self._guesses, welcome))
         numbers = range(first_number, first_number + self._plan.random_starts)
         self._queue.add(
-            sources.into_wells(self._family, self._value, self._listing, self._seeds, self._others, numbers)
+            sources.into_wells(self._family, self._value, self._listing, self._seeds, others, numbers)
         )
 
     def run(self) -> None:
@@ -242,9 +247,10 @@ class _Search:
             self._expanded[i] = self._problem.energy(self._states[i].u)
             found, is_doubtful = self._states[i], self._is_doubtful(i)
             self._wanted += found.index <= self._options.max_index and not is_doubtful
-            # A high saddle that needs a finer mesh leads only to more that this one makes.
-            if found.index <= 1 or self._family.mesh_for(self._value, found.u) == self._family.mesh:
-                self._queue.add(sources.from_state(self._problem, self._plan, found), is_doubtful)
+            # Pushed, a high saddle that needs a finer mesh leads only to more that this one makes.
+            if found.index > 1 and self._family.mesh_for(self._value, found.u) != self._family.mesh:
+                found = replace(found, pushes=[], unstable=[])
+            self._queue.add(sources.from_state(self._problem, self._plan, found), is_doubtful)
 
     def _is_doubtful(self, number: int) -> bool:
         """Whether this is a saddle that is rough, or level with an earlier state."""

@@ -20,6 +20,7 @@ OPPOSED = 1e-9  # beyond rounding
 CANCELLED = 0.9  # where this much of the director is missing, the walls call for a defect or an escape
 TWISTING = np.pi  # a field of a lower wavenumber holds no twist against the plates
 DOMAIN_TWIST, WALL_SHARPNESS = 1.4, 3.0  # nearly a quarter turn, which fades over a third of the thickness
+STANDING, FAN_TILT = 0.7, 3.0  # the least n_y of an upright director; and the tangent by which it is tipped
 UPRIGHT = 0.3  # a director that such a turn moves less has no twist domains
 
 
@@ -58,9 +59,10 @@ def seed_directors(equations: Equations, extra_turns: int) -> Iterator[Array]:
 
 
 def other_directors(equations: Equations, extra_turns: int) -> Iterator[Array]:
-    """Those with the signs that "auto" adds, those that only a weak wall allows, and domains."""
+    """Those with the signs that "auto" adds, those that only a weak wall allows, domains and fans."""
     plates, t0 = _uniform_plates(equations), equations.constants["t0"]
     yield from _domains(equations)
+    yield from _fans(equations)
     if plates:
         if (
             any(equations.walls.is_automatic)
@@ -100,6 +102,19 @@ def _domains(equations: Equations) -> Iterator[Array]:
         turned = Spin((0.0, 1.0, 0.0)).rotated(plain, turns)
         if np.abs(turned - plain).max() > UPRIGHT:
             yield turned
+
+
+def _fans(equations: Equations) -> Iterator[Array]:
+    """A field that tips an upright director can leave its azimuth turning once round in each period."""
+    geometry = equations.values.geometry
+    if not (equations.warp and geometry.periodic) or wavenumbers(equations.values)[0] < TWISTING:
+        return
+    plain, y = next(seed_directors(equations, 0)), equations.space.grid.points[:, 1:]
+    along = 2 * np.pi * equations.positions[:, 0] / geometry.width
+    for way, quarter in product((1, -1), range(4)) if np.abs(plain[:, 1]).min() > STANDING else ():
+        yield plain + FAN_TILT * np.sin(np.pi * y) * director_from_angles(
+            0.0, way * along + quarter * np.pi / 2
+        )
 
 
 def _is_between_plates(equations: Equations) -> bool:
