@@ -1,4 +1,4 @@
-"""Devices whose walls grow thinner than any mesh that is chosen beforehand."""
+"""Cells whose walls grow thinner than any mesh that is chosen beforehand."""
 
 import json
 
@@ -7,11 +7,13 @@ import pandas as pd
 import pytest
 
 import bifurc_lc as lc
+from bifurc_lc.api.studies import plan, run_study
 from bifurc_lc.continuation.branches import exploration
 from bifurc_lc.continuation.curve import Meshed
 from bifurc_lc.continuation.protocol import Options
 from bifurc_lc.continuation.remeshing import carried, resolve, shared_meshes
 from bifurc_lc.solvers.descent import minimise
+from bifurc_lc.solvers.newton import newton
 
 # Homeotropic E7 over coplanar strips: the wall between the strips narrows as 1 / V.
 VERTICAL = {
@@ -89,7 +91,28 @@ def test_the_ramp_is_stored_before_the_search_begins(tmp_path, monkeypatch):
     assert table.transmission[1] == pytest.approx(0.086, abs=6e-3)
     assert table.ground_state.isna().all()
     with pytest.warns(UserWarning, match="unfinished"):
-        assert len(lc.open_run(tmp_path / "run").branches) == 2
+        so_far = lc.open_run(tmp_path / "run").branches
+    assert len(so_far) == 2
+    assert so_far.ground_state.isna().all()
+
+
+def test_the_ramp_and_then_the_ground_state_are_told_and_stored_before_the_saddles(tmp_path):
+    changes, told = {"geometry.shape": "rectangle", "geometry.periodic": False, "effort": 0}, []
+
+    def say(text):
+        told.append(text)
+        if len(told) == 2:
+            raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        run_study(
+            plan("freedericksz", changes, 8, "V", [0.5, 1.1], None, None, None, None), tmp_path, say, jobs=1
+        )
+    assert told[0].startswith("On a slow ramp up, the cell is:")
+    assert told[1].startswith("The ground state is:")
+    table = pd.read_csv(tmp_path / "branches.csv")
+    assert sorted(table.V[table.ground_state]) == [0.5, 1.1, 1.1]
+    assert table.stable.all()
 
 
 def test_an_instability_that_only_the_mesh_makes_is_refined_away():
@@ -100,3 +123,54 @@ def test_an_instability_that_only_the_mesh_makes_is_refined_away():
     run = lc.sweep(cell, "V", [0, 15], ramp=True, jobs=1)
     assert run.events.empty
     assert list(run.ramp.stable) == [True] * 4
+
+
+SCALED = {"units": "scaled", "material": {"K1": 1, "K2": 1, "K3": 1}}
+ACROSS = {"director": [1, 0, 0]}
+
+
+@pytest.mark.parametrize("shape", ["layer", "rectangle", "ellipse", "mesh"])
+def test_every_shape_is_refined_for_a_skin_that_its_first_mesh_misses(family_of, meshes, shape):
+    """A field turns the director by 80° within 1 / k of each wall, at a cost of k (1 − cos 80°) per length."""
+    k, wall = 60, {"director": [np.sin(np.radians(80)), 0, np.cos(np.radians(80))]}
+    geometry = {"file": str(meshes / "disc-order2.msh")} if shape == "mesh" else {"thickness": 1}
+    walls = {"wall": wall} if shape in ("ellipse", "mesh") else {"bottom": wall, "top": wall}
+    cell = SCALED | {"geometry": {"shape": shape, **geometry}, "boundary": walls}
+    cell |= {"material": SCALED["material"] | {"chi_a": 1}, "field": {"B": 1, "B_direction": [0, 0, 1]}}
+    unit = family_of(cell).at(0.0).drive ** 0.5
+    family = family_of(cell, B=k / unit, coarse_mesh=6)
+    problem, options = family.at(0.0), Options()
+    coarse = minimise(problem, family.seeds(0.0, 1)[0], options.accuracy)
+    state = resolve(family, options, 0.0, coarse)
+    refined = family.on(state.mesh).at(0.0)
+    area, length = (np.pi / 4, np.pi) if "wall" in walls else (1, 2)
+    skins = refined.energy(state.u) + k**2 / 2 * refined.space.node_areas.sum()
+    assert refined.space.node_areas.sum() == pytest.approx(area, rel=0.02)
+    assert skins == pytest.approx(length * k * (1 - np.cos(np.radians(80))), rel=0.025)
+    assert refined.manifold.roughness(state.u) < problem.manifold.roughness(coarse) / 3
+
+
+@pytest.mark.parametrize("name", ["square-well", "disclination"])
+def test_a_singularity_is_not_refined_since_its_energy_would_only_grow(family_of, name):
+    family = family_of(name)
+    problem = family.at(0.0)
+    flat = newton(problem, problem.settle(family.seeds(0.0, 1)[-1]), Options().accuracy)
+    assert len(problem.singularities(flat))
+    assert family.mesh_for(0.0, flat) == ""
+
+
+def test_descent_from_a_seed_finds_the_azimuth_turning_along_a_period(family_of):
+    """Over a ridge, such a state is stable beside the ground state, whose azimuth hardly varies."""
+    ridge = {"relief": "0.6 um * (0.5 - 0.5*cos(2*pi*x / (16 um)))^2", "director": "normal"}
+    cell = {
+        "material": {"K1": "14.6 pN", "K2": "6.7 pN", "K3": "17.8 pN", "eps_perp": 8, "eps_a": -3.4},
+        "geometry": {"shape": "rectangle", "thickness": "3 um", "width": "16 um"},
+        "field": {"V": "4 V"},
+        "boundary": {"bottom": ridge, "top": {"tilt": "90 deg"}},
+    }
+    family = family_of(cell)
+    problem = family.at(0.0)
+    u = minimise(problem, family.other_seeds(0.0, 1)[1], Options().accuracy)
+    middle = problem.space.order(u).reshape(2 * family.resolution(0) + 1, -1, 3)[family.resolution(0)]
+    azimuths = np.unwrap(np.arctan2(middle[:, 2], middle[:, 0]))
+    assert abs(azimuths[-1] - azimuths[0]) == pytest.approx(2 * np.pi, abs=0.5)
