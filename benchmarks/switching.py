@@ -19,7 +19,7 @@ from scipy.interpolate import CubicSpline
 import bifurc_lc as lc
 
 PEER, CELLS = Path(__file__).parent / "peers" / "ngsolve_strips.py", Path(__file__).parent / "cells"
-VOLTS, GAMMA1, PEER_STEPS, AGREEMENT = 4.0, 0.2, 120, 0.01
+VOLTS, GAMMA1, PEER_STEPS, AGREEMENT = 4.0, 0.2, 240, 0.01
 # The cell, its voltage, and how many ramps its pair of legs may cost.
 PAIRS = [("twisted-flow.toml", 5, 2), (f"in-plane-switching --set gamma1={GAMMA1}Pa*s", VOLTS, 5)]
 

@@ -58,14 +58,16 @@ def allowed_error(values: Array, size: float) -> float:
     return max(STRAIGHT * np.ptp(values), ROUNDING * size, np.finfo(float).tiny)
 
 
-def crossings(times: Array, values: Array, size: float) -> Crossings | None:
+def crossings(times: Array, values: Array, size: float, jumps: float = 0.0) -> Crossings | None:
     """When a curve first passes 10% and 90% of the way from its first value to its last.
 
     None if it does not move. If it leaps, or only comes back to where it was, the times are NaN.
+    `jumps` is how far changes of the mesh have moved it in all.
     """
     error, swing = allowed_error(values, size), values[-1] - values[0]
     if not np.ptp(values) > PLAIN * error:
         return None
+    error += jumps
     rising = values * np.copysign(1, swing)
     overshoots = bool((np.maximum.accumulate(rising) - rising).max() > error)
     if abs(swing) < PLAIN * error or _line_errors(times, values[:, None]).max() > PLAIN * error:

@@ -14,7 +14,7 @@ from bifurc_lc.cellfile.expressions.tokens import bare_number
 from bifurc_lc.cellfile.limits import LARGEST
 from bifurc_lc.cellfile.parameter import Parameter
 from bifurc_lc.errors import InputError
-from bifurc_lc.mesh.plan import MeshPlan, with_finer_coarse_mesh
+from bifurc_lc.mesh.plan import FEW_UNKNOWNS, MeshPlan, with_finer_coarse_mesh
 from bifurc_lc.physics.leslie import rotational_viscosity
 from bifurc_lc.physics.values import CellValues
 from bifurc_lc.runs.folder.rows import RESERVED
@@ -57,8 +57,9 @@ class Switch(Study):
                 f"A switch can take {MOST_UNKNOWNS:,} unknowns, and this mesh has about {unknowns:,}. "
                 "Give a lower --mesh."
             )
-        # A layer's coarse mesh can hold a wall still that would drift, and the next costs little more.
-        return [(plan.adaptive and with_finer_coarse_mesh(plan, keeps_finest=False)) or plan]
+        # The coarse mesh is made for searches. It errs by some per cent in time, and can hold a wall still.
+        may_rise = plan.follows_state and (plan.adaptive or plan.unknowns_at(1) < FEW_UNKNOWNS)
+        return [(may_rise and with_finer_coarse_mesh(plan, keeps_finest=False)) or plan]
 
     def describe(self) -> dict[str, Any]:
         own = {"from": self.start, "to": self.to, "steps": self.steps, "until": self.until}

@@ -116,7 +116,7 @@ def _judge(outcome: Switched, hold: Hold, result: dict[str, Any]) -> Meshed | No
         _tell(outcome, "warning", Status.END_UNCONFIRMED, hold)
     elif about["ending"] == Status.SETTLED:
         shares = {
-            name: about["mesh_errors"][name] / abs(change["last"] - change["first"])
+            name: max(about["mesh_errors"][name], change["jumps"]) / abs(change["last"] - change["first"])
             for name, change in about["changes"].items()
             if np.isfinite(change["t10"])
         }

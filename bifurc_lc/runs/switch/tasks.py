@@ -1,6 +1,7 @@
 """The tasks of a switch: the state that it starts from, and each hold as rows. Workers run these."""
 
 from functools import partial
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -58,13 +59,18 @@ def hold(
     course = follow(family, options.accuracy, value, level, start, duration)
     if not course.passages:
         return {"rows": [], "states": [], "end": None, "about": {"ending": course.ending}}
-    rows, sizes = _rows(family, value, course)
+    rows, sizes, jumps = _rows(family, value, course)
     end, times = course.passages[-1].end, np.array([row["time"] for _, row in rows])
     last, changes = family.on(end.mesh), dict[str, Any]()
     for name, size in sizes.items():
         values = np.array([row[name] for _, row in rows])
-        if crossings := curves.crossings(times, values, size):
-            changes[name] = {"first": values[0], "last": values[-1], **crossings._asdict()}
+        if crossings := curves.crossings(times, values, size, jumps[name]):
+            changes[name] = {
+                "first": values[0],
+                "last": values[-1],
+                "jumps": jumps[name],
+                **crossings._asdict(),
+            }
     about = {
         "ending": course.ending,
         "settled_at": course.settled_at,
@@ -96,8 +102,8 @@ def _measure(family: CellFamily, value: float, level: int, u: Array) -> dict[str
 
 def _rows(
     family: CellFamily, value: float, course: Course
-) -> tuple[list[tuple[Passage, dict[str, float]]], dict[str, float]]:
-    """The rows in order, each with its passage; and the usual size of each quantity."""
+) -> tuple[list[tuple[Passage, dict[str, float]]], dict[str, float], dict[str, float]]:
+    """The rows in order, each with its passage; and of each quantity, its usual size and its jumps in all."""
 
     def measure(passage: Passage, time: float) -> dict[str, float]:
         return _measure(family.on(passage.mesh), value, level_in_time(family), passage.at(time))
@@ -113,7 +119,9 @@ def _rows(
         for passage, own in zip(course.passages, firsts, strict=True)
         for time, row in curves.with_enough_rows(own, partial(measure, passage), allowed).items()
     }
-    return [*by_time.values()], sizes
+    joints = [(before[max(before)], after[min(after)]) for before, after in pairwise(firsts)]
+    jumps = {name: sum(abs(after[name] - before[name]) for before, after in joints) for name in sizes}
+    return [*by_time.values()], sizes, jumps
 
 
 def _frames(family: CellFamily, value: float, course: Course, times: Array, count: int) -> list[int]:
