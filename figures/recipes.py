@@ -39,7 +39,7 @@ def follow(recipe: str, folder: Path) -> str:
     with chdir(folder), redirect_stdout(io.StringIO()) as printed:
         for line in "".join(blocks(recipe, "sh")).splitlines():
             _, command, *words = shlex.split(line)
-            jobs = ["--jobs", "1"] * (command in ("sweep", "solve", "fit"))
+            jobs = ["--jobs", "1"] * (command in ("sweep", "solve", "switch", "fit"))
             if status := app([command, *words, *jobs], standalone_mode=False):
                 raise RuntimeError(f"{line} ended with status {status}:\n{printed.getvalue()}")
     return printed.getvalue()

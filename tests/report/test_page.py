@@ -299,3 +299,15 @@ def test_a_page_goes_with_the_run_that_it_shows(tmp_path):
 def test_the_page_cannot_replace_a_table(planar):
     with pytest.raises(lc.InputError, match=r"End its name with \.html"):
         lc.open_run(planar.folder).report(planar.folder / "branches.csv")
+
+
+def test_the_slider_of_a_switch_goes_through_time(browse, tmp_path):
+    run = lc.switch("pretilted", "V", 0, 1.5, jobs=1)
+    page, rows = browse(run.report(tmp_path / "switch.html")), run.branches.query("leg == 1")
+    Select(page["path"]).select_by_visible_text("1.5 V to 0 V")
+    ActionChains(page.driver).click(page["forward"]).click(page["forward"]).perform()
+    row = rows.iloc[2]
+    assert page["title"].text == f"State {row.state:.0f}: tilted up"
+    assert page["status"].text == f"time = {1e3 * row.time:.4g} ms · V = 0 V"
+    assert max(page.traces("director")[0]["x"]) == pytest.approx(np.degrees(row.theta_m), abs=0.02)
+    assert page.traces("diagram")[-1]["x"] == pytest.approx([1e3 * row.time])

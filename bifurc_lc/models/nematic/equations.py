@@ -92,7 +92,7 @@ class Equations(OnLevel):
 
     @property
     def turning_rate(self) -> float:
-        """How fast the order parameter's components move, as a vector, when the director turns at unit rate."""
+        """How fast the vector of the order's components moves when the director turns at unit rate."""
         raise NotImplementedError
 
     def friction(self, u: Array) -> NodalFriction | None:
