@@ -26,6 +26,7 @@ class Status(StrEnum):
     STUCK = auto()
     ENDLESS = auto()
     COLLAPSED = auto()
+    POISED = auto()
     # Why a state or an event is lost in refinement
     DIVERGED = auto()
     LEFT_BRANCH = auto()

@@ -73,7 +73,8 @@ def follow(
         passages, way = [*motion.passages(state, time)], motion.way_off
         if way is None or len(course.pushes) == FEW_STEPS:
             course.passages += passages
-            course.ending, course.settled_at = motion.ending, motion.settled_at
+            course.ending = motion.ending if way is None else Status.POISED
+            course.settled_at = motion.settled_at
             return course
         if motion.is_on_saddle and has_left_saddle:  # the first push has died away, or led here
             course.passages += passages

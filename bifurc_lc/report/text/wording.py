@@ -83,6 +83,7 @@ MESSAGES: dict[str, str] = {
     Status.HOLD_FAILED: "the trace stops early, since {cause}",
     Status.STUCK: "even the shortest step in time failed; try a smaller step, or a finer --mesh",
     Status.ENDLESS: "it has taken 3000 steps in time without settling",
+    Status.POISED: "it is still on an unstable state after ten pushes; give the cell a pretilt",
     Status.COLLAPSED: "a defect forms, which the mesh cannot follow",
     Status.NEVER_SETTLES: "the cell had not settled at the limit of 10,000 γ1 d²/K1, as near a threshold, so "
     "this step has no times; --until sets another end",

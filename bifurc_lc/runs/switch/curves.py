@@ -4,6 +4,7 @@ from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from bifurc_lc._types import Array
 from bifurc_lc.physics.closed_forms.roots import root_between
@@ -50,7 +51,10 @@ def _line_errors(times: Array, values: Array) -> Array:
     if len(gaps) == 1:
         return np.abs(rises)
     turns = np.pad(np.abs(np.diff(rises / gaps, axis=0)), [(1, 1), (0, 0)], mode="edge")
-    return gaps * (turns[:-1] + turns[1:]) / 4
+    spans = np.pad(gaps[:-1] + gaps[1:], [(1, 1), (0, 0)], mode="edge")
+    # A bend that the rows beyond share is smooth, and strays a quarter as far. Here it counts a third.
+    shared = sliding_window_view(np.pad(turns / spans, [(1, 1), (0, 0)], mode="edge"), 4, axis=0).min(axis=-1)
+    return gaps * (turns[:-1] + turns[1:] - 2 / 3 * shared * (spans[:-1] + spans[1:])) / 4
 
 
 def allowed_error(values: Array, size: float) -> float:
