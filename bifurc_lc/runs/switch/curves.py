@@ -4,6 +4,7 @@ from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from bifurc_lc._types import Array
 from bifurc_lc.physics.closed_forms.roots import root_between
@@ -50,7 +51,10 @@ def _line_errors(times: Array, values: Array) -> Array:
     if len(gaps) == 1:
         return np.abs(rises)
     turns = np.pad(np.abs(np.diff(rises / gaps, axis=0)), [(1, 1), (0, 0)], mode="edge")
-    return gaps * (turns[:-1] + turns[1:]) / 4
+    spans = np.pad(gaps[:-1] + gaps[1:], [(1, 1), (0, 0)], mode="edge")
+    # A bend that the rows beyond share is smooth, and strays a quarter as far. Here it counts a third.
+    shared = sliding_window_view(np.pad(turns / spans, [(1, 1), (0, 0)], mode="edge"), 4, axis=0).min(axis=-1)
+    return gaps * (turns[:-1] + turns[1:] - 2 / 3 * shared * (spans[:-1] + spans[1:])) / 4
 
 
 def allowed_error(values: Array, size: float) -> float:
@@ -58,14 +62,16 @@ def allowed_error(values: Array, size: float) -> float:
     return max(STRAIGHT * np.ptp(values), ROUNDING * size, np.finfo(float).tiny)
 
 
-def crossings(times: Array, values: Array, size: float) -> Crossings | None:
+def crossings(times: Array, values: Array, size: float, jumps: float = 0.0) -> Crossings | None:
     """When a curve first passes 10% and 90% of the way from its first value to its last.
 
     None if it does not move. If it leaps, or only comes back to where it was, the times are NaN.
+    `jumps` is how far changes of the mesh have moved it in all.
     """
     error, swing = allowed_error(values, size), values[-1] - values[0]
     if not np.ptp(values) > PLAIN * error:
         return None
+    error += jumps
     rising = values * np.copysign(1, swing)
     overshoots = bool((np.maximum.accumulate(rising) - rising).max() > error)
     if abs(swing) < PLAIN * error or _line_errors(times, values[:, None]).max() > PLAIN * error:
