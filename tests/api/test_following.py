@@ -131,7 +131,7 @@ ACROSS = {"director": [1, 0, 0]}
 
 @pytest.mark.parametrize("shape", ["layer", "rectangle", "ellipse", "mesh"])
 def test_every_shape_is_refined_for_a_skin_that_its_first_mesh_misses(family_of, meshes, shape):
-    """A field turns the director by 80° within 1 / k of each wall, at a cost of k (1 − cos 80°) per length."""
+    """The field turns the director 80° within 1 / k of each wall, which costs k (1 − cos 80°) a length."""
     k, wall = 60, {"director": [np.sin(np.radians(80)), 0, np.cos(np.radians(80))]}
     geometry = {"file": str(meshes / "disc-order2.msh")} if shape == "mesh" else {"thickness": 1}
     walls = {"wall": wall} if shape in ("ellipse", "mesh") else {"bottom": wall, "top": wall}
