@@ -4,6 +4,13 @@ import numpy as np
 import pytest
 
 import bifurc_lc as lc
+from bifurc_lc.cellfile.cell import Span
+from bifurc_lc.continuation.branches.arclength import trace
+from bifurc_lc.continuation.curve import Metric
+from bifurc_lc.continuation.protocol import Options
+from bifurc_lc.continuation.refinement.fine_events import refine_event
+from bifurc_lc.models.choice import family_of
+from bifurc_lc.solvers.descent import BOLD_STEP, minimise
 
 EQUAL = 'units = "scaled"\nmaterial = { K1 = 1, K2 = 1, K3 = 1 }\n'
 LAB = 'material = { K1 = "10.8 pN", K2 = "6 pN", K3 = "16.5 pN", eps_perp = 5.1, eps_par = 19.3 }\n'
@@ -111,3 +118,21 @@ def test_a_degenerate_wall_takes_no_azimuthal_strength():
     changes = {"top.director": "degenerate planar", "top.anchoring": '{ polar = "strong", azimuthal = 0 }'}
     with pytest.raises(lc.InputError, match="no azimuthal strength"):
         lc.load_cell("planar-5cb", changes)
+
+
+def test_a_fold_is_located_though_the_finer_mesh_turns_well_short_of_it():
+    plate, side = ({"director": director, "anchoring": 29.6} for director in ([1, 0, 0], [0, 1, 0]))
+    cell = {
+        "units": "scaled",
+        "material": {"K1": 1, "K2": 0.58, "K3": 1.35, "K24": 0.58, "t0": -2.57, "eps_perp": 5, "eps_a": -2.1},
+        "geometry": {"shape": "rectangle", "thickness": 1, "width": 0.89},
+        "boundary": {"bottom": plate, "top": plate, "left": side, "right": side},
+        "field": {"V": 3.8},
+        "solver": {"mesh": 16},
+    }
+    family, options = family_of(Span(lc.load_cell(cell), "field.V", 0, 3.83)), Options()
+    problem, metric = family.at(3.8), Metric.over(family, 0, 3.83)
+    wells = (minimise(problem, u, options.accuracy, BOLD_STEP) for u in family.seeds(3.8, 1))
+    well = next(u for u in wells if u is not None and abs(problem.energy(u) + 16.728) < 1e-3)
+    (fold,) = (point for point in trace(family, metric, options, np.append(well, 3.8)).points if point.event)
+    assert refine_event(family, metric, options, fold).values == pytest.approx([3.2619, 3.3307], abs=1e-3)

@@ -1,6 +1,7 @@
 """Locating an event again on each finer mesh."""
 
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from itertools import count
 
@@ -21,6 +22,7 @@ from bifurc_lc.solvers.spectrum import improve_modes
 
 TRUSTED_STEPS = 100  # tolerances: the slope is known from below, so a step this short needs no second look
 NOISY_STEPS = 30  # tolerances: the slope over a shorter step is rounding
+FOLD_OFFSETS = (0.0, 0.04, 0.1)  # in arclength: where the search for a fold starts, until one succeeds
 FRUGAL = 30  # times the usual tolerance, on meshes whose own error is a thousand times larger
 TOLERANCE = 1e-8  # relative: of the last secant step, which leaves far less
 
@@ -98,22 +100,35 @@ def _by_arclength(
             x[:-1] = family.at(x[-1], level).adopt(x[:-1])
             vectors = lifted_modes(family, x[-1], level, vectors)
         corrector = Corrector(family, metric, options.accuracy).on_level(level)
-        reached = 0.0
-
-        def eigenvalue(s: float, corrector: Corrector = corrector, t: Array = t) -> float:
-            nonlocal x, vectors, reached
-            corrected = corrector.correct(x + (s - reached) * t, t, vectors if is_branch_point else None)
-            if corrected is None:
-                raise LostState
-            x, reached = corrected, s
-            value, vectors = improve_modes(corrector.linearise(x), vectors)
-            return value
-
-        root, slope = _secant(
-            eigenvalue, slope, tolerance * (TRUSTED_STEPS if level or family.is_frugal else 1)
-        )
-        x = x + (root - reached) * t
+        trusted = tolerance * (TRUSTED_STEPS if level or family.is_frugal else 1)
+        # A finer mesh's curve may turn before it reaches this fold, but it is there on the stabler side.
+        for offset in np.sign(slope) * np.array(FOLD_OFFSETS[: 1 if is_branch_point else None]):
+            with suppress(LostState):
+                x, vectors, slope = _critical(
+                    corrector, x + offset * t, t, vectors, slope, trusted, is_branch_point
+                )
+                break
+        else:
+            raise LostState
         yield float(x[-1]), x[:-1]
+
+
+def _critical(
+    corrector: Corrector, x: Array, t: Array, vectors: Array, slope: float, tolerance: float, pins: bool
+) -> tuple[Array, Array, float]:
+    """The point along `t` where the eigenvalue of these vectors vanishes, with them and its slope."""
+    reached = 0.0
+
+    def eigenvalue(s: float) -> float:
+        nonlocal x, vectors, reached
+        if (corrected := corrector.correct(x + (s - reached) * t, t, vectors if pins else None)) is None:
+            raise LostState
+        x, reached = corrected, s
+        value, vectors = improve_modes(corrector.linearise(x), vectors)
+        return value
+
+    root, slope = _secant(eigenvalue, slope, tolerance)
+    return x + (root - reached) * t, vectors, slope
 
 
 def _by_parameter(
