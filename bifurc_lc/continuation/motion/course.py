@@ -17,9 +17,10 @@ from bifurc_lc.continuation.remeshing import as_guess
 from bifurc_lc.continuation.status import Status
 from bifurc_lc.solvers.friction import Viscous, friction_at
 from bifurc_lc.solvers.linear.direct import SingularError
-from bifurc_lc.solvers.metric import largest
+from bifurc_lc.solvers.linear.linearisation import Linearisation
+from bifurc_lc.solvers.metric import largest, norm
 from bifurc_lc.solvers.newton import FEW_STEPS, ROUNDING_STEP, Accuracy, newton
-from bifurc_lc.solvers.spectrum import Spectrum
+from bifurc_lc.solvers.spectrum import RITZ_TOLERANCE, Modes, Spectrum
 from bifurc_lc.solvers.time_steps import Step, Stepper, StuckError, quick_time
 
 TOLERANCE, DEAR_TOLERANCE = 1e-4, 5e-4  # of a step: below the error of a layer's mesh, and of a section's
@@ -154,8 +155,8 @@ class _Motion:
             return False
         if (gap := largest(problem, u - rest)) > max(SETTLED, reach):
             return False
-        if (spectrum := Spectrum.at(problem, rest)).index:
-            mode = np.where(problem.mass, spectrum.lowest(1).vectors[0], 0.0)
+        if (spectrum := Spectrum(linearisation := Linearisation(problem, rest))).index:
+            mode = _pure_mode(linearisation, spectrum.lowest(1))
             self.way_off = -mode if (u - rest) * problem.mass @ mode < -UNMOVED else mode
             self.is_on_saddle = True
             return True
@@ -166,6 +167,16 @@ class _Motion:
         passage.steps += [Step(np.array([last, time]), [rest, u])] if last > time else []
         self.ending, self.settled_at = Status.SETTLED, time
         return True
+
+
+def _pure_mode(linearisation: Linearisation, lowest: Modes) -> Array:
+    """The lowest mode without the traces of others, which a flow can amplify a millionfold."""
+    problem, (value,), (mode,) = linearisation.problem, lowest.values, lowest.vectors
+    solve = linearisation.shifted(-value * (1 + RITZ_TOLERANCE))
+    for _ in range(3):
+        mode = np.where(problem.mass, solve(problem.mass * mode), 0.0)
+        mode /= norm(problem, mode)
+    return mode
 
 
 def _lopsided(problem: Viscous, u: Array, symmetry: int) -> Array:
