@@ -9,7 +9,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from bifurc_lc._types import Array
 from bifurc_lc.physics.closed_forms.roots import root_between
 
-STRAIGHT = 1e-3  # of a quantity's range: how far a line between two rows may err
+STRAIGHT = 1e-3  # of a quantity's swing: how far a line between two rows may err
 FIRST_STRIDE, MOST_HALVINGS = 8, 10  # steps between the first rows; and a leap is then placed to 1% of a step
 ROUNDING = 1e-6  # of a quantity's size: a range below this is none
 PLAIN = 10  # times the error of the lines: the least swing or leap that counts
@@ -58,8 +58,13 @@ def _line_errors(times: Array, values: Array) -> Array:
 
 
 def allowed_error(values: Array, size: float) -> float:
-    """For the lines through these values of a quantity that is usually of this `size`."""
-    return max(STRAIGHT * np.ptp(values), ROUNDING * size, np.finfo(float).tiny)
+    """For the lines through these values of a quantity that is usually of this `size`.
+
+    It goes by the swing from first to last, or by the range if the quantity only comes back.
+    """
+    swing, whole = abs(values[-1] - values[0]), np.ptp(values)
+    extent = max(swing, whole / PLAIN) if swing > PLAIN * STRAIGHT * whole else whole
+    return max(STRAIGHT * extent, ROUNDING * size, np.finfo(float).tiny)
 
 
 def crossings(times: Array, values: Array, size: float, jumps: float = 0.0) -> Crossings | None:
