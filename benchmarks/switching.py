@@ -47,7 +47,7 @@ def agreement(python: str) -> None:
             times = " | ".join(f"{1e3 * time:.4g} ms" for time in (*ours, theirs[-1]))
             print(f"| {row.leg} | {row.quantity} | {times} | {difference:.2%} |")
     if not worst < AGREEMENT:
-        sys.exit("bifurc-lc and NGSolve disagree")
+        sys.exit(f"bifurc-lc and NGSolve differ by up to {worst:.1%}")
 
 
 def cpu_seconds(arguments: str) -> float:
