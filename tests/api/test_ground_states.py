@@ -200,3 +200,9 @@ def test_two_walls_far_apart_are_not_taken_for_a_stable_state(family_of):
     assert family.stability_level(1) == 0
     assert np.ptp(problem.space.nodal(walls)[:, 1]) > 1.5
     assert not is_borne_out(family, Options(), 0.0, walls, -np.inf, is_stray=False)
+
+
+def test_a_pi_cell_in_a_strong_field_keeps_its_lopsided_splay_states():
+    """The splay seed is then the highest of all. The energy is that of the independent spectral solver."""
+    rows = lc.solve("pi-cell", set={"V": 5, "effort": 0.25}, jobs=1).branches
+    assert np.isclose(rows.energy[rows.stable], -3.41518e-4, rtol=1e-5, atol=0).sum() == 2

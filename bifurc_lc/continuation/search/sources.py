@@ -30,14 +30,18 @@ def into_wells(
 ) -> Starts:
     """Descend from the lowest seed, from each other seed, and from the random starts of these numbers.
 
-    Further ones, a third as many, lie round the seeds whose states would not be listed.
+    Further ones, a third as many, lie round the seeds whose states would not be listed; and as many round
+    those of a kind that the lowest seeds lack, since no descent leads from one kind to another.
     """
     energy = family.at(value).energy
     lowest = sorted([*seeds, *filter(listing.welcomes, others)], key=energy)[:RANDOM_STARTS]
     foreign = sorted((u for u in others if not listing.welcomes(u)), key=energy)
     yield Source.WELL, 0, Start(lowest[0], "minimum", is_as_posed=True)
     yield from ((Source.WELL, 0, Start(u, "minimum")) for u in others)
-    centres = [*islice(cycle(lowest), len(numbers)), *islice(cycle(foreign), len(numbers) // 3)]
+    kinds = {*map(listing.kind, lowest)}
+    apart = sorted((u for u in seeds if listing.kind(u) not in kinds), key=energy)
+    further = (u for group in (foreign, apart) for u in islice(cycle(group), len(numbers) // 3))
+    centres = [*islice(cycle(lowest), len(numbers)), *further]
     for number, centre in enumerate(centres, numbers.start):
         start = family.scattered(value, centre, number)
         yield Source.WELL, 0, Start(start, "minimum", is_as_posed=listing.is_as_posed(centre))
