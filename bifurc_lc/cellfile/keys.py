@@ -36,11 +36,12 @@ ANCHORING = Kind("an energy per area", (0, 1, -2, 0, 0), "J/m^2", "J/m^2")
 AREA = Kind("an area", units.AREA, "m^2", "cm^2")
 CAPACITANCE = Kind("a capacitance", units.CAPACITANCE, "F", "pF")
 FIELD = Kind("an electric field", (1, 1, -3, -1, 0), "V/m", "V/µm")
+ENERGY_DENSITY = Kind("an energy per volume", (-1, 1, -2, 0, 0), "J/m^3", "MJ/m^3")
 CAUCHY_B = Kind("an area", units.AREA, "m^2", "µm^2")
 CAUCHY_C = Kind("a length to the fourth power", (4, 0, 0, 0, 0), "m^4", "µm^4")
 KINDS = (
     *(NUMBER, ANGLE, LENGTH, FORCE, VOLTAGE, FLUX_DENSITY, WAVENUMBER, FLEXO, ANCHORING),
-    *(AREA, CAPACITANCE, FIELD),
+    *(AREA, CAPACITANCE, FIELD, ENERGY_DENSITY),
 )
 
 
@@ -58,13 +59,19 @@ _FLEXO = Key('"10 pC/m"', FLEXO, likely=(0, 1e-7))
 _STRENGTH = Key('"1e-4 J/m^2"', ANCHORING, likely=(1e-10, 1))
 _INDEX = Key("1.536", NUMBER, True, (1, 3))
 CAUCHY = ("cauchy_Bo", "cauchy_Be", "cauchy_Co", "cauchy_Ce")
+FRANK, TENSOR_ELASTIC, LANDAU = ("K1", "K2", "K3"), ("L1", "L2", "L3"), ("landau_A", "landau_B", "landau_C")
+Q_TENSOR = "q-tensor"
 
-TOP_LEVEL = {"units": Key('"physical" or "scaled"'), "extends": Key('"planar-5cb"')}
+TOP_LEVEL = {
+    "units": Key('"physical" or "scaled"'),
+    "extends": Key('"planar-5cb"'),
+    "model": Key('"director" or "q-tensor"'),
+}
 TABLES: dict[str, dict[str, Key]] = {
     "parameters": {},
     "material": {
         "name": Key('"5CB"'),
-        **dict.fromkeys(("K1", "K2", "K3"), _FRANK),
+        **dict.fromkeys(FRANK, _FRANK),
         "K24": Key('"3 pN"', FORCE, likely=(0, 1e-9)),
         "pitch": Key('"10 um"', LENGTH, likely=(5e-8, 1)),
         "t0": Key('"0.6 /um"', WAVENUMBER, likely=(0, 2e8)),
@@ -79,6 +86,11 @@ TABLES: dict[str, dict[str, Key]] = {
         "n_e": _INDEX,
         **dict.fromkeys(CAUCHY[:2], Key('"0.008 um^2"', CAUCHY_B, likely=(0, 1e-12))),
         **dict.fromkeys(CAUCHY[2:], Key('"0.002 um^4"', CAUCHY_C, likely=(0, 1e-24))),
+        "landau_A": Key('"-0.172 MJ/m^3"', ENERGY_DENSITY, likely=(0, 1e9)),
+        "landau_B": Key('"2.12 MJ/m^3"', ENERGY_DENSITY, True, (1e3, 1e9)),
+        "landau_C": Key('"1.73 MJ/m^3"', ENERGY_DENSITY, True, (1e3, 1e9)),
+        "L1": Key('"4 pN"', FORCE, True, (1e-14, 1e-9)),
+        **dict.fromkeys(TENSOR_ELASTIC[1:], Key('"2 pN"', FORCE, likely=(0, 1e-9))),
     },
     "geometry": {
         "shape": Key('"layer", "rectangle", "ellipse" or "mesh"'),
@@ -102,6 +114,7 @@ TABLES: dict[str, dict[str, Key]] = {
         "tilt": Key('"2 deg"', ANGLE),
         "azimuth": Key('"90 deg"', ANGLE),
         "director": Key('[1, 0, 0], "normal" or "tangent"'),
+        "Q": Key("[0.5, 0, 0, -0.25, 0]"),
         "anchoring": _STRENGTH,
         "either_sign": Key("true"),
         "electrode": Key("1", NUMBER),
@@ -157,6 +170,7 @@ STRENGTHS = ("polar", "azimuthal")
 NAMED_TABLES = {"boundary": "bottom", "dielectric": "polyimide", "electrode": "pixel"}  # with an example
 VECTORS = ("director", "B_direction", "E_direction")
 AXES = ("x", "y", "z")
+Q_PARTS = ("xx", "xy", "xz", "yy", "yz")
 SIDES = ("bottom", "top", "left", "right")
 SHAPE_KEYS = {
     "layer": ("thickness",),
@@ -182,7 +196,7 @@ def key_at(path: KeyPath) -> Key:
     if len(path) == 1:
         return TOP_LEVEL[path[0]]
     name, *rest = path[2:] if path[0] in NAMED_TABLES else path[1:]
-    return Key("1", NUMBER) if rest and name in VECTORS else TABLES[path[0]][name]
+    return Key("1", NUMBER) if rest and name in (*VECTORS, "Q") else TABLES[path[0]][name]
 
 
 def kind_at(path: KeyPath, physical: bool) -> Kind | None:

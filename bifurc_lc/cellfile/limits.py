@@ -14,6 +14,7 @@ from bifurc_lc.cellfile.expressions.patterns import AngleDirector, Varying, Vect
 from bifurc_lc.cellfile.periods import reversed_inside
 from bifurc_lc.cellfile.stage4_parse import Formulas
 from bifurc_lc.cellfile.stage5_evaluate import Numbers, Structure
+from bifurc_lc.cellfile.tensor_checks import illegal_material, illegal_tensor, tensor_doubts
 from bifurc_lc.physics.values import CellValues, Geometry
 
 Finding = tuple[str, str]  # a dotted key and what is wrong with it
@@ -60,6 +61,7 @@ def _directions(numbers: Numbers) -> dict[str, list[float]]:
 def illegal_patterns(values: CellValues) -> Iterator[Finding]:
     """Samples each wall whose director, electrode or height varies along it."""
     yield from illegal_devices(values)
+    yield from illegal_material(values.material)
     for name, wall in values.walls.items():
         if wall.angles is None and isinstance(wall.director, AngleDirector | VectorDirector):
             x, y = _wall_points(name, values)
@@ -67,6 +69,8 @@ def illegal_patterns(values: CellValues) -> Iterator[Finding]:
                 size = np.abs(wall.director.unscaled(x, y)).max(axis=-1)
             for at in np.flatnonzero(~(np.isfinite(size) & (size > 0)))[:1]:
                 yield f"boundary.{name}", f"the director is zero or undefined at x = {x[at]:g}, y = {y[at]:g}"
+        if wall.tensor is not None:
+            yield from illegal_tensor(name, wall.tensor, *_wall_points(name, values))
         if isinstance(wall.electrode, Varying):
             x, y = _wall_points(name, values)
             for at in np.flatnonzero(~np.isfinite(wall.electrode(x, y)))[:1]:
@@ -116,7 +120,7 @@ def zero_crossings(
 
 def doubts(formulas: Formulas, structure: Structure, numbers: Numbers) -> Iterator[Finding]:
     if structure.physical:
-        yield from _unlikely_sizes(numbers)
+        yield from _unlikely_sizes(numbers, structure.is_q_tensor)
     for key, number in numbers.items():
         if key.startswith("boundary.") and key.endswith(".tilt") and abs(number) > math.pi:
             yield key, f"{math.degrees(number):g} deg is an unlikely tilt; check its unit"
@@ -129,6 +133,7 @@ def doubts(formulas: Formulas, structure: Structure, numbers: Numbers) -> Iterat
     values = structure.as_written(numbers, formulas.by_key)
     yield from device_doubts(values, structure.devices, numbers)
     yield from reversed_inside(values)
+    yield from tensor_doubts(values)
     guessed = {name for guess in formulas.guesses.values() for formula in guess for name in formula.names}
     used = formulas.used_parameters() | guessed
     for key in numbers:
@@ -140,10 +145,11 @@ def _any_of(numbers: Mapping[str, float], *constants: str) -> bool:
     return any(f"material.{name}" in numbers for name in constants)
 
 
-def _unlikely_sizes(numbers: Numbers) -> Iterator[Finding]:
+def _unlikely_sizes(numbers: Numbers, has_cores: bool) -> Iterator[Finding]:
     for key, number in numbers.items():
         rule = _rule(key)
         low, high = rule.likely
+        low /= 10 if has_cores and key in ("geometry.thickness", "geometry.width") else 1
         if rule.kind and 0 < abs(number) < math.inf and not low <= abs(number) <= high:
             size = f"{number:g} {rule.kind.si_unit}".strip()
             yield key, f"{size} is unlikely for a liquid crystal; a usual value is {rule.example}"

@@ -5,7 +5,7 @@ Refractive indices are at 589 nm and 25 °C (Li et al., 2005, through the refrac
 
 import re
 
-from bifurc_lc.cellfile.keys import suggestion
+from bifurc_lc.cellfile.keys import LANDAU, suggestion
 from bifurc_lc.errors import InputError
 
 CONSTANTS = ("K1", "K2", "K3", "eps_perp", "eps_a", "n_o", "n_e")
@@ -15,6 +15,12 @@ _LIBRARY: dict[str, tuple[str | float, ...]] = {
     "MLC-6608": ("16.7 pN", "7.0 pN", "18.1 pN", 7.8, -4.2, 1.475, 1.556),
     "MBBA": ("5.3 pN", "2.2 pN", "7.45 pN", 5.4, -0.7),  # at 22 °C
 }
+_LANDAU = {"5CB": ("-0.172 MJ/m^3", "2.12 MJ/m^3", "1.73 MJ/m^3")}
+
+
+def landau_constants(name: str | None) -> dict[str, str]:
+    """Those that come with a material's name, if any do."""
+    return dict(zip(LANDAU, _LANDAU.get(name or "", ()), strict=False))
 
 
 def library_material(name: str) -> dict[str, str | float]:

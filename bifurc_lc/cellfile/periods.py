@@ -83,7 +83,7 @@ def _easy_axes(values: CellValues) -> Iterator[tuple[int, str, _Crossing]]:
     """Each wall whose easy axis varies and that crosses a seam, after the number of that seam."""
     for seam, shift in enumerate(_shifts(values)):
         for name, wall in values.walls.items():
-            if callable(wall.director) and wall.angles is None:
+            if callable(wall.director) and wall.angles is None and wall.tensor is None:
                 with np.errstate(all="ignore"):
                     crossing = _crossing(wall.director, _edges(values, name), shift)
                 yield from [(seam, name, crossing)] if crossing else []
@@ -125,7 +125,8 @@ def broken_patterns(values: CellValues, reversal: Reversal | None) -> Iterator[t
 def reversed_inside(values: CellValues) -> Iterator[tuple[str, str]]:
     """The held walls whose director is written with a jump from n to −n, which no real wall has."""
     for _, name, crossing in _easy_axes(values):
-        if values.walls[name].anchoring is None and crossing.cosines[0].min() < -cos(JUMP):
+        has_sign = values.walls[name].anchoring is None and values.material.landau is None
+        if has_sign and crossing.cosines[0].min() < -cos(JUMP):
             cause = "its director jumps from n to −n within the period, which makes a false defect"
             yield f"boundary.{name}", f"{cause}; write the angle so that it runs on without a jump"
 
@@ -166,7 +167,8 @@ def over_two_periods(values: CellValues, reversal: Reversal) -> CellValues:
             wall = replace(
                 wall, director=repeated(wall.director, name, -1.0 if name in reversal.walls else 1.0)
             )
-        return replace(wall, electrode=wall.electrode and repeated(wall.electrode, name))
+        electrode, tensor = (pattern and repeated(pattern, name) for pattern in (wall.electrode, wall.tensor))
+        return replace(wall, electrode=electrode, tensor=tensor)
 
     electrodes = [replace(each, share=repeated(each.share, each.name)) for each in values.electrodes]
     electrodes += [

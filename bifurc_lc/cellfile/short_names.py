@@ -42,7 +42,7 @@ def _is_of_device(path: KeyPath) -> bool:
 
 def _possible_keys(name: str, entries: Entries) -> Iterator[KeyPath]:
     yield from entries
-    yield ("units",)
+    yield from [("units",), ("model",)]
     for table, members in keys.TABLES.items():
         if table not in keys.NAMED_TABLES:
             yield from ((table, member) for member in members)

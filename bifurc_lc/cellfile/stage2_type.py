@@ -42,6 +42,12 @@ def _vector(value: object) -> object:
     return [_quantity(component) for component in value]
 
 
+def _tensor(value: object) -> object:
+    if not isinstance(value, list | tuple) or len(value) != len(keys.Q_PARTS):
+        raise ValueError(f"it should be a list of the five components {', '.join(keys.Q_PARTS)}")
+    return [_quantity(component) for component in value]
+
+
 def _director(value: object) -> object:
     if not isinstance(value, str):
         return _vector(value)
@@ -90,6 +96,8 @@ _Weight = Annotated[float, Field(gt=0, le=1), BeforeValidator(_not_boolean)]
 _Step = Annotated[float, Field(ge=0, le=1), BeforeValidator(_not_boolean)]
 _TYPES: dict[str, Any] = {
     "units": Annotated[Literal["physical", "scaled"], BeforeValidator(_word)],
+    "model": Annotated[Literal["director", "q-tensor"], BeforeValidator(_word)],
+    "Q": Annotated[Any, BeforeValidator(_tensor)],
     "shape": Annotated[Literal["layer", "rectangle", "ellipse", "mesh"], BeforeValidator(_word)],
     "strategy": Annotated[Literal["default", "paper"], BeforeValidator(_word)],
     **dict.fromkeys(("extends", "name", "file", "param", "over", "behind"), _Text),

@@ -12,14 +12,14 @@ from bifurc_lc.cellfile.entries import AlreadyReported, Entries, Entry, Mistakes
 from bifurc_lc.cellfile.expressions.parser import parse_formula
 from bifurc_lc.cellfile.gallery import gallery_names, gallery_text
 from bifurc_lc.cellfile.keys import KeyPath
-from bifurc_lc.cellfile.materials import CONSTANTS, library_material
+from bifurc_lc.cellfile.materials import CONSTANTS, landau_constants, library_material
 from bifurc_lc.cellfile.short_names import find_key, with_file_unit
 from bifurc_lc.cellfile.stage1_read import parse_toml, read_toml
 from bifurc_lc.errors import InputError
 
 MAX_EXTENDS = 16
 DICTIONARY = "the dictionary"  # as the origin of its keys
-_LISTS = (*keys.VECTORS, "values", "damping", "deflated_damping")
+_LISTS = (*keys.VECTORS, "Q", "values", "damping", "deflated_damping")
 
 
 def locate(source: str | os.PathLike[str], folder: Path = Path()) -> str | Path:
@@ -138,7 +138,9 @@ def _as_in_a_file(path: KeyPath, value: object, entries: Entries) -> object:
 _ALTERNATIVES = (
     ("material", ["pitch"], ["t0"]),
     ("material", ["eps_a"], ["eps_par"]),
+    ("material", [*keys.FRANK, "K24"], [*keys.TENSOR_ELASTIC]),
     ("boundary", ["director"], ["tilt", "azimuth"]),
+    ("boundary", ["Q"], ["director", "tilt", "azimuth"]),
     ("boundary", ["anchoring"], ["anchoring.polar", "anchoring.azimuthal"]),
     ("electrode", ["share"], ["voltage"]),
     ("sweep", ["values"], ["from", "to", "points"]),
@@ -163,7 +165,15 @@ def overlay(base: Entries, changes: Entries, mistakes: Mistakes) -> Entries:
     base = _with_material(base, changes, mistakes)
     name = ("material", "name")
     merged = replace_keys(_without_outdated(base, changes), changes)
-    return merged | {name: base[name]} if name in base else merged
+    return _with_landau_constants(merged | {name: base[name]} if name in base else merged)
+
+
+def _with_landau_constants(entries: Entries) -> Entries:
+    """A named material brings these only to the model that reads them."""
+    name, origin = entries.get(("material", "name"), (None, ""))
+    given = landau_constants(name) if value_at(entries, "model") == keys.Q_TENSOR else {}
+    paths = {("material", key): Entry(value, origin) for key, value in given.items()}
+    return entries | {path: entry for path, entry in paths.items() if path not in entries}
 
 
 def replace_keys(base: Entries, changes: Entries) -> Entries:
@@ -173,9 +183,8 @@ def replace_keys(base: Entries, changes: Entries) -> Entries:
         for rival in rivals(path):
             if rival in kept:
                 entry = kept.pop(rival)
-                kept |= {
-                    part: Entry(value, entry.origin) for part, value in _parts(rival, entry.value).items()
-                }
+                parts = {} if path[-1] == "Q" else _parts(rival, entry.value)
+                kept |= {part: Entry(value, entry.origin) for part, value in parts.items()}
     return kept | changes
 
 
@@ -199,7 +208,10 @@ def _with_material(base: Entries, changes: Entries, mistakes: Mistakes) -> Entri
     if path not in changes:
         return base
     name, origin = changes[path]
-    replaced = {("material", constant) for constant in (*CONSTANTS, "eps_par", *keys.CAUCHY)}
+    replaced = {
+        ("material", constant)
+        for constant in (*CONSTANTS, "eps_par", *keys.CAUCHY, *keys.TENSOR_ELASTIC, *keys.LANDAU)
+    }
     table: dict[str, str | float | None] = dict.fromkeys(("name", *CONSTANTS))
     if name is not None:
         with mistakes.at(origin, path):

@@ -13,7 +13,7 @@ from bifurc_lc.errors import InputError
 
 MAX_PARAMETER_DEPTH = 20
 _WORDS_FOR_NUMBERS = [("electrode", "none"), *((key, "strong") for key in ("anchoring", *keys.STRENGTHS))]
-_MAY_VARY = ("tilt", "azimuth", "director", "electrode", "relief")
+_MAY_VARY = ("tilt", "azimuth", "director", "Q", "electrode", "relief")
 
 
 @dataclass(frozen=True)
@@ -90,6 +90,10 @@ class _Reader:
             elif path[-1] in keys.VECTORS and isinstance(value, list):
                 components = zip(keys.AXES, self.vector(value, may_vary), strict=True)
                 self.formulas |= {f"{key}.{axis}": formula for axis, formula in components}
+            elif path[::2] == ("boundary", "Q"):
+                for part, component in zip(keys.Q_PARTS, value, strict=True):
+                    self.formulas[f"{key}.{part}"] = formula = self.parse(component, may_vary)
+                    require_kind(formula, keys.NUMBER, component)
             elif kind and (path[-1], value) not in _WORDS_FOR_NUMBERS:
                 formula = self.parse(value, may_vary)
                 if path[-1] == "share" and formula.dimension == keys.VOLTAGE.dimension:
@@ -136,7 +140,7 @@ class _Reader:
             raise InputError(f"in {quoted(value)}, {error}{advice}") from None
         if formula.varies_in_space and not may_vary:
             raise InputError(
-                "only a wall's tilt, azimuth, director, electrode and relief may depend on x and y"
+                "only a wall's tilt, azimuth, director, Q, electrode and relief may depend on x and y"
             )
         return formula
 

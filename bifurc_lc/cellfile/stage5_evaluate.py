@@ -12,12 +12,30 @@ from bifurc_lc.cellfile import keys
 from bifurc_lc.cellfile.devices import Devices, devices_of, liquid_crystal_of
 from bifurc_lc.cellfile.entries import Entries, value_at
 from bifurc_lc.cellfile.expressions.parser import Formula
-from bifurc_lc.cellfile.expressions.patterns import AngleDirector, Scalar, Uniform, VectorDirector, bind
+from bifurc_lc.cellfile.expressions.patterns import (
+    AngleDirector,
+    LeadingAxis,
+    Scalar,
+    Tensor,
+    Uniform,
+    VectorDirector,
+    bind,
+)
 from bifurc_lc.cellfile.expressions.units import EPS0, MU0
 from bifurc_lc.cellfile.mesh_walls import PERIODIC, MeshWalls, mesh_walls
 from bifurc_lc.cellfile.periods import Reversal, over_two_periods
 from bifurc_lc.cellfile.stage3_merge import rivals
-from bifurc_lc.physics.values import PLATES, CellValues, Field, Geometry, Material, MeshData, Shape, Wall
+from bifurc_lc.physics.values import (
+    PLATES,
+    CellValues,
+    Field,
+    Geometry,
+    Landau,
+    Material,
+    MeshData,
+    Shape,
+    Wall,
+)
 
 Numbers = Mapping[str, float]
 SODIUM_LINE = 589e-9
@@ -32,7 +50,7 @@ _WORDS = (*_DIRECTIONS, "free", "none", "auto")
 _AS_WRITTEN = tuple(
     (name, f"material.{name}")
     for name in keys.TABLES["material"]
-    if name not in ("name", "pitch", "eps_par", *keys.CAUCHY)
+    if name not in ("name", "pitch", "eps_par", *keys.CAUCHY, *keys.LANDAU, *keys.TENSOR_ELASTIC)
 )
 
 
@@ -80,7 +98,9 @@ class WallStructure:
 
     @property
     def is_anchored(self) -> bool:
-        return self.words.get("director") != "free" and bool({"director", "tilt", "azimuth"} & {*self.keys})
+        return self.words.get("director") != "free" and bool(
+            {"director", "tilt", "azimuth", "Q"} & {*self.keys}
+        )
 
     @property
     def is_plate(self) -> bool:
@@ -102,6 +122,12 @@ class WallStructure:
         if not self.is_anchored:
             return Wall(electrode=electrode)
         rest = self._anchoring(numbers), self.words.get("either_sign", "auto"), electrode
+        if "Q" in self.keys:
+            tensor = Tensor(tuple(scalar(f"{self.keys['Q']}.{part}") for part in keys.Q_PARTS))
+            if _uniform_values(tensor.components) is None:
+                return Wall(LeadingAxis(tensor), None, *rest, tensor)
+            axis = VectorDirector(tuple(map(Uniform, LeadingAxis(tensor)(*np.zeros(2)).tolist())))
+            return Wall(axis, _angles_of(axis), *rest, tensor)
         word = _DIRECTIONS.get(self.words.get("director", ""))
         if word and (not self.is_flat or "relief" in self.keys):
             return Wall("normal" if word == "normal" else "tangent", None, *rest)
@@ -142,6 +168,15 @@ def _index(ray: str, numbers: Numbers) -> float:
     return numbers[f"material.n_{ray}"] + b * (now - then) + c * (now**2 - then**2)
 
 
+def _frank_constants(numbers: Numbers, order: float) -> dict[str, float]:
+    """The K that the L make at this order, if the cell gives L."""
+    if "material.L1" not in numbers:
+        return {}
+    l1, l2, l3 = (numbers.get(f"material.{name}", 0.0) * order**2 for name in keys.TENSOR_ELASTIC)
+    twist = 2 * l1 - 2 / 3 * order * l3
+    return {"K1": twist + l2, "K2": twist, "K3": twist + l2 + 2 * order * l3}
+
+
 def _uniform_values(scalars: tuple[Scalar, ...]) -> list[float] | None:
     values = [scalar.value for scalar in scalars if isinstance(scalar, Uniform)]
     return values if len(values) == len(scalars) else None
@@ -166,6 +201,7 @@ class Structure:
     mesh_walls: MeshWalls | None
     devices: Devices
     mesh_file: MeshData | None  # as it was read: `mesh` has only its liquid crystal
+    is_q_tensor: bool
     reversal: Reversal | None = None
 
     def build(self, numbers: Numbers, formulas: Mapping[str, Formula]) -> CellValues:
@@ -181,7 +217,7 @@ class Structure:
         return self.devices.added_to(values, numbers)
 
     def _material(self, numbers: Numbers) -> Material:
-        constants = {name: numbers[key] for name, key in _AS_WRITTEN if key in numbers}
+        constants: dict[str, Any] = {name: numbers[key] for name, key in _AS_WRITTEN if key in numbers}
         if "material.pitch" in numbers:
             pitch = numbers["material.pitch"]
             constants.setdefault("t0", 2 * math.pi / pitch if pitch else math.inf)
@@ -190,7 +226,11 @@ class Structure:
         if self.physical:
             constants.update(eps0=EPS0, mu0=MU0)
             constants |= {f"n_{ray}": _index(ray, numbers) for ray in "oe" if f"n_{ray}" in constants}
-        return Material(**constants)
+        if not self.is_q_tensor:
+            return Material(**constants)
+        landau = Landau(*(numbers[f"material.{name}"] for name in keys.LANDAU))
+        constants |= _frank_constants(numbers, landau.order)
+        return Material(**{"K24": constants["K2"], **constants}, landau=landau)
 
     def _geometry(self, numbers: Numbers, formulas: Mapping[str, Formula]) -> Geometry:
         if self.shape == "mesh":
@@ -245,8 +285,18 @@ def structure_of(entries: Entries, shape: Shape, physical: bool, mesh: MeshData 
         walls = [_wall_structure(name, own, entries, False) for name, own in tables.items()]
     width, thickness = np.ptp(liquid.points, axis=0).tolist() if liquid else (1.0, 1.0)
     devices = devices_of(entries, on_mesh.mesh if on_mesh else None)
+    is_q_tensor = value_at(entries, "model") == keys.Q_TENSOR
     return Structure(
-        physical, shape, periodic, tuple(walls), liquid, (width, thickness), on_mesh, devices, mesh
+        physical,
+        shape,
+        periodic,
+        tuple(walls),
+        liquid,
+        (width, thickness),
+        on_mesh,
+        devices,
+        mesh,
+        is_q_tensor,
     )
 
 

@@ -15,6 +15,7 @@ from bifurc_lc.cellfile.periods import broken_patterns, find_reversal
 from bifurc_lc.cellfile.short_names import swept_key
 from bifurc_lc.cellfile.stage4_parse import Formulas, parse_entries
 from bifurc_lc.cellfile.stage5_evaluate import DEGENERATE, Structure, shape_of, structure_of, wall_names
+from bifurc_lc.cellfile.tensor_checks import tensor_conflicts, with_tensor_needs
 from bifurc_lc.errors import InputError
 from bifurc_lc.physics.values import MeshData
 
@@ -50,8 +51,8 @@ def validate(
 ) -> tuple[Formulas, Structure]:
     """`origin` is blamed for what is missing. `mesh` is the cell's mesh, if it has been read already."""
     units, shape = value_at(entries, "units", default="physical"), shape_of(entries)
-    if units is None:
-        mistakes.raise_any()  # no number can be judged without knowing its units
+    if units is None or value_at(entries, "model", default="") is None:
+        mistakes.raise_any()  # no number can be judged without knowing its units and model
     physical = units == "physical"
     formulas = parse_entries(entries, physical, mistakes)
     numbers = formulas.numbers({})
@@ -142,6 +143,7 @@ def required_keys(shape: str | None, physical: bool) -> list[KeyPath]:
 
 def missing_keys(entries: Entries, shape: str | None, physical: bool) -> Iterator[Finding]:
     reasons = dict.fromkeys(required_keys(shape, physical), "it is missing")
+    reasons = with_tensor_needs(reasons, entries)
     needs = (
         _NEEDS if physical else _NEEDS | {"field.polariser": [*_NEEDS["field.polariser"], "field.wavelength"]}
     )
@@ -175,6 +177,7 @@ def conflicts(entries: Entries, structure: Structure) -> Iterator[Finding]:
     yield from _anchoring_conflicts(structure)
     yield from _electrode_conflicts(entries, structure)
     yield from device_conflicts(entries, structure)
+    yield from tensor_conflicts(entries, structure)
 
 
 def contradictions(entries: Entries, structure: Structure, numbers: Mapping[str, float]) -> Iterator[Finding]:

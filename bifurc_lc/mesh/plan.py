@@ -31,13 +31,20 @@ class WallRoles:
     held: frozenset[str]
     electrodes: frozenset[str]
     electric: bool
+    has_cores: bool = False  # the order parameter is a tensor
 
     @classmethod
     def of(cls, values: CellValues) -> "WallRoles":
         walls, electric = values.walls, values.field.is_electric
         held = (name for name, wall in walls.items() if wall.director is not None and wall.anchoring is None)
         electrodes = (name for name, wall in walls.items() if electric and wall.electrode is not None)
-        return cls(frozenset(walls), frozenset(held), frozenset(electrodes), electric)
+        return cls(
+            frozenset(walls),
+            frozenset(held),
+            frozenset(electrodes),
+            electric,
+            bool(values.material.core_radius),
+        )
 
 
 @dataclass(frozen=True)
@@ -126,7 +133,8 @@ class MeshPlan:
                 level - self.is_remeshed
             )
             nodes_per_cell = self.mesh.cells.shape[1]
-        return cells * (nodes_per_cell * (4 if self.roles.electric else 3) + 1)
+        order = 5 * nodes_per_cell if self.roles.has_cores else 3 * nodes_per_cell + 1
+        return cells * (order + nodes_per_cell * self.roles.electric)
 
 
 def with_finer_coarse_mesh(plan: MeshPlan, keeps_finest: bool) -> MeshPlan | None:

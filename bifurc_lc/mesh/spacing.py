@@ -11,12 +11,13 @@ from bifurc_lc.errors import InputError
 from bifurc_lc.mesh.grading import Band, Focus, Grading
 from bifurc_lc.mesh.placement import SAME_EDGE, edge_moves, strips_of
 from bifurc_lc.physics.electrodes import domain_walls
-from bifurc_lc.physics.values import PLATES, CellValues, Pattern
+from bifurc_lc.physics.values import PLATES, CellValues, Pattern, Wall
 
 # In a layer, with k the field's wavenumber. The field crowds into the boundary layers, which are under 1 / k.
 PLATE_WEIGHT, PLATE_REACH = 7.0, 0.8  # so about 10 k elements for each thickness at a plate
 FEWEST_IN_MIDDLE = 32  # elements that the middle keeps, for the walls of saddles
 FILM = Focus("spread", 0.0, 2.0, 0.05)  # a layer's dielectrics need more than one element only for stripes
+SKIN_WEIGHT = 2.0  # elements for each factor e in the distance from a plate
 # In a rectangle, on the coarse mesh. With strips, one half as fine again has energies to a few parts in 10⁴.
 EDGE_WEIGHT, EDGE_WEIGHT_OUTSIDE = 1.5, 2.6  # a dielectric's elements cost little, and carry half the energy
 EDGE_REACH, REACH_PER_GAP = 0.5, 1 / 3  # the potential is like √r only well short of the next electrode
@@ -38,11 +39,25 @@ def grade_layer(samples: list[CellValues], field: float, twist: float, uniform: 
     liquid = Band(0.0, 1.0, middle, foci).counted(2)
     if liquid.elements >= uniform:
         liquid = Band(0.0, 1.0, 1.0, (), uniform or 1)
+    if uniform and (skins := _skins(samples)):
+        density = liquid.density if liquid.foci else uniform
+        liquid = Band(0.0, 1.0, density, liquid.foci + skins).counted(2)
     values = _reference(samples)
     if not liquid.foci and not values.dielectrics:
         return None
     rows = _rows(samples, liquid, (FILM, FILM._replace(at=1.0)))
     return Grading(rows, values.face_of("bottom"), strips=strips_of(values, 1.0))
+
+
+def _skins(samples: list[CellValues]) -> tuple[Focus, ...]:
+    """At a plate that does not hold the bulk's order, the order changes within less than a core's radius."""
+    core = min(values.material.core_radius / values.geometry.thickness for values in samples)
+    walls = (samples[0].walls.get(side, Wall()) for side in PLATES)
+    if not 0 < core < 1 / FEWEST_IN_MIDDLE or all(
+        w.director and not (w.anchoring or w.tensor) for w in walls
+    ):
+        return ()
+    return tuple(Focus("spread", at, SKIN_WEIGHT, core / 2) for at in (0.0, 1.0))
 
 
 def grade_rectangle(

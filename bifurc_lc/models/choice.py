@@ -8,11 +8,12 @@ from bifurc_lc.mesh.plan import MeshPlan
 from bifurc_lc.models.director.family import DirectorFamily
 from bifurc_lc.models.nematic.equations import Equations
 from bifurc_lc.models.nematic.family import CellFamily
+from bifurc_lc.models.q_tensor.family import TensorFamily
 from bifurc_lc.physics.values import CellValues, Pattern
 
 
 def _model(values: CellValues) -> type[CellFamily]:
-    return DirectorFamily
+    return TensorFamily if values.material.landau else DirectorFamily
 
 
 def family_of(span: Span, plan: MeshPlan | None = None, guess_patterns: Sequence[Pattern] = ()) -> CellFamily:

@@ -17,8 +17,36 @@ PLATES = ("bottom", "top")
 Pattern = Callable[[Array, Array], Array]
 
 
+CORE_LENGTHS = 3  # coherence lengths in the radius of a core, by which the order has mostly recovered
+
+
+class Landau(NamedTuple):
+    """The constants of the thermal energy ½ A tr Q² − ⅓ B tr Q³ + ¼ C (tr Q²)²."""
+
+    A: float
+    B: float
+    C: float
+
+    @property
+    def discriminant(self) -> float:
+        """Positive if there is a nematic phase."""
+        return self.B**2 - 24 * self.A * self.C
+
+    @property
+    def order(self) -> float:
+        """S0, that of the bulk."""
+        return (self.B + max(self.discriminant, 0.0) ** 0.5) / (4 * self.C)
+
+    @property
+    def stiffnesses(self) -> tuple[float, float]:
+        """The bulk's, against a change of its order and against biaxiality."""
+        return self.order * max(self.discriminant, 0.0) ** 0.5 / 3, self.order * self.B
+
+
 @dataclass(frozen=True)
 class Material:
+    """Only the Q-tensor model has `landau`. The other constants are then those at the bulk's order."""
+
     K1: float
     K2: float
     K3: float
@@ -33,6 +61,19 @@ class Material:
     chi_a: float = 0.0
     n_o: float | None = None
     n_e: float | None = None
+    landau: Landau | None = None
+
+    @property
+    def bulk_order(self) -> float:
+        return self.landau.order if self.landau else 1.0
+
+    @property
+    def core_radius(self) -> float:
+        """That of a defect; zero if the order cannot change."""
+        if self.landau is None:
+            return 0.0
+        l1 = (self.K3 - self.K1 + 3 * self.K2) / (6 * self.landau.order**2)
+        return CORE_LENGTHS * abs(l1 / max(self.landau.stiffnesses)) ** 0.5
 
 
 class Seam(NamedTuple):
@@ -135,6 +176,7 @@ class Wall:
     )
     either_sign: bool | Literal["auto"] = "auto"
     electrode: Pattern | None = None  # share of V; None is insulating
+    tensor: Pattern | None = None  # Q as (n, 3, 3), if it is written; `director` is then its leading axis
 
 
 @dataclass(frozen=True)

@@ -59,6 +59,29 @@ class VectorDirector:
         return np.stack([component(x, y) for component in self.components], axis=-1)
 
 
+@dataclass(frozen=True)
+class Tensor:
+    """A symmetric, traceless tensor, from its components xx, xy, xz, yy and yz."""
+
+    components: tuple[Scalar, ...]
+
+    def __call__(self, x: Array, y: Array) -> Array:
+        with np.errstate(all="ignore"):
+            xx, xy, xz, yy, yz = (component(x, y) for component in self.components)
+        return np.stack([xx, xy, xz, xy, yy, yz, xz, yz, -xx - yy], axis=-1).reshape(*xx.shape, 3, 3)
+
+
+@dataclass(frozen=True)
+class LeadingAxis:
+    """A tensor's director, with its largest component positive."""
+
+    tensor: Tensor
+
+    def __call__(self, x: Array, y: Array) -> Array:
+        axes = np.linalg.eigh(np.nan_to_num(self.tensor(x, y), posinf=0, neginf=0))[1][..., -1]
+        return axes * np.sign(np.take_along_axis(axes, np.abs(axes).argmax(axis=-1)[..., None], -1))
+
+
 def _normalised(vectors: Array) -> Array:
     """Where there is no direction, as at the core of a defect, the director escapes along z."""
     vectors = vectors / np.abs(vectors).max(axis=-1, keepdims=True)

@@ -10,7 +10,7 @@ from bifurc_lc.mesh.outline import unit
 from bifurc_lc.models.director.listing import Listing
 from bifurc_lc.models.director.problem import DirectorProblem
 from bifurc_lc.models.director.scatter import scattered
-from bifurc_lc.models.director.seeds import other_directors, seed_directors, state_from
+from bifurc_lc.models.director.seeds import extra_turns, other_directors, seed_directors, state_from
 from bifurc_lc.models.director.topology import charge, sign_class
 from bifurc_lc.models.nematic.family import CellFamily
 from bifurc_lc.models.nematic.sector import Sector
@@ -24,11 +24,11 @@ class DirectorFamily(CellFamily):
 
     def seeds(self, value: float, effort: float) -> list[Array]:
         problem = self.at(value)
-        return [state_from(problem, director) for director in seed_directors(problem, _extra_turns(effort))]
+        return [state_from(problem, director) for director in seed_directors(problem, extra_turns(effort))]
 
     def other_seeds(self, value: float, effort: float) -> list[Array]:
         problem = self.at(value)
-        return [state_from(problem, director) for director in other_directors(problem, _extra_turns(effort))]
+        return [state_from(problem, director) for director in other_directors(problem, extra_turns(effort))]
 
     def scattered(self, value: float, u: Array, number: int) -> Array:
         return scattered(self.at(value), u, number)
@@ -50,7 +50,3 @@ class DirectorFamily(CellFamily):
             return [state_from(problem, unit(seed + tilt)) for seed in seeds for tilt in tilts]
         x, y = problem.positions.T
         return [state_from(problem, pattern(x, y)) for pattern in self.guess_patterns]
-
-
-def _extra_turns(effort: float) -> int:
-    return int(np.log2(max(effort, 1)))

@@ -45,19 +45,24 @@ def state_from(equations: Equations, director: Array) -> Array:
     return equations.admit(u)
 
 
-def seed_directors(equations: Equations, extra_turns: int) -> Iterator[Array]:
+def extra_turns(effort: float) -> int:
+    """How many more `turns` each way are seeded at this effort."""
+    return int(np.log2(max(effort, 1)))
+
+
+def seed_directors(equations: Equations, turns: int) -> Iterator[Array]:
     """Director fields with the signs that were asked for. The first leads to the base branch."""
     if plates := _uniform_plates(equations):
         either_sign = any(plate.either_sign is True for plate in plates) or len(plates) == 1
-        yield from _between_plates(equations, extra_turns, (0, 1) if either_sign else (0,))
+        yield from _between_plates(equations, turns, (0, 1) if either_sign else (0,))
     else:
         for signs in asked_signs(equations):
-            yield from _from_walls(equations, signs, extra_turns)
+            yield from _from_walls(equations, signs, turns)
     if equations.constants["t0"] and equations.values.geometry.shape != "layer":
         yield from _helices(equations, "x" if _is_between_plates(equations) else "xy")
 
 
-def other_directors(equations: Equations, extra_turns: int) -> Iterator[Array]:
+def other_directors(equations: Equations, turns: int) -> Iterator[Array]:
     """Those with the signs that "auto" adds, those that only a weak wall allows, and domains."""
     plates, t0 = _uniform_plates(equations), equations.constants["t0"]
     yield from _domains(equations)
@@ -67,11 +72,11 @@ def other_directors(equations: Equations, extra_turns: int) -> Iterator[Array]:
             and len(plates) == 2
             and True not in [p.either_sign for p in plates]
         ):
-            yield from _between_plates(equations, extra_turns, (1,))
+            yield from _between_plates(equations, turns, (1,))
             yield from _against_the_pitch(equations)
         return
     for signs in automatic_signs(equations):
-        yield from islice(_from_walls(equations, signs, extra_turns), 2)
+        yield from islice(_from_walls(equations, signs, turns), 2)
     if _is_between_plates(equations) and t0:
         y, plain = equations.space.grid.points[:, 1:], _inward(equations, asked_signs(equations)[0])
         for count in sorted({np.floor(t0 / np.pi), np.ceil(t0 / np.pi)} - {0}):
@@ -114,19 +119,19 @@ def _uniform_plates(equations: Equations) -> list[Wall]:
     return plates if _is_between_plates(equations) and all(plate.angles for plate in plates) else []
 
 
-def _between_plates(equations: Equations, extra_turns: int, parities: tuple[int, ...]) -> Iterator[Array]:
+def _between_plates(equations: Equations, turns: int, parities: tuple[int, ...]) -> Iterator[Array]:
     """Angles that vary linearly from plate to plate, with each winding that the chirality favours.
 
     An odd number of half turns reverses the director on the top plate.
     """
     (tilt, top_tilt, twist), path = _plate_angles(equations), partial(_path, equations)
     y, t0 = equations.space.grid.points[:, 1], equations.constants["t0"]
-    reach = max(abs(twist - t0) * (0 in parities), np.pi * (1 in parities)) + 2 * np.pi * extra_turns + 1e-6
+    reach = max(abs(twist - t0) * (0 in parities), np.pi * (1 in parities)) + 2 * np.pi * turns + 1e-6
     half_turns = range(int(np.ceil((t0 - reach - twist) / np.pi)), int((t0 + reach - twist) // np.pi) + 1)
     for count in sorted(half_turns, key=abs):
         if count % 2 in parities:
             yield path(top_tilt * (-1) ** count, twist + count * np.pi)
-            if count and extra_turns:
+            if count and turns:
                 yield from _with_waves_of_tilt(path(top_tilt * (-1) ** count, twist + count * np.pi), y)
     if 1 in parities:
         for last_tilt in (top_tilt + np.pi, top_tilt - np.pi):
@@ -162,11 +167,11 @@ def _inward(equations: Equations, signs: Signs, screening: float = 0.0) -> Array
     return extend(equations.space, *equations.walls.directors(signs, equations.walls.anchored), screening)
 
 
-def _from_walls(equations: Equations, signs: Signs, extra_turns: int) -> Iterator[Array]:
+def _from_walls(equations: Equations, signs: Signs, turns: int) -> Iterator[Array]:
     """The walls' directors carried inward; where they cancel, an escape across them or a defect."""
     director = _inward(equations, signs)
     missing = np.sqrt(np.maximum(0, 1 - (director**2).sum(axis=1)))
-    if missing.max() > CANCELLED or extra_turns:
+    if missing.max() > CANCELLED or turns:
         across = np.eye(3)[2 - (director**2).sum(axis=0)[::-1].round(6).argmin()]
         yield from (director + np.outer(missing, sign * across) for sign in (1, -1))
     yield director

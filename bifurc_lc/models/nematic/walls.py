@@ -144,13 +144,13 @@ class Walls:
         easy = self.easy.copy()
         for piece, is_reversed in zip(self.reversible, signs, strict=True):
             easy[piece] *= -1 if is_reversed else 1
-        nodes, mean, first = self._merge(easy, sides)
+        nodes, mean, first = self.merge(easy, sides)
         mean = unit(mean)
         return nodes, np.where(mean.any(axis=1, keepdims=True), mean, first)
 
     def _electrodes(self, placement: Placement | None, patterns: tuple[Pattern, ...]) -> tuple[Array, Array]:
         """The nodes on electrodes, and their shares of the voltage."""
-        nodes, mean, _ = self._merge(self.potential[..., None], self._space.electrode_sides)
+        nodes, mean, _ = self.merge(self.potential[..., None], self._space.electrode_sides)
         shares, surroundings = mean[:, 0], self._space.surroundings
         for own, pattern in zip(surroundings.electrodes if surroundings else (), patterns, strict=True):
             points = self._space.whole.points[own]
@@ -174,7 +174,7 @@ class Walls:
         easy, normal = unit(values @ self.easy[loose]), unit(values @ self._in_space("normal", loose))
         for sides, pattern in self._patterns:
             among = np.searchsorted(np.flatnonzero(loose), sides)
-            easy[among] = self._along(pattern, _inset(values[:1] @ self._positions[sides]))
+            easy[among] = self.pattern_on(pattern, sides, values[:1])
         across = unit(np.cross(normal, easy))
         # An easy axis along the normal has no azimuth: both ways off it are polar.
         upright = ~across.any(axis=-1, keepdims=True)
@@ -197,7 +197,12 @@ class Walls:
             return self._in_space(wall.director, sides)
         if wall.angles is not None:
             return wall.director(np.zeros(1), np.zeros(1))
-        return self._along(wall.director, _inset(self._positions[sides]))
+        return self.pattern_on(wall.director, sides)
+
+    def pattern_on(self, pattern: Pattern, sides: Array, shapes: Array | None = None) -> Array:
+        """A pattern at the nodes of these sides, or at the points where their basis has these values."""
+        positions = self._positions[sides]
+        return self._along(pattern, _inset(positions if shapes is None else shapes @ positions))
 
     def _along(self, pattern: Pattern, positions: Array) -> Array:
         x, y = positions.reshape(-1, 2).T
@@ -212,7 +217,7 @@ class Walls:
         )
         return np.concatenate([unit(flat), np.zeros_like(flat[..., :1])], axis=-1)
 
-    def _merge(self, values: Array, sides: Array) -> tuple[Array, Array, Array]:
+    def merge(self, values: Array, sides: Array) -> tuple[Array, Array, Array]:
         """By node: its number, the mean of the values that its sides give it, and the first of them."""
         listed = values[sides].reshape(-1, values.shape[-1])
         nodes, first, owner, count = np.unique(self._space.outline.nodes[sides], True, True, True)

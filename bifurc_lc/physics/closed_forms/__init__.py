@@ -26,6 +26,8 @@ class ExactState:
 
 def exact_state(values: CellValues, x: Array, y: Array, director: Array) -> ExactState | None:
     """The closed form of the sampled state, or None if there is none."""
+    if values.material.landau:  # they are those of a constant order
+        return None
     if not values.geometry.has_plates:
         energy = escaped_energy(values, x, y, director)
         return None if energy is None else ExactState(None, energy)
@@ -44,4 +46,6 @@ def exact_threshold(
 ) -> float | None:
     """The exact parameter value of a bifurcation located at `near` on the sampled state, if it has one."""
     profile = profile_of(director)
-    return None if profile is None else threshold_near(lambda at: slab_of(values_at(at)), near, profile)
+    if profile is None or values_at(near).material.landau:
+        return None
+    return threshold_near(lambda at: slab_of(values_at(at)), near, profile)

@@ -21,6 +21,9 @@ class Row(TypedDict, total=False):
     psi_m: float
     total_twist: float
     barrier: float
+    defects: int
+    least_order: float
+    biaxiality: float
     locus: int
     morse_index: int
     stable: bool
@@ -71,12 +74,13 @@ class StateRecord(TypedDict, total=False):
 AXES = ("value", "over")
 MEASURED = ("capacitance", "retardation", "transmission")
 TWISTS = ("psi_m", "total_twist")  # between plates only
+CORES = ("defects", "least_order", "biaxiality")  # of the Q-tensor only
 # Not in every format. A parameter of the same name takes the place of such a column.
-NEWER = (*TWISTS, "barrier", "stripe_direction")
+NEWER = (*TWISTS, *CORES, "barrier", "stripe_direction")
 BRANCHES = (
     *("branch", "state", *AXES, "theta_m", "energy", "morse_index", "stable", "eigenvalue", "ground_state"),
     *("theta_m_exact", "energy_exact", "theta_m_error", "energy_error", "mesh_error", "residual", "defect"),
-    *("mesh", "theta_mid", *MEASURED, *TWISTS, "barrier"),
+    *("mesh", "theta_mid", *MEASURED, *TWISTS, "barrier", *CORES),
 )
 EVENTS = (
     *("kind", *AXES, "branch", "theta_m", "energy", "multiplicity", "wavenumber", "exact", "theta_mid"),
@@ -87,7 +91,7 @@ EVENTS = (
 LEVELS = tuple(LevelRow.__annotations__)
 CURVES = (
     *("branch", *AXES, "theta_m", "energy", "morse_index", "stable"),
-    *("theta_m_exact", "energy_exact", "theta_mid", *MEASURED, *TWISTS),
+    *("theta_m_exact", "energy_exact", "theta_mid", *MEASURED, *TWISTS, *CORES),
 )
 TABLES = {"branches": BRANCHES, "events": EVENTS, "levels": LEVELS, "curves": CURVES}
 CONNECTIONS = tuple(ConnectionRow.__annotations__)

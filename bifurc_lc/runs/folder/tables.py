@@ -15,6 +15,7 @@ from bifurc_lc.runs.folder.rows import (
     AXES,
     BRANCHES,
     CONNECTIONS,
+    CORES,
     FLAGS,
     LOCI,
     MEASURED,
@@ -54,7 +55,9 @@ def build_tables(
         branches["ground_state"] = pd.array([None] * len(branches), dtype="boolean")
     names = axis_names(study)
     unused = [
-        c for c in (*MEASURED, *TWISTS) if branches[c].isna().all() and tables["curves"][c].isna().all()
+        c
+        for c in (*MEASURED, *TWISTS, *CORES)
+        if branches[c].isna().all() and tables["curves"][c].isna().all()
     ]
     unused += [column for column in NEWER if column in names.values()]
     unused += [column for column in AXES if column not in names]
@@ -83,7 +86,13 @@ def loci_table(study: dict[str, Any], rows: list[Row]) -> pd.DataFrame:
 
 def _typed(table: pd.DataFrame, parameters: Iterable[str] = ()) -> pd.DataFrame:
     kinds = {"kind": str, **dict.fromkeys(WHOLE_NUMBERS, "int64"), **dict.fromkeys(FLAGS, bool)}
-    kinds |= {"saddle": "int64", "state_a": "Int64", "state_b": "Int64", "locus number": "int64"}
+    kinds |= {
+        "saddle": "int64",
+        "state_a": "Int64",
+        "state_b": "Int64",
+        "defects": "Int64",
+        "locus number": "int64",
+    }
     kinds |= dict.fromkeys(parameters, float)
     return table.astype({column: kinds.get(column, float) for column in table.columns})
 

@@ -1,0 +1,1 @@
+"""The Landau-de Gennes model: a tensor of five components, whose order melts in the core of a defect."""

@@ -1,0 +1,130 @@
+"""The Landau-de Gennes energy of a cell on one mesh at one parameter point."""
+
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from bifurc_lc._types import Array
+from bifurc_lc.fem.assembly import Form
+from bifurc_lc.fem.kernel import Layout
+from bifurc_lc.fem.peaks import peak_of
+from bifurc_lc.models.nematic.equations import Equations
+from bifurc_lc.models.q_tensor import tensors
+from bifurc_lc.models.q_tensor.anchoring import anchoring_form, held_tensors
+from bifurc_lc.models.q_tensor.order import Order
+from bifurc_lc.models.q_tensor.spokes import oriented
+from bifurc_lc.models.q_tensor.thermal import Thermal
+from bifurc_lc.physics import landau
+
+
+class TensorEquations(Equations):
+    layout, order_name = Layout(len(landau.TENSORS), fields=landau.Fields), "q"
+    bulk, dielectric = landau.bulk, landau.dielectric
+
+    def scaled_constants(self) -> dict[str, float]:
+        return landau.scaled_constants(self.values)
+
+    @cached_property
+    def thermal(self) -> Thermal:
+        assert self.values.material.landau is not None
+        return Thermal(self.values.material.landau, self.scales.eigenvalue)
+
+    @property
+    def core(self) -> float:
+        """The radius of a defect's core, in thicknesses."""
+        return self.values.material.core_radius / self.scales.length
+
+    @cached_property
+    def node_areas(self) -> Array:
+        return self.placed.node_areas * self.stretch
+
+    @property
+    def manifold(self) -> Order:
+        return self._order
+
+    @cached_property
+    def _order(self) -> Order:
+        return Order(self)
+
+    @staticmethod
+    def representation(matrix: Array) -> Array:
+        return tensors.representation(matrix)
+
+    @staticmethod
+    def axes_of(order: Array) -> Array:
+        return tensors.leading_axes(order)
+
+    def directors(self, u: Array) -> Array:
+        space, setters = self.space, self.walls.sign_setters
+        root = space.outline.nodes[setters[len(setters) // 2], -1]
+        director = oriented(space.grid, tensors.leading_axes(space.order(u)), int(root))
+        return -director if self.walls.alignment(director, setters) < 0 else director
+
+    def sampled_directors(self, sampler: sparse.csr_array, u: Array) -> Array:
+        axes = tensors.leading_axes(sampler @ self.space.order(u))
+        return np.where((axes * (sampler @ self.directors(u))).sum(axis=1, keepdims=True) < 0, -axes, axes)
+
+    def held_order(self, nodal: Array) -> tuple[Array, Array]:
+        return self._held
+
+    @cached_property
+    def _held(self) -> tuple[Array, Array]:
+        return held_tensors(self, self.core)
+
+    def wall_form(self) -> Form:
+        return anchoring_form(self)
+
+    @cached_property
+    def wall_stiffnesses(self) -> Array:
+        """At each node, the most that weak anchoring resists a change."""
+        space, result = self.space, np.zeros(len(self.space.fixed))
+        if len(space.loose_nodes):
+            lengths = np.einsum("ekk->ek", self.walls.loose_patch()[0].masses)
+            strengths = self.walls.strengths[~space.held_sides].max(axis=1, keepdims=True)
+            np.add.at(result, space.loose_nodes, 2 * lengths * strengths)
+        return result
+
+    def admit(self, u: Array) -> Array:
+        u = self.impose(u)
+        self.manifold.relax(u)
+        return u
+
+    def adopt(self, u: Array) -> Array:
+        return self.admit(u)
+
+    def balance(self, u: Array) -> Array:
+        return self.admit(u)
+
+    def energy(self, u: Array) -> float:
+        return super().energy(u) + float(self.node_areas @ self.thermal.density(self.space.order(u)))
+
+    def residual(self, u: Array) -> Array:
+        residual, order = super().residual(u), self.space.order
+        order(residual)[:] += order(self.mass) * self.thermal.gradient(order(u))
+        return residual
+
+    def jacobian(self, u: Array) -> tuple[sparse.bsr_array, sparse.csr_array]:
+        (a, b), space = super().jacobian(u), self.space
+        blocks = space.order(self.mass)[:, :1, None] * self.thermal.hessian(space.order(u))
+        a.data[space.sparsity.diagonal[: len(blocks)], : space.components, : space.components] += blocks
+        return a, b
+
+    def tangent_frames(self, u: Array) -> Array:
+        """The two turns of the director. Relaxation alone looks after the stiffer changes of the order."""
+        director = tensors.leading_axes(self.space.order(u))
+        first = np.cross(director, np.eye(3)[np.abs(director).argmin(axis=1)])
+        first /= np.linalg.norm(first, axis=1, keepdims=True)
+        return np.stack([2 * tensors.outer(director, v) for v in (first, np.cross(director, first))], axis=-1)
+
+    def cell_energies(self, u: Array) -> Array:
+        cells, density = self.placed.cells, self.thermal.density(self.space.order(u))
+        shares = np.einsum("eqk,eq->ek", cells.basis[:, :, 0], cells.weights) * self.stretch
+        return super().cell_energies(u) + (shares * density[cells.nodes]).sum(axis=1)
+
+    def observe(self, u: Array) -> dict[str, float]:
+        q = self.space.order(u)
+        return {
+            "least_order": -peak_of(self, -tensors.order_of(q), q, lambda at: -tensors.order_of(at)),
+            "biaxiality": peak_of(self, tensors.biaxiality_of(q), q, tensors.biaxiality_of),
+        }

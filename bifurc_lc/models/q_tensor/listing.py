@@ -1,0 +1,56 @@
+"""Which of the states that a search meets are listed."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from bifurc_lc._types import Array
+from bifurc_lc.models.director import listing
+from bifurc_lc.models.q_tensor.order import ORDERED
+from bifurc_lc.models.q_tensor.problem import TensorProblem
+from bifurc_lc.models.q_tensor.tensors import gap_of
+
+
+@dataclass(frozen=True)
+class Listing:
+    """Between flat plates, the states that have no core follow the director model's `rules`."""
+
+    problem: TensorProblem
+    rules: listing.Listing
+
+    def _as_director(self, u: Array) -> Array | None:
+        """The director model's state, if its rules apply."""
+        has_core = gap_of(self.problem.space.order(u)).min() < ORDERED
+        return None if has_core else self.problem.to_frank(u)
+
+    @property
+    def classes(self) -> frozenset[int]:
+        return self.rules.classes
+
+    def closed_class(self, u: Array) -> int | None:
+        return None if (v := self._as_director(u)) is None else self.rules.closed_class(v)
+
+    def kind(self, u: Array) -> int:
+        return -1 if (v := self._as_director(u)) is None else self.rules.kind(v)
+
+    def is_as_posed(self, u: Array) -> bool:
+        return (v := self._as_director(u)) is None or self.rules.is_as_posed(v)
+
+    def welcomes(self, u: Array) -> bool:
+        return (v := self._as_director(u)) is None or self.rules.welcomes(v)
+
+    def with_lowest(self, minima: Sequence[Array]) -> "Listing":
+        smooth = [v for v in map(self._as_director, minima) if v is not None]
+        return replace(self, rules=self.rules.with_lowest(smooth))
+
+    def reasons(
+        self, states: Sequence[Array], is_stable: Array, is_kept: Array, is_reached: Array
+    ) -> list[str]:
+        reasons = np.full(len(states), "", dtype=object)
+        smooth = {i: v for i, v in enumerate(map(self._as_director, states)) if v is not None}
+        if own := [*smooth]:
+            reasons[own] = self.rules.reasons(
+                [*smooth.values()], is_stable[own], is_kept[own], is_reached[own]
+            )
+        return reasons.tolist()
