@@ -104,7 +104,8 @@ def newton(
                 step, work.newton_steps = solve(-residual), work.newton_steps + 1
                 chords = Chords(capped(problem, step), problem.mass, solve) if problem.is_dear else None
             move = capped(problem, step)
-            u, previous = problem.manifold.retract(u, move) if problem.method == "direct" else u + move, size
+            u = problem.manifold.retract(u, move) if problem.method == "direct" else problem.admit(u + move)
+            previous = size
             if is_rounding(problem, step) and not is_borrowed:
                 return u
     except SingularError:
@@ -145,7 +146,8 @@ def deflated_newton(
                 border.pad(-residual), border, stepping.linear, insist=False
             )
             step = deflated_step(step[: len(u)], log_gradient)
-            u = u + (capped(problem, step) if stepping.damping is None else stepping.damping * step)
+            move = capped(problem, step) if stepping.damping is None else stepping.damping * step
+            u = problem.admit(u + move)
             work.newton_steps += 1
     except SingularError:
         pass

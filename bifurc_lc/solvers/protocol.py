@@ -52,7 +52,7 @@ class Equations(Protocol):
         """The blocks A and B of [[A, Bᵀ], [B, 0]], each always with the same pattern."""
 
     def admit(self, u: Array) -> Array:
-        """A copy of `u` with its fixed unknowns set."""
+        """A copy of `u` with its fixed unknowns set, and any that are far stiffer than the rest."""
         return u.copy()
 
     def settle(self, u: Array) -> Array:
