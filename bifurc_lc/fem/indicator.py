@@ -47,21 +47,21 @@ def importance(forest: Forest, singularities: Array) -> Array:
     return weights
 
 
-def serves(forest: Forest, errors: Array) -> bool:
+def serves(forest: Forest, errors: Array, deepest: int = DEEPEST) -> bool:
     """Whether the mesh on which a state has these errors is fine enough for it, and not wastefully fine."""
     depths = forest.depths[: len(errors)]
-    needed = (2.0 ** (_depths_for(forest, errors) - forest.depths).sum(axis=1))[: len(errors)].sum()
-    return not ((errors > TOLERATED) & (depths < DEEPEST)).any() and len(errors) < WASTEFUL * needed
+    needed = (2.0 ** (_depths_for(forest, errors, deepest) - forest.depths).sum(axis=1))[: len(errors)].sum()
+    return not ((errors > TOLERATED) & (depths < deepest)).any() and len(errors) < WASTEFUL * needed
 
 
-def adapted(forest: Forest, errors: Array) -> Forest:
-    return forest.grown(depths_of(forest, _depths_for(forest, errors)))
+def adapted(forest: Forest, errors: Array, deepest: int = DEEPEST) -> Forest:
+    return forest.grown(depths_of(forest, _depths_for(forest, errors, deepest)))
 
 
-def _depths_for(forest: Forest, errors: Array) -> Array:
+def _depths_for(forest: Forest, errors: Array, deepest: int) -> Array:
     """The depths that bring each error to the aim: a halving divides it by eight. None changes by much."""
     changes = np.clip(np.ceil(np.log2(errors / AIMED + 1e-300) / 3), -1, 2).astype(int)
-    depths = np.clip(forest.depths[: len(errors)] + changes, 0, DEEPEST)
+    depths = np.clip(forest.depths[: len(errors)] + changes, 0, deepest)
     return np.pad(depths, [(0, len(forest.leaves) - len(errors)), (0, 0)])
 
 

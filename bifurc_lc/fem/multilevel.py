@@ -10,7 +10,7 @@ from scipy import sparse
 
 from bifurc_lc._types import Array
 from bifurc_lc.fem.hierarchy import Hierarchy, hierarchy_of, transfer_between
-from bifurc_lc.fem.indicator import adapted, cell_errors, importance, serves
+from bifurc_lc.fem.indicator import DEEPEST, adapted, cell_errors, importance, serves
 from bifurc_lc.fem.kernel import Layout
 from bifurc_lc.fem.lagrangian import Lagrangian
 from bifurc_lc.mesh.forest import depths_of
@@ -90,6 +90,7 @@ class Levels:
     base_plan: MeshPlan
     layout: Layout
     mesh: str = ""  # how level 0 is refined in places
+    most_halvings = DEEPEST
 
     @cached_property
     def plan(self) -> MeshPlan:
@@ -129,11 +130,15 @@ class Levels:
             return self.mesh
         problem, forest = self.at(value), forest_at(self.plan, 0)
         weights = care * importance(forest, problem.space.grid.points[problem.singularities(u)])
-        if serves(forest, weights * (own := cell_errors(problem, u))):
+        if serves(forest, weights * (own := self.errors(value, u)), self.most_halvings):
             return self.mesh
         # The mesh keeps the cell's symmetries, so that pitchforks stay perfect and images share it.
-        errors = [own, *(cell_errors(problem, image) for image in problem.symmetry.moved_images(u))]
-        return adapted(forest, weights * np.max(errors, axis=0)).as_text()
+        errors = [own, *(self.errors(value, image) for image in problem.symmetry.moved_images(u))]
+        return adapted(forest, weights * np.max(errors, axis=0), self.most_halvings).as_text()
+
+    def errors(self, value: float, u: Array) -> Array:
+        """Those of each cell along each of its axes, by which the mesh is refined."""
+        return cell_errors(self.at(value), u)
 
     def finest_of(self, meshes: Collection[str]) -> str:
         if len(meshes) == 1:

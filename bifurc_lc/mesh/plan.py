@@ -69,8 +69,9 @@ class MeshPlan:
     refinements: tuple[str, ...] = ()
 
     def refined(self, refinement: str) -> "MeshPlan":
-        """This plan with its coarse mesh refined in places."""
-        return replace(self, refinements=(refinement,)) if refinement else self
+        """This plan with its coarse mesh refined in places. After a space, a model may add a word."""
+        forest = refinement.partition(" ")[0]
+        return replace(self, refinements=(forest,)) if forest else self
 
     @property
     def is_patterned(self) -> bool:
