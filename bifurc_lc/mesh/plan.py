@@ -17,6 +17,7 @@ from bifurc_lc.physics.values import CellValues, MeshData, Shape
 DEFAULT_ROWS, PAPER_ROWS = 32, 8  # energies to about 1e-6; and the paper's coarsest mesh
 FINEST_COARSE_ROWS, FINEST_COARSE_LAYER = 32, 2048  # finer ones cost too much to search
 ROWS_PER_WAVE_IN_LAYER, ROWS_PER_FIELD_WAVE, ROWS_PER_TWIST = 4, 1.25, 2  # the fewest that keep every state
+ROWS_WITH_CORES = 16  # a search has cores as large as its cells, and with larger ones a well loses states
 FINEST_MESH = 16384  # rounding outweighs what a finer one gains
 SMALLEST_RATIO = 1.4  # between successive meshes; below it their difference says little about the error
 FEW_UNKNOWNS = 30_000  # of a graded mesh, on which multigrid takes up to three times its usual steps
@@ -80,7 +81,8 @@ class MeshPlan:
 
     def rows_at(self, level: int) -> int:
         last = len(self.rows) - 1
-        ratio = STRIPS_RATIO if self.follows_state and self.is_patterned else 2
+        is_dear = self.is_patterned or (self.roles.has_cores and self.shape in ("rectangle", "ellipse"))
+        ratio = STRIPS_RATIO if self.follows_state and is_dear else 2
         return ceil(self.rows[min(level, last)] * ratio ** max(0, level - last))
 
     def columns_at(self, level: int) -> int:
@@ -152,7 +154,7 @@ def with_finer_coarse_mesh(plan: MeshPlan, keeps_finest: bool) -> MeshPlan | Non
 
 def plan_meshes(samples: list[CellValues], mesh: int | None, coarse: int | None, is_paper: bool) -> MeshPlan:
     """Choose levels that resolve the cell at each of these samples, unless the user has chosen them."""
-    geometry = samples[0].geometry
+    geometry, has_cores = samples[0].geometry, WallRoles.of(samples[0]).has_cores
     field_number, twist_number = np.max([wavenumbers(values) for values in samples], axis=0)
     aspect = round(max(values.geometry.width / values.geometry.thickness for values in samples), 12)
     if geometry.shape == "layer":
@@ -167,6 +169,7 @@ def plan_meshes(samples: list[CellValues], mesh: int | None, coarse: int | None,
             2 * ceil(ROWS_PER_FIELD_WAVE * field_number / 2),
             8 * max(1, ceil(ROWS_PER_TWIST * twist_number / 8)),
         )
+        needed = max(needed, ROWS_WITH_CORES * has_cores)
         wanted = min(needed, FINEST_COARSE_ROWS)
         grading = None
         if geometry.shape == "rectangle":
@@ -185,7 +188,8 @@ def plan_meshes(samples: list[CellValues], mesh: int | None, coarse: int | None,
         return _plan_imported(plan, mesh, coarse or max(wanted, 12), needed)
     adaptive = geometry.shape == "layer" and mesh is None
     final = mesh or (2 * wanted if adaptive else max(DEFAULT_ROWS, 2 * wanted))
-    if grading and (grading.is_singular or (follows_state and grading.columns)):
+    is_dear = follows_state and has_cores and not adaptive
+    if is_dear or (grading and (grading.is_singular or (follows_state and grading.columns))):
         final = mesh or ceil(STRIPS_RATIO * wanted)
     rows = (*(n for n in (wanted * 2**k for k in range(64)) if n * SMALLEST_RATIO <= final), final)
     resolves_cell = (final if is_paper else rows[0]) >= needed

@@ -37,20 +37,20 @@ def is_turned_over(equations: Equations, u: Array) -> bool:
     """Whether the director lies with one plate's easy axis and against the other's, if one is weak."""
     space, walls = equations.space, equations.walls
     plates = [np.flatnonzero(space.outline.pieces == piece) for piece in (0, 1)]
-    if not _has_only_plates(equations) or not any(walls.is_automatic):
+    if not has_only_plates(equations) or not any(walls.is_automatic):
         return False
     bottom, top = (walls.alignment(space.nodal(u), sides) / len(sides) for sides in plates)
     return bottom * top < -ACROSS and not space.held_sides[np.concatenate(plates)].all()
 
 
-def _has_only_plates(equations: Equations) -> bool:
+def has_only_plates(equations: Equations) -> bool:
     space = equations.space
     return space.grid.lattice is not None and not equations.walls.anchored[space.outline.pieces > 1].any()
 
 
 def _turns(equations: Equations, u: Array) -> Array:
     """The rotations between successive rows of nodes; none unless the plates are the only walls."""
-    if (lattice := equations.space.grid.lattice) is None or not _has_only_plates(equations):
+    if (lattice := equations.space.grid.lattice) is None or not has_only_plates(equations):
         return np.zeros((1, 1, 3))
     rows = equations.space.order(u).reshape(2 * lattice[1] + 1, -1, 3)
     return np.cross(rows[:-1], rows[1:])

@@ -12,6 +12,7 @@ from bifurc_lc.fem.peaks import peak_of
 from bifurc_lc.models.nematic.equations import Equations
 from bifurc_lc.models.q_tensor import tensors
 from bifurc_lc.models.q_tensor.anchoring import anchoring_form, held_tensors
+from bifurc_lc.models.q_tensor.defects import defects_of
 from bifurc_lc.models.q_tensor.order import Order
 from bifurc_lc.models.q_tensor.spokes import oriented
 from bifurc_lc.models.q_tensor.thermal import Thermal
@@ -125,6 +126,7 @@ class TensorEquations(Equations):
     def observe(self, u: Array) -> dict[str, float]:
         q = self.space.order(u)
         return {
+            "defects": len(defects_of(self, u)),
             "least_order": -peak_of(self, -tensors.order_of(q), q, lambda at: -tensors.order_of(at)),
             "biaxiality": peak_of(self, tensors.biaxiality_of(q), q, tensors.biaxiality_of),
         }

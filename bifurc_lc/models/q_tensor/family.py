@@ -1,7 +1,10 @@
-"""The Q-tensor's problems over one parameter, with its seeds and its rules for listing."""
+"""The Q-tensor's problems over one parameter, with its seeds, its meshes and its rules for listing."""
 
 from collections.abc import Collection, Iterable
+from functools import cached_property
 from typing import cast
+
+import numpy as np
 
 from bifurc_lc._types import Array
 from bifurc_lc.models.director import listing, topology
@@ -9,15 +12,71 @@ from bifurc_lc.models.director.scatter import scattered
 from bifurc_lc.models.director.seeds import extra_turns, other_directors, seed_directors, state_from
 from bifurc_lc.models.nematic.family import CellFamily
 from bifurc_lc.models.nematic.sector import Sector
+from bifurc_lc.models.q_tensor import cores
 from bifurc_lc.models.q_tensor.listing import Listing
 from bifurc_lc.models.q_tensor.problem import TensorProblem
+from bifurc_lc.models.q_tensor.seeds import defect_seeds
+from bifurc_lc.physics.values import CellValues
+
+TRUE = "true"  # the last stage of the cores
 
 
 class TensorFamily(CellFamily):
+    """The text of a mesh ends in the stage of its cores, if `cores.py` enlarges them for the search."""
+
     problem_type, layout = TensorProblem, TensorProblem.layout
+    most_halvings = 13  # for a core of nanometres in a cell of half a millimetre
+
+    @cached_property
+    def _enlarges(self) -> bool:
+        rows, samples = self.base_plan.rows[0], self.span.samples()
+        is_small = any(cores.true_core(values) < cores.enlarged_core(values, rows, 0) for values in samples)
+        return is_small and self.follows_state and not self.is_cheap
+
+    @property
+    def _stage(self) -> int | None:
+        """None if the cores have their true size."""
+        word = self.mesh.partition(" ")[2]
+        return int(word or 0) if self._enlarges and word != TRUE else None
+
+    def _core(self, value: float, stage: int | None) -> float:
+        values = super().values(value)
+        enlarged = 0.0 if stage is None else cores.enlarged_core(values, self.base_plan.rows[0], stage)
+        return max(enlarged, cores.true_core(values))
+
+    def values(self, value: float) -> CellValues:
+        values = super().values(value)
+        return values if self._stage is None else cores.with_core(values, self._core(value, self._stage))
 
     def at(self, value: float, level: int = 0) -> TensorProblem:
         return cast(TensorProblem, super().at(value, level))
+
+    def _next_stage(self, value: float, u: Array) -> int | None:
+        """A state with no core goes to the true size at once."""
+        if self._stage is None or not len(cores.core_points(self.at(value), u)):
+            return None
+        return self._stage + 1 if self._core(value, self._stage + 1) > self._core(value, None) else None
+
+    def errors(self, value: float, u: Array) -> Array:
+        errors = super().errors(value, u)
+        if self.is_cheap:
+            return errors
+        core = self._core(value, self._next_stage(value, u))
+        return np.maximum(errors, cores.core_errors(self.at(value), u, core))
+
+    def mesh_for(self, value: float, u: Array, care: float = 1.0) -> str:
+        return self._at_stage(super().mesh_for(value, u, care), self._next_stage(value, u))
+
+    def finest_of(self, meshes: Collection[str]) -> str:
+        return self._at_stage(super().finest_of(meshes), None)
+
+    def _at_stage(self, mesh: str, stage: int | None) -> str:
+        return f"{mesh.partition(' ')[0]} {stage or TRUE}" if self._enlarges else mesh
+
+    @property
+    def has_domains(self) -> bool:
+        """Each defect can move on its own."""
+        return not self.is_cheap
 
     def seeds(self, value: float, effort: float) -> list[Array]:
         problem = self.at(value)
@@ -25,7 +84,9 @@ class TensorFamily(CellFamily):
 
     def other_seeds(self, value: float, effort: float) -> list[Array]:
         problem = self.at(value)
-        return _states(problem, other_directors(problem.frank, extra_turns(effort)))
+        smooth = _states(problem, other_directors(problem.frank, extra_turns(effort)))
+        base = _states(problem, [next(seed_directors(problem.frank, 0))])[0]  # for its potential
+        return [*(problem.with_order(base, q) for q in defect_seeds(problem, effort)), *smooth]
 
     def scattered(self, value: float, u: Array, number: int) -> Array:
         problem = self.at(value)
@@ -45,7 +106,7 @@ class TensorFamily(CellFamily):
     def sector(self, value: float, u: Array) -> Sector:
         """Any two states are joined, if the mesh can resolve a core on the way."""
         problem = self.at(value)
-        if problem.core * self.resolution(0) >= 1:
+        if self._enlarges or problem.core * self.resolution(0) >= 1:
             return Sector(0, None)
         return Sector(topology.sign_class(problem.frank, problem.to_frank(u)), None)
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from bifurc_lc._types import Array
 from bifurc_lc.models.director import listing
+from bifurc_lc.models.director.topology import has_only_plates
 from bifurc_lc.models.q_tensor.order import ORDERED
 from bifurc_lc.models.q_tensor.problem import TensorProblem
 from bifurc_lc.models.q_tensor.tensors import gap_of
@@ -21,8 +22,9 @@ class Listing:
 
     def _as_director(self, u: Array) -> Array | None:
         """The director model's state, if its rules apply."""
-        has_core = gap_of(self.problem.space.order(u)).min() < ORDERED
-        return None if has_core else self.problem.to_frank(u)
+        problem = self.problem
+        is_flat = has_only_plates(problem) and not any(problem.values.geometry.relief)
+        return problem.to_frank(u) if is_flat and gap_of(problem.space.order(u)).min() > ORDERED else None
 
     @property
     def classes(self) -> frozenset[int]:

@@ -28,6 +28,9 @@ class TensorProblem(CellProblem, TensorEquations):
         plan = self.hierarchy.plan
         return DirectorEquations(hierarchy_of(plan, DirectorEquations.layout), self.level, self.values)
 
+    def with_order(self, u: Array, q: Array) -> Array:
+        return self.admit(_state(self, q, self.space.potential(u)))
+
     def to_frank(self, u: Array) -> Array:
         return _state(self.frank, self.directors(u), self.space.potential(u))
 
