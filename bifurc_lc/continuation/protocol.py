@@ -101,6 +101,11 @@ class Starts(Protocol):
         return u
 
     @property
+    def variants(self) -> Sequence[str]:
+        """Meshes with the same unknowns and other equations, on which a search finds further guesses."""
+        return ()
+
+    @property
     def has_domains(self) -> bool:
         """Whether parts of a state can turn each on its own, so that saddles are countless."""
         return False

@@ -5,7 +5,8 @@ are tried in batches of a fixed size and merged in order, so the number of worke
 """
 
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import partial, reduce
 
 import numpy as np
 
@@ -25,7 +26,8 @@ from bifurc_lc.continuation.search.connections import Joiner
 from bifurc_lc.continuation.search.schedule import Plan, Queue, Scope
 from bifurc_lc.continuation.stability import is_borne_out
 from bifurc_lc.continuation.status import Note, Status
-from bifurc_lc.solvers.metric import find_same
+from bifurc_lc.solvers.metric import NEAR, distances, find_same
+from bifurc_lc.solvers.protocol import Problem
 from bifurc_lc.solvers.spectrum import typical_eigenvalue
 
 LEVEL = 3e-3  # of a typical eigenvalue: energies this near may be those of ripples in one flat valley
@@ -74,10 +76,38 @@ def search(
     first_number: int = 0,
 ) -> SearchResult:
     """Find the states at one value. `classes` are open already; random starts count from `first_number`."""
-    work = _Search(family, runner, options, value, Plan.of(scope, family, options), classes)
-    work.begin(known, first_number)
-    work.run()
-    return work.result(work.connect() if scope == Scope.ALONE else {})
+    results = []
+    for variant in (family, *map(family.on, family.variants)):
+        work = _Search(variant, runner, options, value, Plan.of(scope, variant, options), classes)
+        work.begin(() if results else known, first_number)
+        work.run()
+        results.append(work.result(work.connect() if scope == Scope.ALONE else {}))
+    return reduce(partial(_merged, family.at(value)), results)
+
+
+def _merged(problem: Problem, first: SearchResult, second: SearchResult) -> SearchResult:
+    """The first search's findings, and those of a variant that are like none of them."""
+    states, numbers = [*first.states], dict[int | None, int]()
+    for i, found in enumerate(second.states):
+        origin = found.source[0] if found.source else i
+        gaps = distances(problem, found.u, [state.u for state in first.states])
+        gaps[[state.index != found.index for state in first.states]] = np.inf
+        if gaps.min(initial=np.inf) < NEAR:
+            numbers[i] = int(gaps.argmin())
+        else:
+            is_image = found.source and numbers[origin] >= len(first.states)
+            source = (numbers[origin], found.source[1]) if found.source and is_image else None
+            numbers[i], states = len(states), [*states, replace(found, source=source)]
+    links = [Connection(numbers[c.saddle], numbers.get(c.a), numbers.get(c.b)) for c in second.connections]
+    return SearchResult(
+        states,
+        first.ran_dry and second.ran_dry,
+        sorted({*first.set_aside, *second.set_aside} - ({Status.PINNED} - {*first.set_aside})),
+        first.left_out + second.left_out,
+        sorted({*first.classes, *second.classes}),
+        first.connections + [link for link in links if link.saddle >= len(first.states)],
+        first.notes,
+    )
 
 
 class _Search:

@@ -56,6 +56,10 @@ class CellFamily(Levels):
         return not self.plan.grading or all(self.plan.follows(self.values(value)) for value in (low, high))
 
     @property
+    def variants(self) -> Sequence[str]:
+        return ()
+
+    @property
     def has_domains(self) -> bool:
         return self.base_plan.is_patterned
 
