@@ -2,7 +2,7 @@
 
 The densities read M = Q / S0, which is n n − I/3 in the bulk, and there each equals the director model's.
 M has five components q in the basis `TENSORS`, scaled so that a turn of n changes q as much as it changes n.
-The thermal term is in `models/q_tensor/thermal.py`, since it is summed over nodes.
+The thermal term is in `models/q_tensor/thermal.py`, since it has a quadrature of its own.
 """
 
 from collections.abc import Sequence

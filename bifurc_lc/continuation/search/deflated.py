@@ -76,7 +76,7 @@ def search(
     first_number: int = 0,
 ) -> SearchResult:
     """Find the states at one value. `classes` are open already; random starts count from `first_number`."""
-    results = []
+    results: list[SearchResult] = []
     for variant in (family, *map(family.on, family.variants)):
         work = _Search(variant, runner, options, value, Plan.of(scope, variant, options), classes)
         work.begin(() if results else known, first_number)

@@ -1,5 +1,7 @@
 """The tensor that each wall holds or prefers."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from bifurc_lc._types import Array
@@ -12,6 +14,14 @@ from bifurc_lc.physics import landau
 
 CLASH = 0.01  # radians: walls whose axes differ by less where they meet are taken to agree
 GIVEN = ("W", *landau.EASY, "excess_x", "excess_y", "excess_z")
+
+
+class Clash(NamedTuple):
+    """Where two strong sides meet and disagree. Across a periodic seam, its two `places` differ."""
+
+    node: int
+    places: Array
+    mean: Array
 
 
 def easy_tensors(equations: Equations) -> Array:
@@ -29,23 +39,27 @@ def _with_written(equations: Equations, easy: Array, sides: Array, shapes: Array
     return easy
 
 
-def clashes(equations: Equations, easy: Array) -> list[tuple[Array, Array]]:
-    """Where two strong sides meet and disagree: the place as each of them has it, and their mean."""
+def clashes_of(equations: Equations) -> list[Clash]:
     space = equations.space
-    nodes, tensors = space.outline.nodes[space.held_sides, :2].ravel(), easy[space.held_sides, :2]
-    order = np.argsort(nodes, stable=True)
+    if space.grid.axes != "xy":
+        return []
+    nodes = space.outline.nodes[space.held_sides, :2].ravel()
+    tensors = easy_tensors(equations)[space.held_sides, :2].reshape(len(nodes), space.components)
+    places, order = _held_places(equations)[:, :2].reshape(-1, 2), np.argsort(nodes, stable=True)
     joints = np.flatnonzero(np.diff(nodes[order]) == 0)
-    pairs = np.column_stack([order[joints], order[joints + 1]])
-    tensors, places = tensors.reshape(len(nodes), easy.shape[-1])[pairs], _held_places(equations)[:, :2]
-    is_clash = np.linalg.norm(tensors[:, 0] - tensors[:, 1], axis=-1) > CLASH
-    return [*zip(places.reshape(-1, 2)[pairs[is_clash]], tensors[is_clash].mean(axis=1), strict=True)]
+    first, second = order[joints], order[joints + 1]
+    is_clash = np.linalg.norm(tensors[first] - tensors[second], axis=-1) > CLASH
+    return [
+        Clash(int(nodes[a]), places[[a, b]], (tensors[a] + tensors[b]) / 2)
+        for a, b in zip(first[is_clash], second[is_clash], strict=True)
+    ]
 
 
 def _held_places(equations: Equations) -> Array:
     return equations.walls.outline.points[equations.space.held_sides] * [equations.stretch, 1]
 
 
-def held_tensors(equations: Equations, core: float) -> tuple[Array, Array]:
+def held_tensors(equations: Equations, clashes: list[Clash], core: float) -> tuple[Array, Array]:
     """The nodes of the strong walls and their tensors.
 
     A jump would have infinite energy. So towards a clash each wall passes to the mean of the two, as
@@ -54,7 +68,7 @@ def held_tensors(equations: Equations, core: float) -> tuple[Array, Array]:
     easy, places = easy_tensors(equations), _held_places(equations)
     own = easy[equations.space.held_sides]
     pulls, weights = np.zeros_like(own), np.zeros((*own.shape[:2], 1))
-    for ends, mean in clashes(equations, easy):
+    for _, ends, mean in clashes:
         weight = np.exp(-np.linalg.norm(places[:, :, None] - ends, axis=-1).min(axis=2, keepdims=True) / core)
         pulls, weights = pulls + weight * (mean - own), weights + weight
     easy[equations.space.held_sides] += pulls / np.maximum(weights, 1)

@@ -12,7 +12,6 @@ import numpy as np
 from bifurc_lc._types import Array
 from bifurc_lc.fem.indicator import AIMED
 from bifurc_lc.mesh.grid import point_tree
-from bifurc_lc.models.q_tensor.anchoring import clashes, easy_tensors
 from bifurc_lc.models.q_tensor.equations import TensorEquations
 from bifurc_lc.models.q_tensor.tensors import gap_of, leading_axes, outer, turn_of
 from bifurc_lc.physics.energy import wavenumbers
@@ -47,7 +46,7 @@ def core_points(equations: TensorEquations, u: Array) -> Array:
     grid, q = equations.placed.grid, equations.space.order(u)
     within = grid.reference.values(np.vstack([grid.reference.nodes, grid.reference.samples]))
     is_melted = gap_of(within @ q[grid.cells]) < MELTED
-    corners = [ends for ends, _ in clashes(equations, easy_tensors(equations))]
+    corners = [clash.places for clash in equations.clashes]
     return np.vstack([(within @ grid.cell_points)[is_melted] * [equations.stretch, 1], *corners])
 
 

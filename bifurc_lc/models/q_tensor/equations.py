@@ -11,17 +11,18 @@ from bifurc_lc.fem.kernel import Layout
 from bifurc_lc.fem.peaks import peak_of
 from bifurc_lc.models.nematic.equations import Equations
 from bifurc_lc.models.q_tensor import tensors
-from bifurc_lc.models.q_tensor.anchoring import anchoring_form, held_tensors
+from bifurc_lc.models.q_tensor.anchoring import Clash, anchoring_form, clashes_of, held_tensors
 from bifurc_lc.models.q_tensor.defects import defects_of
-from bifurc_lc.models.q_tensor.order import Order
+from bifurc_lc.models.q_tensor.order import ORDERED, Order
 from bifurc_lc.models.q_tensor.spokes import oriented
-from bifurc_lc.models.q_tensor.thermal import Thermal
+from bifurc_lc.models.q_tensor.thermal import Thermal, ThermalEnergy
 from bifurc_lc.physics import landau
 
 
 class TensorEquations(Equations):
     layout, order_name = Layout(len(landau.TENSORS), fields=landau.Fields), "q"
     bulk, dielectric = landau.bulk, landau.dielectric
+    is_smooth_only = False  # a search then gives up any state in which a defect appears
 
     def scaled_constants(self) -> dict[str, float]:
         return landau.scaled_constants(self.values)
@@ -30,6 +31,10 @@ class TensorEquations(Equations):
     def thermal(self) -> Thermal:
         assert self.values.material.landau is not None
         return Thermal(self.values.material.landau, self.scales.eigenvalue)
+
+    @cached_property
+    def thermal_energy(self) -> ThermalEnergy:
+        return ThermalEnergy(self.thermal, self.placed, self.stretch, self.core)
 
     @property
     def core(self) -> float:
@@ -70,8 +75,12 @@ class TensorEquations(Equations):
         return self._held
 
     @cached_property
+    def clashes(self) -> list[Clash]:
+        return clashes_of(self)
+
+    @cached_property
     def _held(self) -> tuple[Array, Array]:
-        return held_tensors(self, self.core)
+        return held_tensors(self, self.clashes, self.core)
 
     def wall_form(self) -> Form:
         return anchoring_form(self)
@@ -92,23 +101,27 @@ class TensorEquations(Equations):
         return u
 
     def adopt(self, u: Array) -> Array:
+        u = self.admit(u)
+        if self.space.grid.axes == "xy" and tensors.gap_of(self.space.order(u)).min() < ORDERED:
+            self.manifold.smooth(u)
         return self.admit(u)
 
     def balance(self, u: Array) -> Array:
         return self.admit(u)
 
     def energy(self, u: Array) -> float:
-        return super().energy(u) + float(self.node_areas @ self.thermal.density(self.space.order(u)))
+        return super().energy(u) + float(self.thermal_energy.by_cell(self.space.order(u)).sum())
 
     def residual(self, u: Array) -> Array:
-        residual, order = super().residual(u), self.space.order
-        order(residual)[:] += order(self.mass) * self.thermal.gradient(order(u))
+        residual, space = super().residual(u), self.space
+        space.order(residual)[:] += ~space.fixed[:, :1] * self.thermal_energy.gradient(space.order(u))
         return residual
 
     def jacobian(self, u: Array) -> tuple[sparse.bsr_array, sparse.csr_array]:
-        (a, b), space = super().jacobian(u), self.space
-        blocks = space.order(self.mass)[:, :1, None] * self.thermal.hessian(space.order(u))
-        a.data[space.sparsity.diagonal[: len(blocks)], : space.components, : space.components] += blocks
+        (a, b), pattern, count = super().jacobian(u), self.space.sparsity, self.space.components
+        blocks = self.thermal_energy.hessian(self.space.order(u))
+        blocks[pattern.fixed_blocks] *= pattern.fixed_keep[:, :count, :count]
+        a.data[:, :count, :count] += blocks
         return a, b
 
     def tangent_frames(self, u: Array) -> Array:
@@ -119,9 +132,7 @@ class TensorEquations(Equations):
         return np.stack([2 * tensors.outer(director, v) for v in (first, np.cross(director, first))], axis=-1)
 
     def cell_energies(self, u: Array) -> Array:
-        cells, density = self.placed.cells, self.thermal.density(self.space.order(u))
-        shares = np.einsum("eqk,eq->ek", cells.basis[:, :, 0], cells.weights) * self.stretch
-        return super().cell_energies(u) + (shares * density[cells.nodes]).sum(axis=1)
+        return super().cell_energies(u) + self.thermal_energy.by_cell(self.space.order(u))
 
     def observe(self, u: Array) -> dict[str, float]:
         q = self.space.order(u)

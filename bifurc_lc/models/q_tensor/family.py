@@ -1,6 +1,6 @@
 """The Q-tensor's problems over one parameter, with its seeds, its meshes and its rules for listing."""
 
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Sequence
 from functools import cached_property
 from typing import cast
 
@@ -15,10 +15,10 @@ from bifurc_lc.models.nematic.sector import Sector
 from bifurc_lc.models.q_tensor import cores
 from bifurc_lc.models.q_tensor.listing import Listing
 from bifurc_lc.models.q_tensor.problem import TensorProblem
-from bifurc_lc.models.q_tensor.seeds import defect_seeds
+from bifurc_lc.models.q_tensor.seeds import forced_defects, further_pairs
 from bifurc_lc.physics.values import CellValues
 
-TRUE = "true"  # the last stage of the cores
+TRUE, SMOOTH = "true", "smooth"  # the last stage of the cores; and the same in a search for states with none
 
 
 class TensorFamily(CellFamily):
@@ -37,7 +37,7 @@ class TensorFamily(CellFamily):
     def _stage(self) -> int | None:
         """None if the cores have their true size."""
         word = self.mesh.partition(" ")[2]
-        return int(word or 0) if self._enlarges and word != TRUE else None
+        return int(word or 0) if self._enlarges and word not in (TRUE, SMOOTH) else None
 
     def _core(self, value: float, stage: int | None) -> float:
         values = super().values(value)
@@ -49,7 +49,9 @@ class TensorFamily(CellFamily):
         return values if self._stage is None else cores.with_core(values, self._core(value, self._stage))
 
     def at(self, value: float, level: int = 0) -> TensorProblem:
-        return cast(TensorProblem, super().at(value, level))
+        problem = cast(TensorProblem, super().at(value, level))
+        problem.is_smooth_only = not self._seeks_defects
+        return problem
 
     def _next_stage(self, value: float, u: Array) -> int | None:
         """A state with no core goes to the true size at once."""
@@ -65,6 +67,9 @@ class TensorFamily(CellFamily):
         return np.maximum(errors, cores.core_errors(self.at(value), u, core))
 
     def mesh_for(self, value: float, u: Array, care: float = 1.0) -> str:
+        """A defect that has left its fine cells starts again from the first stage, where it moves freely."""
+        if self._enlarges and self._stage != 0 and self.at(value).manifold.roughness(u) >= 1:
+            return ""
         return self._at_stage(super().mesh_for(value, u, care), self._next_stage(value, u))
 
     def finest_of(self, meshes: Collection[str]) -> str:
@@ -78,15 +83,32 @@ class TensorFamily(CellFamily):
         """Each defect can move on its own."""
         return not self.is_cheap
 
+    @property
+    def variants(self) -> Sequence[str]:
+        """An enlarged core can swallow a smooth state, such as an escape. So those are sought without it."""
+        return (f" {SMOOTH}",) if self._enlarges else ()
+
+    @property
+    def _seeks_defects(self) -> bool:
+        return not self.mesh.endswith(SMOOTH)
+
     def seeds(self, value: float, effort: float) -> list[Array]:
+        """Whatever these lead to is listed, so none is tried where its defects would not be resolved."""
+        problem = self.at(value)
+        if not self._seeks_defects:
+            return []
+        return [*_with_orders(problem, forced_defects(problem)), *self._smooth_seeds(value, effort)]
+
+    def _smooth_seeds(self, value: float, effort: float) -> list[Array]:
         problem = self.at(value)
         return _states(problem, seed_directors(problem.frank, extra_turns(effort)))
 
     def other_seeds(self, value: float, effort: float) -> list[Array]:
         problem = self.at(value)
-        smooth = _states(problem, other_directors(problem.frank, extra_turns(effort)))
-        base = _states(problem, [next(seed_directors(problem.frank, 0))])[0]  # for its potential
-        return [*(problem.with_order(base, q) for q in defect_seeds(problem, effort)), *smooth]
+        others = _states(problem, other_directors(problem.frank, extra_turns(effort)))
+        if not self._seeks_defects:
+            return [*self._smooth_seeds(value, effort), *others]
+        return [*others, *_with_orders(problem, further_pairs(problem, effort))]
 
     def scattered(self, value: float, u: Array, number: int) -> Array:
         problem = self.at(value)
@@ -100,15 +122,23 @@ class TensorFamily(CellFamily):
         self, value: float, seeds: list[Array], others: list[Array], classes: Collection[int], effort: float
     ) -> Listing:
         problem = self.at(value)
+        seeds = seeds if self._seeks_defects else [*seeds, *self._smooth_seeds(value, effort)]
         seeds, others = ([*map(problem.to_frank, states)] for states in (seeds, others))
         return Listing(problem, listing.Listing.of(problem.frank, seeds, others, classes, effort))
 
     def sector(self, value: float, u: Array) -> Sector:
         """Any two states are joined, if the mesh can resolve a core on the way."""
         problem = self.at(value)
-        if self._enlarges or problem.core * self.resolution(0) >= 1:
+        if (self._enlarges and self._seeks_defects) or problem.core * self.resolution(0) >= 1:
             return Sector(0, None)
-        return Sector(topology.sign_class(problem.frank, problem.to_frank(u)), None)
+        v = problem.to_frank(u)
+        return Sector(topology.sign_class(problem.frank, v), topology.charge(problem.frank, v))
+
+
+def _with_orders(problem: TensorProblem, orders: Iterable[Array]) -> list[Array]:
+    """States with these fields of the order, and the potential of the plainest seed."""
+    plainest = problem.from_frank(state_from(problem.frank, next(seed_directors(problem.frank, 0))))
+    return [problem.with_order(plainest, q) for q in orders]
 
 
 def _states(problem: TensorProblem, directors: Iterable[Array]) -> list[Array]:

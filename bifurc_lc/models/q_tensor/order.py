@@ -16,7 +16,8 @@ if TYPE_CHECKING:
 
 ORDERED = 0.5  # a smaller gap between the two largest eigenvalues is that of a core
 STIFF = 10  # times a node's elastic stiffness: with more thermal stiffness, its order follows its neighbours
-JUMP = 0.55  # between neighbouring nodes: a defect that the mesh does not resolve makes at least 0.5
+JUMP = 0.5  # between neighbouring nodes: the least that a defect makes if the mesh does not resolve it
+SWEEPS = 16  # that fit a core to a new mesh: together they cost about one factorisation
 LARGEST = 1.0  # of |q|, which is 0.58 in the bulk. The cubic elastic term has no lower bound far beyond
 
 
@@ -60,12 +61,25 @@ class Order:
         along = 3 * bulk * np.einsum("na,na->n", force, bulk)[:, None]
         return along / scalar + (force - along) / biaxial
 
+    def smooth(self, u: Array) -> None:
+        """Damped Jacobi sweeps, which give a core that is a few cells wide its shape."""
+        order, thermal, free = self._space.order(u), self._equations.thermal, ~self._space.fixed[:, 0]
+        stiffness = self._elastic + self._equations.wall_stiffnesses
+        stiffness = 2 * stiffness + max(thermal.scalar, thermal.biaxial) * self._equations.node_areas
+        for _ in range(SWEEPS):
+            order[free] -= self._space.order(self._equations.residual(u))[free] / stiffness[free, None]
+
+    @cached_property
+    def _elastic(self) -> Array:
+        """The most that the elastic energy resists a change of each node alone."""
+        equations, c = self._equations, self._equations.constants
+        return max(c["K1"], c["K2"], c["K3"]) * _laplacian_diagonal(equations.placed, equations.stretch)
+
     @cached_property
     def _stiff(self) -> tuple[Array, Array, Array, Array]:
         """Those nodes; their two stiffnesses; and how far the elastic energy could move their order."""
-        equations, c = self._equations, self._equations.constants
-        elastic = max(c["K1"], c["K2"], c["K3"]) * _laplacian_diagonal(equations.placed, equations.stretch)
-        areas, thermal = equations.node_areas, equations.thermal
+        equations, elastic = self._equations, self._elastic
+        areas, thermal = equations.thermal_energy.node_weights, equations.thermal
         share = elastic / np.maximum(min(thermal.scalar, thermal.biaxial) * areas, 1e-300)
         nodes = np.flatnonzero((STIFF * share < 1) & ~self._space.fixed[:, 0])
         own = (elastic + equations.wall_stiffnesses)[nodes, None]
@@ -75,12 +89,21 @@ class Order:
     def roughness(self, u: Array) -> float:
         """From the largest change between neighbouring nodes: 1 at a core that lies between them."""
         q, (centres, others) = self._space.order(u), spokes_of(self._space.grid)
-        return float(min(1.0, np.linalg.norm(q[centres] - q[others], axis=1).max() / JUMP) ** 4)
+        jumps = np.linalg.norm(q[centres] - q[others], axis=1)
+        return float(min(1.0, jumps[~np.isin(centres, self._corner_cells)].max() / JUMP) ** 6)
+
+    @cached_property
+    def _corner_cells(self) -> Array:
+        """The centres of those where strong walls clash. A core there has nowhere to go."""
+        cells = self._space.grid.cells
+        return cells[np.isin(cells, [clash.node for clash in self._equations.clashes]).any(axis=1), -1]
 
     def is_sane(self, u: Array) -> bool:
         return bool(np.linalg.norm(self._space.order(u), axis=1).mean() <= 3 * LARGEST)
 
     def has_collapsed(self, u: Array) -> bool:
+        if self._equations.is_smooth_only and self.roughness(u) >= 1:
+            return True
         sizes = np.linalg.norm(self._space.order(u), axis=1)
         return bool(sizes.max() > max(LARGEST, 1.2 * sizes[self._space.fixed[:, 0]].max(initial=0)))
 

@@ -24,23 +24,22 @@ SHARP = 0.5  # of the fastest turning of the easy axis: where it is slower, no d
 Places = Sequence[tuple[complex, int]]  # each with its strength in halves
 
 
-def defect_seeds(equations: TensorEquations, effort: float) -> Iterator[Array]:
-    """Fields of the order: with the defects that the walls force, and with one further pair."""
+def forced_defects(equations: TensorEquations) -> Iterator[Array]:
+    """Fields of the order with the defects that the walls force: on a ring, at a few angles."""
+    if not (forced := forced_halves(equations)):
+        return
+    points, count = equations.placed.grid.points * [equations.stretch, 1], abs(forced)
+    centre, (width, height) = (points.min(axis=0) + points.max(axis=0)) / 2 @ [1, 1j], np.ptp(points, axis=0)
+    for phase in (0, 0.5, 0.25) if count > 1 else (0,):
+        ring = RING * (count > 1) * np.exp(2j * np.pi * (np.arange(count) + phase) / count)
+        places = centre + width * ring.real + 1j * height * ring.imag
+        yield _with_defects(equations, [(place, np.sign(forced)) for place in places])
+
+
+def further_pairs(equations: TensorEquations, effort: float) -> Iterator[Array]:
+    """Fields with a +½ and a −½ defect where the walls turn in their senses; and with all such."""
     if equations.space.grid.axes != "xy":
         return
-    if forced := _forced(equations):
-        points = equations.placed.grid.points * [equations.stretch, 1]
-        centre, (width, height) = (
-            (points.min(axis=0) + points.max(axis=0)) / 2 @ [1, 1j],
-            np.ptp(points, axis=0),
-        )
-        for phase in (0, 0.5, 0.25) if abs(forced) > 1 else (0,):
-            ring = (
-                RING * (abs(forced) > 1) * np.exp(2j * np.pi * (np.arange(abs(forced)) + phase) / abs(forced))
-            )
-            yield _with_defects(
-                equations, [(centre + width * z.real + 1j * height * z.imag, np.sign(forced)) for z in ring]
-            )
     plus, minus = _sites(equations)
     pairs = sorted(product(plus, minus), key=lambda pair: round(abs(pair[0] - pair[1]), 6))
     for first, second in islice(pairs, round(PAIRS * effort)):
@@ -56,15 +55,11 @@ def _turns(equations: TensorEquations) -> Array:
     return np.angle(in_plane[:, 1:] * in_plane[:, :-1].conj() + 1e-9).sum(axis=1) / (2 * np.pi)
 
 
-def _forced(equations: TensorEquations) -> int:
-    """The half turns along the walls. Corners can take up their own, in either sense."""
-    return int(
-        np.clip(
-            np.round(_turns(equations).sum() - 1e-6 * np.sign(_turns(equations).sum())),
-            -MOST_FORCED,
-            MOST_FORCED,
-        )
-    )
+def forced_halves(equations: TensorEquations) -> int:
+    """The half turns of the easy axis round the outline. A right angle between walls takes up its own."""
+    if equations.space.grid.axes != "xy":
+        return 0
+    return int(np.clip(np.round(_turns(equations).sum() * (1 - 1e-6)), -MOST_FORCED, MOST_FORCED))
 
 
 def _sites(equations: TensorEquations) -> tuple[list[complex], list[complex]]:
