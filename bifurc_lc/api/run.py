@@ -13,7 +13,7 @@ from bifurc_lc.cellfile.cell import Cell
 from bifurc_lc.report import notebook
 from bifurc_lc.report.text import summary
 from bifurc_lc.runs.folder.results import Results
-from bifurc_lc.runs.folder.tables import connections_table, loci_table, ramp_table
+from bifurc_lc.runs.folder.tables import connections_table, defects_table, loci_table, ramp_table
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -59,6 +59,11 @@ class Run:
     def connections(self) -> pd.DataFrame:
         """One row for each saddle of index 1, with the states that descent reaches on its two sides."""
         return self._results.tables.get("connections", connections_table([]))
+
+    @property
+    def defects(self) -> pd.DataFrame:
+        """One row for each defect of each state, with its place and strength. Only the Q-tensor has any."""
+        return self._results.tables.get("defects", defects_table([]))
 
     @property
     def loci(self) -> pd.DataFrame:

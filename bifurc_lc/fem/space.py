@@ -11,7 +11,7 @@ from collections.abc import Iterable
 from copy import copy
 from dataclasses import replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from scipy import sparse
@@ -22,9 +22,12 @@ from bifurc_lc.fem.assembly import Patch, cell_patch, summation
 from bifurc_lc.fem.kernel import Layout
 from bifurc_lc.mesh.grid import Grid
 from bifurc_lc.mesh.outline import Outline
-from bifurc_lc.mesh.placement import Warp
 from bifurc_lc.mesh.plan import WallRoles
 from bifurc_lc.mesh.surroundings import Surroundings
+
+
+class Map(Protocol):
+    def forward(self, points: Array) -> Array: ...
 
 
 class Sparsity(NamedTuple):
@@ -96,7 +99,7 @@ class Space:
             fields[:] = self.whole.filling @ fields
             fields[len(self.fixed) :, : self.components] = 0
 
-    def warped(self, warp: Warp) -> "Space":
+    def warped(self, warp: Map) -> "Space":
         """This space for integrals over the liquid crystal where it really lies."""
         moved, grid = copy(self), self.grid
         points, cell_points = warp.forward(grid.points), warp.forward(grid.cell_points)

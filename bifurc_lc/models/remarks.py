@@ -10,3 +10,8 @@ class Remark(StrEnum):
     NO_LIMIT = auto()
     NO_STABLE_LIMIT = auto()
     ONLY_BY_DEFECT = auto()
+    ENLARGED_CORE = auto()
+    UNRESOLVED_CORE = auto()
+    HELD_CORE = auto()
+    SMOOTHED_CORNERS = auto()
+    MORE_DEFECTS = auto()

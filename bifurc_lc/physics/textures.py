@@ -53,6 +53,14 @@ def texture_of(
     return {word: round(float(size), 2) for word, size in traits.items()}
 
 
+def strength_label(strength: float | None) -> str:
+    """That of a defect, such as "+½"; "twist" for a line that has none."""
+    if strength is None:
+        return "twist"
+    whole, half = divmod(round(2 * abs(strength)), 2)
+    return f"{'+' if strength > 0 else '−'}{whole or ''}{'½' * half}"
+
+
 def _is_open(cell: CellValues) -> bool:
     """Whether it has plates, and no side walls that anchor the director."""
     sides = (cell.walls.get(side) for side in ("left", "right"))

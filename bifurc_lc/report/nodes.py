@@ -21,6 +21,7 @@ class Nodes:
 
     points: Array
     director: Array
+    core_words: str = ""
 
     @classmethod
     def of(cls, results: Results, state: int) -> "Nodes | None":
@@ -34,7 +35,7 @@ class Nodes:
             equations, u = equations.on_lattice(u)
             points, director = equations.positions, equations.directors(u)
         is_in_core = np.linalg.norm(director, axis=1, keepdims=True) < CORE
-        return cls(points, np.where(is_in_core, 0.0, unit(director)))
+        return cls(points, np.where(is_in_core, 0.0, unit(director)), data.about.get("core_words", ""))
 
     def in_rows(self) -> tuple[Array, Array]:
         """The points and the director of a layer or rectangle, by row and column."""

@@ -70,6 +70,8 @@ def _attempt(
             outcome = run_solve(checkpoints, families[0], options)
         else:
             outcome = run_sweep(checkpoints, families, _overs(study), options, np.array(study.axis.values))
+    for remark, facts in families[0].remarks:
+        outcome.notes.append((Note("info", remark, facts), None))
     if not options.ramp:
         outcome.connections, outcome.no_barrier = add_barriers(outcome.states, outcome.connections)
     outcome.check_rows(study.axis.values if study.axis else (0.0,), _overs(study))

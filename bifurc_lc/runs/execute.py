@@ -137,6 +137,7 @@ def _finish(how: Execution, manifest: dict[str, Any], outcome: Outcome) -> "Resu
     from bifurc_lc.runs.folder.tables import (
         build_tables,
         connections_table,
+        defects_table,
         loci_table,
         ramp_table,
         write_tables,
@@ -153,6 +154,8 @@ def _finish(how: Execution, manifest: dict[str, Any], outcome: Outcome) -> "Resu
         tables["connections"] = connections_table(outcome.connections)
         if manifest["study"]["over"]:
             tables["loci"] = loci_table(manifest["study"], outcome.loci)
+    if any("defects" in about for about in outcome.states):
+        tables["defects"] = defects_table(outcome.states)
     write_tables(how.folder, tables)
     rows = {name: len(table) for name, table in tables.items()}
     results = Results(

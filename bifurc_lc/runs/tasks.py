@@ -7,13 +7,14 @@ from typing import cast
 
 import numpy as np
 
-from bifurc_lc._tolerances import ROUGH, SINGULAR
+from bifurc_lc._tolerances import GOOD_ENOUGH, ROUGH, SINGULAR
 from bifurc_lc._types import Array
 from bifurc_lc.continuation.branches.diagram import Diagram, Jump
 from bifurc_lc.continuation.branches.exploration import trace_diagram
 from bifurc_lc.continuation.branches.jumps import find_loops
 from bifurc_lc.continuation.branches.ramp import trace_ramp
 from bifurc_lc.continuation.curve import Curve, Metric, Point, Stability
+from bifurc_lc.continuation.pinning import release
 from bifurc_lc.continuation.protocol import Options, SerialRunner
 from bifurc_lc.continuation.refinement.fine_events import FineEvent, refine_event
 from bifurc_lc.continuation.refinement.nested import (
@@ -105,7 +106,11 @@ def draw_curve(
         plain, v = problem.on_lattice(u := problem.admit(x[:-1]))
         nodes = plain.positions, plain.directors(v)
         has_defect = problem.manifold.roughness(u) > SINGULAR
-        measured["texture"] = texture_of(*nodes, problem.values, measured.get("total_twist"), has_defect)
+        measured["texture"] = (
+            {words: 0.0}
+            if (words := problem.core_words(u))
+            else texture_of(*nodes, problem.values, measured.get("total_twist"), has_defect)
+        )
         records.extend(
             {**measured, "morse_index": side.index, "stable": side.stable} for side in dict.fromkeys(sides)
         )
@@ -200,6 +205,8 @@ def _with_images(
     output: OutputPoint | None = None,
 ) -> list[StateData | Cause]:
     stability, eigenvalue, doubts = _stability(family, value, state, output)
+    if Remark.ENLARGED_CORE in doubts:
+        return [Cause(Remark.ENLARGED_CORE)] * len(labels)
     packed: list[StateData | Cause] = []
     for label in labels:
         image = state if label.symmetry is None else mirrored(family, options, value, state, label.symmetry)
@@ -223,6 +230,9 @@ def _with_images(
             "doubts": list(doubts),
             "drift": image.levels[-1].drift,
         }
+        if (defects := problem.defects(image.u)) is not None:
+            about["defects"] = [defect._asdict() for defect in defects]
+            about["core_words"] = problem.core_words(image.u)
         if not stability.index:  # only minima are asked why they have no barrier
             about["sign_class"], about["charge"] = family.sector(value, family.at(value).admit(image.coarse))
         data = pack(problem, image.u, family.span.overrides(value), about)
@@ -245,7 +255,7 @@ def _stability(
     doubts: list[str] = (
         [Status.LAST_RESORT] if any(solved.work.last_resorts for solved in state.levels) else []
     )
-    doubts += [Remark.NO_LIMIT] if lacks_limit(family.at(value, state.level), state.u) else []
+    doubts += family.doubts(value, state.level, state.u)
     if output is None:
         doubts += [Status.UNDECIDED] if abs(analysis.softest) < UNDECIDED * typical else []
     else:
@@ -257,6 +267,10 @@ def _stability(
             stability = output.stability
         else:
             doubts.append(Status.OTHER_INDEX)
+    freed, unit = release(family.at(value, state.level), state.u), family.at(value).stiffness
+    if freed.unstable > stability.index or freed.change > GOOD_ENOUGH * max(unit, abs(state.energy)):
+        stability = Stability(max(stability.index, freed.unstable, 1))
+        doubts.append(Remark.HELD_CORE)
     return stability, abs(analysis.eigenvalue) * (-1 if stability.index else 1), doubts
 
 

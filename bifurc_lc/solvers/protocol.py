@@ -194,3 +194,11 @@ class Problem(Equations, Structure, Protocol):
     @property
     def symmetry(self) -> Symmetry:
         return Plain()
+
+    def core_shifts(self, u: Array) -> tuple[Array, Array, Array, Array] | None:
+        """For shifts of the mesh that each carry a small core along, with `u` as it is; None without any.
+
+        These are the energy's first and second derivatives, the residual's derivatives, and rows that keep
+        the cores where they are on the mesh.
+        """
+        return None

@@ -50,6 +50,11 @@ class DirectorEquations(Equations):
     def directors(self, u: Array) -> Array:
         return self.space.order(u)
 
+    def tensors_of(self, order: Array) -> Array:
+        director = np.where(np.isnan(order), np.nan, unit(order))
+        tensors = director[..., :, None] * director[..., None, :]
+        return tensors - np.einsum("...ii", tensors)[..., None, None] * np.eye(3) / 3
+
     def held_order(self, nodal: Array) -> tuple[Array, Array]:
         return self.walls.held_directors(nodal)
 

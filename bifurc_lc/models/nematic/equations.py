@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from math import hypot
-from typing import ClassVar, Protocol
+from typing import ClassVar, NamedTuple, Protocol
 
 import numpy as np
 from scipy import sparse
@@ -24,6 +24,14 @@ class Manifold(Protocol):
     def roughness(self, u: Array) -> float: ...
     def is_sane(self, u: Array) -> bool: ...
     def has_collapsed(self, u: Array) -> bool: ...
+
+
+class Defect(NamedTuple):
+    """In the cell's units. A twist line has no strength."""
+
+    x: float
+    y: float
+    strength: float | None
 
 
 class Equations(OnLevel):
@@ -91,6 +99,18 @@ class Equations(OnLevel):
     def cell_energies(self, u: Array) -> Array:
         """The bulk energy of each cell."""
         return self.form(self.density).integrals(self.space.nodal(u))
+
+    def tensors_of(self, order: Array) -> Array:
+        """Q for each of these values of the order parameter, along two last axes."""
+        raise NotImplementedError
+
+    def defects(self, u: Array) -> list[Defect] | None:
+        """None if the model's defects have no core."""
+        return None
+
+    def core_words(self, u: Array) -> str:
+        """What a state is called for its cores; empty if its director is to name it."""
+        return ""
 
     def observe(self, u: Array) -> dict[str, float]:
         """The columns that only this model has."""

@@ -12,10 +12,12 @@ from bifurc_lc.fem.hierarchy import hierarchy_of
 from bifurc_lc.fem.multilevel import Levels
 from bifurc_lc.mesh.plan import MeshPlan
 from bifurc_lc.models.nematic.mirrors import sort_mirrors
+from bifurc_lc.models.nematic.observables import lacks_limit
 from bifurc_lc.models.nematic.orbits import Shift, find_motions
 from bifurc_lc.models.nematic.problem import CellProblem
 from bifurc_lc.models.nematic.sector import Sector
 from bifurc_lc.models.nematic.symmetry import Symmetries
+from bifurc_lc.models.remarks import Remark
 from bifurc_lc.physics.values import CellValues, Pattern
 
 
@@ -62,6 +64,15 @@ class CellFamily(Levels):
     @property
     def has_domains(self) -> bool:
         return self.base_plan.is_patterned
+
+    def doubts(self, value: float, level: int, u: Array) -> list[Remark]:
+        """What the model holds against a state that has been solved."""
+        return [Remark.NO_LIMIT] if lacks_limit(self.at(value, level), u) else []
+
+    @property
+    def remarks(self) -> list[tuple[Remark, dict[str, str]]]:
+        """What the model has made of the cell, each with the facts for its words."""
+        return []
 
     def seeds(self, value: float, effort: float) -> list[Array]:
         raise NotImplementedError

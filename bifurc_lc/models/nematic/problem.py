@@ -71,6 +71,9 @@ class CellProblem(Equations):
     def window(self, u: Array) -> tuple[Any, Array] | None:
         return None
 
+    def core_shifts(self, u: Array) -> tuple[Array, Array, Array, Array] | None:
+        return None
+
     def wave_terms(self, u: Array) -> dict[tuple[int, int], sparse.bsr_array]:
         return waves.wave_terms(self, u)
 

@@ -9,6 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from bifurc_lc._tolerances import UNRESOLVED
 from bifurc_lc._types import Array
 from bifurc_lc.fem.indicator import AIMED
 from bifurc_lc.mesh.grid import point_tree
@@ -21,6 +22,7 @@ SHRINK = 4  # at each stage: as far as a mesh is refined in one go
 TURN_IN_CORE = 0.3  # radians across an enlarged core's radius, by field or twist. Twice that melts the order
 MELTED = 0.7  # a smaller gap between the two largest eigenvalues marks a core, even one between nodes
 CORE_CELL, GROWTH = 0.97, 0.83  # a cell's size: in core radii; and in distances of its centre from a core
+TOO_LARGE = 2.0  # times that size: the energy is then wrong by more than a thousandth
 SKIN_ENERGY = 1e-4  # of the state's, for each thickness of wall: a skin that holds less is not resolved
 
 
@@ -65,6 +67,13 @@ def core_errors(equations: TensorEquations, u: Array, core: float) -> Array:
     cell, side = np.nonzero(np.isin(grid.cells[:, reference.sides[:, -1]], _skin_nodes(equations, u, core)))
     wanted[cell, slice(None) if reference.is_triangle else 1 - reference.side_axes[side]] = CORE_CELL * core
     return AIMED * (sizes / wanted) ** 3
+
+
+def is_resolved(equations: TensorEquations, u: Array) -> bool:
+    """Whether no cell is far larger than the cores ask for."""
+    if equations.space.grid.axes != "xy":
+        return equations.manifold.roughness(u) < UNRESOLVED
+    return bool(core_errors(equations, u, equations.core).max() < AIMED * TOO_LARGE**3)
 
 
 def _skin_nodes(equations: TensorEquations, u: Array, core: float) -> Array:

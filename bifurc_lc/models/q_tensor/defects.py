@@ -1,11 +1,9 @@
 """Finding the defects of a state in two dimensions."""
 
-from typing import NamedTuple
-
 import numpy as np
 
 from bifurc_lc._types import Array
-from bifurc_lc.models.nematic.equations import Equations
+from bifurc_lc.models.nematic.equations import Defect, Equations
 from bifurc_lc.models.nematic.observables import sample
 from bifurc_lc.models.q_tensor.order import ORDERED
 from bifurc_lc.models.q_tensor.tensors import gap_of, leading_axes
@@ -14,14 +12,6 @@ RING = np.exp(2j * np.pi * (np.arange(48) + 0.3) / 48)  # off the axes, where a 
 ZOOM = np.add.outer(np.linspace(-1, 1, 7), 1j * np.linspace(-1, 1, 7)).ravel()
 SMOOTH = 0.9  # the least cosine between neighbouring directors on a ring round a defect
 WEDGE = 0.7  # the most that the director round a wedge line points along that line
-
-
-class Defect(NamedTuple):
-    """In the cell's units. A twist line has no strength."""
-
-    x: float
-    y: float
-    strength: float | None
 
 
 def defects_of(equations: Equations, u: Array) -> list[Defect]:
@@ -35,7 +25,8 @@ def defects_of(equations: Equations, u: Array) -> list[Defect]:
     radii = np.minimum(equations.values.material.core_radius, apart.min(axis=1) / 3)
     # A smaller ring fits between a wall and a defect that lies near it.
     rings = _order_at(equations, u, places[:, None, None] + radii[:, None, None] * [[1], [0.3], [0.1]] * RING)
-    found = []
+    geometry, found = equations.values.geometry, []
+    period = geometry.width * (geometry.periodic and geometry.has_plates)
     for place, own in zip(places.tolist(), rings, strict=True):
         for q in own[np.isfinite(own).all(axis=(1, 2))][:1]:
             director, in_plane = leading_axes(q), q[:, 1] + 1j * q[:, 2]
@@ -43,7 +34,13 @@ def defects_of(equations: Equations, u: Array) -> list[Defect]:
             half_turns = round(np.angle(in_plane * np.roll(in_plane, 1).conj()).sum() / (2 * np.pi))
             is_wedge = np.abs(director[:, 2]).max() < WEDGE
             if np.abs(cosines).min() > SMOOTH and (cosines.prod() < 0 or (is_wedge and half_turns)):
-                found.append(Defect(place.real, place.imag, half_turns / 2 if is_wedge else None))
+                found.append(
+                    Defect(
+                        place.real % period if period else place.real,
+                        place.imag,
+                        half_turns / 2 if is_wedge else None,
+                    )
+                )
     return sorted(found, key=lambda defect: (defect.x, defect.y))
 
 

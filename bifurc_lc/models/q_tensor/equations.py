@@ -9,13 +9,14 @@ from bifurc_lc._types import Array
 from bifurc_lc.fem.assembly import Form
 from bifurc_lc.fem.kernel import Layout
 from bifurc_lc.fem.peaks import peak_of
-from bifurc_lc.models.nematic.equations import Equations
+from bifurc_lc.models.nematic.equations import Defect, Equations
 from bifurc_lc.models.q_tensor import tensors
 from bifurc_lc.models.q_tensor.anchoring import Clash, anchoring_form, clashes_of, held_tensors
 from bifurc_lc.models.q_tensor.defects import defects_of
 from bifurc_lc.models.q_tensor.order import ORDERED, Order
 from bifurc_lc.models.q_tensor.spokes import oriented
 from bifurc_lc.models.q_tensor.thermal import Thermal, ThermalEnergy
+from bifurc_lc.models.q_tensor.words import core_words
 from bifurc_lc.physics import landau
 
 
@@ -72,14 +73,15 @@ class TensorEquations(Equations):
         return np.where((axes * (sampler @ self.directors(u))).sum(axis=1, keepdims=True) < 0, -axes, axes)
 
     def held_order(self, nodal: Array) -> tuple[Array, Array]:
-        return self._held
+        return self.held
 
     @cached_property
     def clashes(self) -> list[Clash]:
         return clashes_of(self)
 
     @cached_property
-    def _held(self) -> tuple[Array, Array]:
+    def held(self) -> tuple[Array, Array]:
+        """The nodes of the strong walls, and their order."""
         return held_tensors(self, self.clashes, self.core)
 
     def wall_form(self) -> Form:
@@ -133,6 +135,15 @@ class TensorEquations(Equations):
 
     def cell_energies(self, u: Array) -> Array:
         return super().cell_energies(u) + self.thermal_energy.by_cell(self.space.order(u))
+
+    def tensors_of(self, order: Array) -> Array:
+        return self.values.material.bulk_order * tensors.matrices(order)
+
+    def defects(self, u: Array) -> list[Defect]:
+        return defects_of(self, u)
+
+    def core_words(self, u: Array) -> str:
+        return core_words(self, u, self.defects(u))
 
     def observe(self, u: Array) -> dict[str, float]:
         q = self.space.order(u)

@@ -15,7 +15,8 @@ from bifurc_lc.models.nematic.sector import Sector
 from bifurc_lc.models.q_tensor import cores
 from bifurc_lc.models.q_tensor.listing import Listing
 from bifurc_lc.models.q_tensor.problem import TensorProblem
-from bifurc_lc.models.q_tensor.seeds import forced_defects, further_pairs
+from bifurc_lc.models.q_tensor.seeds import forced_defects, forced_halves, further_pairs
+from bifurc_lc.models.remarks import Remark
 from bifurc_lc.physics.values import CellValues
 
 TRUE, SMOOTH = "true", "smooth"  # the last stage of the cores; and the same in a search for states with none
@@ -78,6 +79,19 @@ class TensorFamily(CellFamily):
     def _at_stage(self, mesh: str, stage: int | None) -> str:
         return f"{mesh.partition(' ')[0]} {stage or TRUE}" if self._enlarges else mesh
 
+    def doubts(self, value: float, level: int, u: Array) -> list[Remark]:
+        problem, doubts = self.at(value, level), super().doubts(value, level, u)
+        if self._core(value, self._stage) > self._core(value, None):
+            return [*doubts, Remark.ENLARGED_CORE]
+        return doubts if cores.is_resolved(problem, u) else [*doubts, Remark.UNRESOLVED_CORE]
+
+    @property
+    def remarks(self) -> list[tuple[Remark, dict[str, str]]]:
+        radius = super().values(self.span.low).material.core_radius
+        words = f"{radius * 1e9:.2g} nm" if self.span.cell.physical else f"{radius:.2g}"
+        has_clash = any(self.at(value).clashes for value in (self.span.low, self.span.high))
+        return [(Remark.SMOOTHED_CORNERS, {"radius": words})] * has_clash
+
     @property
     def has_domains(self) -> bool:
         """Each defect can move on its own."""
@@ -124,7 +138,8 @@ class TensorFamily(CellFamily):
         problem = self.at(value)
         seeds = seeds if self._seeks_defects else [*seeds, *self._smooth_seeds(value, effort)]
         seeds, others = ([*map(problem.to_frank, states)] for states in (seeds, others))
-        return Listing(problem, listing.Listing.of(problem.frank, seeds, others, classes, effort))
+        most = abs(forced_halves(problem)) + 2 if effort < 2 else np.inf
+        return Listing(problem, listing.Listing.of(problem.frank, seeds, others, classes, effort), most)
 
     def sector(self, value: float, u: Array) -> Sector:
         """Any two states are joined, if the mesh can resolve a core on the way."""

@@ -11,14 +11,19 @@ from bifurc_lc.models.director.topology import has_only_plates
 from bifurc_lc.models.q_tensor.order import ORDERED
 from bifurc_lc.models.q_tensor.problem import TensorProblem
 from bifurc_lc.models.q_tensor.tensors import gap_of
+from bifurc_lc.models.remarks import Remark
 
 
 @dataclass(frozen=True)
 class Listing:
-    """Between flat plates, the states that have no core follow the director model's `rules`."""
+    """Between flat plates, the states that have no core follow the director model's `rules`.
+
+    Any other is listed unless it has more than `most_defects`, and is neither the lowest nor kept.
+    """
 
     problem: TensorProblem
     rules: listing.Listing
+    most_defects: float
 
     def _as_director(self, u: Array) -> Array | None:
         """The director model's state, if its rules apply."""
@@ -55,4 +60,12 @@ class Listing:
             reasons[own] = self.rules.reasons(
                 [*smooth.values()], is_stable[own], is_kept[own], is_reached[own]
             )
+        crowded = [
+            i
+            for i, u in enumerate(states)
+            if not is_kept[i] and len(self.problem.defects(u)) > self.most_defects
+        ]
+        if crowded:
+            lowest = np.where(is_stable, [*map(self.problem.energy, states)], np.inf).argmin()
+            reasons[[i for i in crowded if i != lowest]] = Remark.MORE_DEFECTS
         return reasons.tolist()

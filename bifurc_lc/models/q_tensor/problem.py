@@ -11,6 +11,7 @@ from bifurc_lc.mesh.outline import unit
 from bifurc_lc.models.director.equations import DirectorEquations
 from bifurc_lc.models.nematic.problem import CellProblem
 from bifurc_lc.models.q_tensor.equations import TensorEquations
+from bifurc_lc.models.q_tensor.shifts import core_shifts
 from bifurc_lc.models.q_tensor.tensors import outer
 
 
@@ -27,6 +28,9 @@ class TensorProblem(CellProblem, TensorEquations):
         """The director model on the same mesh."""
         plan = self.hierarchy.plan
         return DirectorEquations(hierarchy_of(plan, DirectorEquations.layout), self.level, self.values)
+
+    def core_shifts(self, u: Array) -> tuple[Array, Array, Array, Array] | None:
+        return core_shifts(self, u)
 
     def with_order(self, u: Array, q: Array) -> Array:
         return self.admit(_state(self, q, self.space.potential(u)))

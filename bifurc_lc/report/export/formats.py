@@ -106,6 +106,9 @@ def _write_vtu(results: Results, row: TableRow, path: Path) -> list[Path]:
     points = np.pad(points * equations.scales.length, [(0, 0), (0, 1)])
     director = np.pad(unit(equations.directors(u)), [(0, len(potential) - len(space.fixed)), (0, 0)])
     at_points = {"director": director[nodes], "potential": potential[nodes] * equations.scales.potential}
+    if equations.values.material.core_radius:
+        q = equations.tensors_of(space.order(u)).reshape(-1, 9)
+        at_points["Q"] = np.pad(q, [(0, len(potential) - len(q)), (0, 0)])[nodes]
     vtk_xml.write_grid(path, points, cells, at_points, in_cells, _field_data(results, row))
     return [path]
 

@@ -17,7 +17,8 @@ from bifurc_lc._types import Array
 from bifurc_lc.mesh.outline import unit
 from bifurc_lc.models.nematic.observables import bounds
 from bifurc_lc.physics.profiles import profile_angles
-from bifurc_lc.report.figures import stack, style
+from bifurc_lc.report.cores import core_radius
+from bifurc_lc.report.figures import cores, stack, style
 from bifurc_lc.report.figures.frame import Frame
 from bifurc_lc.report.light.profile import light_to_draw
 from bifurc_lc.report.scales import Scale, angle_scale, column_scale, length_scale, place_of
@@ -96,6 +97,10 @@ def _picture(results: Results, rows: list[TableRow], detail: str, size: float) -
     frame = Frame.of(first)
     length = length_scale(results, "", first.values.geometry.thickness)
     key = [style.key_entry(name, **look) for name, look in PROFILES.items() if is_layer]
+    has_cores = bool(core_radius(states[0])) and not is_layer
+    key += [style.key_entry("biaxiality", color=cores.PURPLE, linewidth=8, alpha=0.5)] * bool(
+        is_layer and core_radius(states[0])
+    )
     key += stack.key_entries(first, length)
     curves = [name for name in ("retardation", "transmission") if lights and lights[0][name].notna().any()]
     aspect = 1.25 if is_layer else frame.aspect
@@ -109,7 +114,7 @@ def _picture(results: Results, rows: list[TableRow], detail: str, size: float) -
     below = style.key_height(len(key), key_columns) if key else 0
     foot = 0.55 + below + NOTE_HEIGHT * len(note)
     figure = style.new_picture(
-        results, right + (0.3 if is_layer else 1.0), foot + lines * pitch[1] + 0.3, detail
+        results, right + (0.3 if is_layer else 1.0 + 0.75 * has_cores), foot + lines * pitch[1] + 0.3, detail
     )
     energy = column_scale(results, "energy", [row["energy"] for row in rows])
     for i, (row, state) in enumerate(zip(rows, states, strict=True)):
@@ -139,6 +144,8 @@ def _picture(results: Results, rows: list[TableRow], detail: str, size: float) -
     if not is_layer:
         tall = min(max(height, 1.0), lines * pitch[1] - 0.2)
         _add_colour_bar(figure, style.add_axes(figure, right + 0.2, foot, 0.12, tall))
+    if has_cores:
+        cores.add_colour_bar(figure, style.add_axes(figure, right + 0.95, foot, 0.12, tall))
     return figure
 
 
@@ -165,6 +172,7 @@ def _draw_state(axes: Axes, results: Results, state: State, length: Scale, rods:
     if results.manifest["shape"] == "layer":
         angle = angle_scale(results, "angle")
         _draw_profiles(axes, state, length.factor, angle.factor)
+        cores.shade_layer(axes, state, length.factor)
         stack.draw_layer_stack(axes, state, length.factor)
         style.label_axes(axes, y, angle.label)
     else:
@@ -206,6 +214,8 @@ def _draw_section(axes: Axes, state: State, length: float, rods: int) -> None:
     )
     frame.apply(axes, length)
     axes.spines[:].set_color("#bbbbbb")
+    if core_radius(state):
+        cores.draw_cores(axes, state, length, lambda a, b: _rods(state, a, b, 9, 1.0) / length)
 
 
 def _colour_cells(axes: Axes, state: State, stretch: Array) -> None:

@@ -61,6 +61,8 @@ const SHADINGS = {
   },
 };
 
+const BIAXIAL = { label: "biaxiality", range: { zmin: 0, zmax: 1, colorscale: [[0, "#fafafa"], [1, "#a05fc0"]] } };
+
 function meanAzimuth(n) {
   const sum = (k) => n.reduce((total, each, i) => total + (i % 3 === k && each !== OUTSIDE ? each : 0), 0);
   return Math.atan2(-sum(2), sum(0));
@@ -69,7 +71,10 @@ function meanAzimuth(n) {
 function offerShadings(changed) {
   const first = Object.values(fields.states)[0];
   if (!first?.size) return;
-  fill(byId("shading"), Object.entries(SHADINGS).map(([key, { label }]) => [key, label]), first.strips.length ? "azimuth" : "z");
+  const choices = Object.entries(SHADINGS).map(([key, { label }]) => [key, label]);
+  const cores = Math.max(...Object.values(fields.states).map((field) => field.cores?.length ?? 0));
+  if (first.biaxiality) choices.push(["biaxiality", BIAXIAL.label], ...upTo(cores).map((k) => [`core ${k}`, `biaxiality, close to defect ${k + 1}`]));
+  fill(byId("shading"), choices, first.strips.length ? "azimuth" : "z");
   byId("shading").onchange = changed;
   byId("shading").parentElement.hidden = false;
 }
@@ -82,12 +87,15 @@ function lightPicture({ span: [left, right], retardation }) {
   return [trace, axis(fields.retardation, { domain: [1 - LIGHT_SHARE, 1], range: [low - margin, high + margin], nticks: 4, exponentformat: "none", mirror: false })];
 }
 
-function sectionPicture(field) {
+function sectionPicture(whole) {
+  const chosen = byId("shading").value, core = whole.cores?.[chosen.split("core ")[1]];
+  const field = core ? { ...core, stretch: 1, strips: [], defects: whole.defects } : whole;
   const [columns, rows] = field.size, [[left, right], [bottom, top]] = field.box;
   const n = new Int8Array(unpacked(field.director)), dx = (right - left) / columns, dy = (top - bottom) / rows;
   const at = (i, j, k) => (n[3 * (j * columns + i) + k] === OUTSIDE ? null : n[3 * (j * columns + i) + k] / 127);
-  const shading = SHADINGS[byId("shading").value], usual = meanAzimuth(n);
-  const z = upTo(rows).map((j) => upTo(columns).map((i) => (at(i, j, 0) === null ? null : shading.of(...upTo(3).map((k) => at(i, j, k)), usual))));
+  const shading = SHADINGS[chosen] ?? BIAXIAL, usual = meanAzimuth(n), biaxial = new Uint8Array(unpacked(field.biaxiality ?? ""));
+  const shade = (i, j) => (shading.of ? shading.of(...upTo(3).map((k) => at(i, j, k)), usual) : biaxial[j * columns + i] / 255);
+  const z = upTo(rows).map((j) => upTo(columns).map((i) => (at(i, j, 0) === null ? null : shade(i, j))));
   const stride = Math.ceil(Math.sqrt(columns * rows) / RODS_ACROSS), half = 0.4 * stride * Math.min(dx, dy * field.stretch);
   const every = (count) => upTo(count).filter((i) => i % stride === Math.floor(((count - 1) % stride) / 2));
   const rods = every(rows).flatMap((j) => every(columns).filter((i) => z[j][i] !== null)
@@ -98,11 +106,13 @@ function sectionPicture(field) {
   const colorbar = { title: { text: shading.label, side: "right" }, thickness: 10, nticks: 5, outlinewidth: 0 };
   const line = (x, y, color, width) => ({ x, y, mode: "lines", line: { color, width, simplify: false }, hoverinfo: "skip" });
   const traces = [
-    { type: "heatmap", z, x0: left + dx / 2, dx, y0: bottom + dy / 2, dy, ...shading.range, zsmooth: "best",
-      colorscale: OUT_OF_PLANE, colorbar, hoverongaps: false, hovertemplate: "%{z:.3~r}<extra></extra>" },
+    { type: "heatmap", z, x0: left + dx / 2, dx, y0: bottom + dy / 2, dy, zsmooth: "best",
+      colorscale: OUT_OF_PLANE, ...shading.range, colorbar, hoverongaps: false, hovertemplate: "%{z:.3~r}<extra></extra>" },
     line(along(0, left, right), along(1, bottom, top), INK, 2),
     ...field.strips.map(([from, to, height]) => line([from, to], [height, height], "#00684a", 7)),
     ...rodTraces(rods, half, field.stretch),
+    ...(field.defects ?? []).map(([x, y, text]) => ({ name: "defect", x: [x], y: [y], text: [text], mode: "markers+text",
+      textposition: "top right", marker: { color: "#6a2a8c", size: 9 }, hoverinfo: "x+y+text", showlegend: false })),
   ];
   const margin = 0.02 * (top - bottom), framed = (low, high, by) => ({ range: [low - by, high + by], constrain: "domain", showgrid: false });
   const axes = {

@@ -10,6 +10,8 @@ from bifurc_lc._types import Array
 from bifurc_lc.errors import InputError
 from bifurc_lc.models.nematic.observables import bounds
 from bifurc_lc.physics.profiles import profile_angles
+from bifurc_lc.physics.textures import strength_label
+from bifurc_lc.report.cores import biaxiality, close_views, core_radius
 from bifurc_lc.report.light.profile import light_to_draw
 from bifurc_lc.report.nodes import Nodes
 from bifurc_lc.report.one_state import crowded
@@ -17,11 +19,12 @@ from bifurc_lc.report.scales import Scale, angle_scale, column_scale, length_sca
 from bifurc_lc.report.section import outline_sides, stretch_of, stretch_words
 from bifurc_lc.report.text.groups import state_words
 from bifurc_lc.runs.folder.results import Results
-from bifurc_lc.runs.folder.states import State, discretised
+from bifurc_lc.runs.folder.states import State, defects_in, discretised
 
 FIELD_BYTES, OUTLINE_BYTES = 5_000_000, 500_000  # of the page: plotly.js takes 5 MB and the tables up to 3
 MOST_SAMPLES, PROFILE_POINTS = 48 * 48, 81
 LIGHT_COLUMNS, LIGHT_SLICES = 96, 256
+MOST_CORES, CORE_SAMPLES = 2, 24  # close views of one state, and their points each way
 ASPECT = 3  # of a stretched section, whose place on the page is narrow
 OUTSIDE = -128  # the components of a director are whole numbers from −127 to 127
 
@@ -34,7 +37,9 @@ def fields_of(results: Results, states: list[int]) -> tuple[dict[str, Any], list
     delay = column_scale(results, "retardation", [])
     room = FIELD_BYTES // max(len(states), 1)
     has_light = room > 2 * 6 * LIGHT_COLUMNS  # it may take up to half
-    samples = min(MOST_SAMPLES, (room - 6 * LIGHT_COLUMNS * has_light) // 4)
+    samples = min(
+        MOST_SAMPLES, (room - 6 * LIGHT_COLUMNS * has_light) // (8 if "defects" in results.tables else 4)
+    )
     for number in states:
         source = Nodes.of(results, number) if is_layer else _state(results, number)
         if source is None:
@@ -109,6 +114,7 @@ def _section(state: State, length: Scale, samples: int, outlines: dict[str, int]
     is_moved = any(each.span and each.depth for each in cell.electrodes)
     moved = "Strips behind a dielectric are drawn on the liquid crystal's face." * is_moved
     return {
+        **(_cores(state, length, x, y, samples) if core_radius(state) else {}),
         "size": size,
         "stretch": stretch,
         "note": f"{stretch_words(stretch)} {moved}".strip(),
@@ -117,6 +123,27 @@ def _section(state: State, length: Scale, samples: int, outlines: dict[str, int]
         "outline": outlines.get(outline),
         "strips": (np.array(strips) / length.factor).tolist(),
     }
+
+
+def _cores(state: State, length: Scale, x: Array, y: Array, samples: int) -> dict[str, Any]:
+    """The biaxiality at these points, the defects, and a close view of the first few."""
+    views, across = [], min(CORE_SAMPLES, int(sqrt(samples / MOST_CORES / 2)))
+    for low, high in close_views(state)[:MOST_CORES]:
+        near = np.meshgrid(*(low + (high - low) * (np.arange(across)[:, None] + 0.5) / across).T)
+        views.append(
+            {
+                "size": [across, across],
+                "box": (np.array([low, high]).T / length.factor).tolist(),
+                "director": _packed(np.nan_to_num(127 * state.director(*near), nan=OUTSIDE), "i1"),
+                "biaxiality": _packed(255 * np.nan_to_num(biaxiality(state, *near)), "u1"),
+            }
+        )
+    marks = [
+        [row["x"] / length.factor, row["y"] / length.factor, strength_label(row["strength"])]
+        for row in defects_in(state)
+    ]
+    whole = _packed(255 * np.nan_to_num(biaxiality(state, x, y)), "u1")
+    return {"biaxiality": whole, "defects": marks, "cores": views}
 
 
 def _light(state: State, length: Scale, delay: Scale) -> dict[str, Any]:

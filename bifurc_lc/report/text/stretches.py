@@ -193,4 +193,6 @@ def _read_texture(results: Results, state: int) -> Texture | None:
         return None
     twist = row.drop([axis["name"] for axis in axes]).get("total_twist")
     nodes = Nodes.of(results, state)
+    if nodes and nodes.core_words:
+        return {nodes.core_words: 0.0}
     return texture_of(nodes.points, nodes.director, cell, twist, bool(row["defect"])) if nodes else None

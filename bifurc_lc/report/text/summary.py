@@ -20,7 +20,7 @@ MOST_IDS, MOST_PLACES = 6, 3
 FOOT = 2  # lines of the screen that are kept for the folder's name
 POINT_DIGITS = 5  # of a cusp or the like, which is located to about 1e-6 but has no error of its own
 SOME_LEFT_OUT = "Note: the search left some states out; the whole summary says which"
-_TABLES = ("branches", "ramp", "events", "connections", "loci", "levels")
+_TABLES = ("branches", "ramp", "events", "connections", "defects", "loci", "levels")
 _FILES = (*(f"{table}.csv" for table in _TABLES), "diagram.png", "states.png")
 
 
@@ -121,7 +121,10 @@ def cautions(results: Results) -> list[str]:
         texts.append(f"{states}: mesh_error is up to {relative[rough].max():.1e} of the energy; raise --mesh")
     if table["defect"].any():
         states = _some(table["state"][table["defect"]].tolist())
-        texts.append(f"{states}: a defect or a singular corner makes the energy grow with every refinement")
+        texts.append(
+            f"{states}: a defect or a singular corner makes the energy grow with every refinement; "
+            'model = "q-tensor" gives it a core'
+        )
     return texts
 
 

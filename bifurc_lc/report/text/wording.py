@@ -27,6 +27,15 @@ MESSAGES: dict[str, str] = {
     "lists them",
     Remark.OTHER_CLASS: "states of higher energy exist with a wall's director reversed, half a turn from "
     "these; either_sign = true on that wall lists them",
+    Remark.MORE_DEFECTS: "states with more than one pair of defects beyond those that the walls force were "
+    "left out; --set effort=2 lists them",
+    Remark.ENLARGED_CORE: "its defects came to no rest while their cores were shrunk to their true size",
+    Remark.UNRESOLVED_CORE: "the mesh does not resolve a core or the order at a wall, so the energy and the "
+    "stability are in doubt; leave out --mesh and --over, so that the mesh follows the state",
+    Remark.HELD_CORE: "the mesh holds a defect where it would not stay, so the state is in doubt and is not "
+    "called stable; raise coarse_mesh",
+    Remark.SMOOTHED_CORNERS: "strong walls disagree where they meet, so their order is smoothed there over a "
+    "core's radius, {radius}",
     Status.PINNED: "states with a defect that only the mesh holds in place were left out",
     Status.UNCONFIRMED: "states whose stability a finer mesh did not bear out were met and left out",
     Status.OTHER_INDEX: "the finer mesh gives another Morse index than the branch has, so an event may be "

@@ -30,6 +30,7 @@ _OUTPUTS = (
     "ramp.csv",
     "connections.csv",
     "loci.csv",
+    "defects.csv",
     "diagram.png",
     "states.png",
 )

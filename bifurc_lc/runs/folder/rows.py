@@ -65,6 +65,8 @@ class StateRecord(TypedDict, total=False):
     doubts: list[str]
     sign_class: int
     charge: float | None
+    defects: list[dict[str, Any]]  # each with its x, y and strength, where defects have cores
+    core_words: str
     drift: float
     at: dict[str, float]
     mesh: dict[str, Any]
@@ -95,6 +97,7 @@ CURVES = (
 )
 TABLES = {"branches": BRANCHES, "events": EVENTS, "levels": LEVELS, "curves": CURVES}
 CONNECTIONS = tuple(ConnectionRow.__annotations__)
+DEFECTS = ("state", "x", "y", "strength")
 LOCI = ("locus", "kind", *AXES, "theta_m", "energy")
 WHOLE_NUMBERS = ("locus", "branch", "state", "morse_index", "mesh", "multiplicity", "newton_steps")
 FLAGS = ("stable", "ground_state", "defect")

@@ -88,12 +88,22 @@ class State:
     def director(self, x: ArrayLike, y: ArrayLike) -> Array:
         """Unit directors at the points (x, y), along a last axis of three; NaN outside the liquid crystal.
 
-        At the very core of a defect the director is zero.
+        With the Q-tensor it is the leading eigenvector; without, it is zero at the very core of a defect.
         """
         fields = observables.sample_director(
             self._equations, self._u, np.asarray(x, dtype=float), np.asarray(y, dtype=float)
         )
         return np.where(np.isnan(fields), np.nan, unit(fields))
+
+    def q(self, x: ArrayLike, y: ArrayLike) -> Array:
+        """The tensor Q at the points (x, y), along two last axes of three; NaN outside the liquid crystal.
+
+        In the director model it is n n − I/3.
+        """
+        fields = observables.sample(
+            self._equations, self._u, np.asarray(x, dtype=float), np.asarray(y, dtype=float)
+        )
+        return self._equations.tensors_of(fields[..., : self._equations.space.components])
 
     def potential(self, x: ArrayLike, y: ArrayLike) -> Array:
         """The electric potential at the points (x, y), in the dielectrics too.
@@ -141,6 +151,11 @@ class State:
 def discretised(state: State) -> tuple[Equations, Array]:
     """The finite-element form of a state, for the package's own use."""
     return state._equations, state._u
+
+
+def defects_in(state: State) -> list[dict[str, Any]]:
+    """The x, y and strength of each, for the package's own use."""
+    return state._data.about.get("defects", [])
 
 
 @dataclass(frozen=True)

@@ -16,6 +16,7 @@ from bifurc_lc.runs.folder.rows import (
     BRANCHES,
     CONNECTIONS,
     CORES,
+    DEFECTS,
     FLAGS,
     LOCI,
     MEASURED,
@@ -76,6 +77,11 @@ def ramp_table(branches: pd.DataFrame, rows: list[tuple[str, int]]) -> pd.DataFr
 
 def connections_table(rows: list[ConnectionRow]) -> pd.DataFrame:
     return _typed(pd.DataFrame(rows, columns=[*CONNECTIONS]))
+
+
+def defects_table(states: list[StateRecord]) -> pd.DataFrame:
+    rows = [{"state": about["row"]["state"], **each} for about in states for each in about.get("defects", ())]
+    return _typed(pd.DataFrame(rows, columns=[*DEFECTS]))
 
 
 def loci_table(study: dict[str, Any], rows: list[Row]) -> pd.DataFrame:
@@ -146,7 +152,7 @@ def read_table(path: Path, words: Iterable[int]) -> pd.DataFrame:
 def read_tables(folder: Path, manifest: dict[str, Any]) -> dict[str, pd.DataFrame]:
     names = {_as_text(name): name for name in axis_names(manifest["study"]).values()}
     tables = {}
-    optional = {"ramp": BRANCHES, "connections": CONNECTIONS, "loci": LOCI}
+    optional = {"ramp": BRANCHES, "connections": CONNECTIONS, "loci": LOCI, "defects": DEFECTS}
     for name, columns in (TABLES | {k: v for k, v in optional.items() if k in manifest["rows"]}).items():
         try:
             # Read as text: Python then parses each number exactly, which not every pandas does.
@@ -154,7 +160,7 @@ def read_tables(folder: Path, manifest: dict[str, Any]) -> dict[str, pd.DataFram
             for flag in {*FLAGS} & {*table.columns}:
                 table[flag] = table[flag] == "True"
             words = [*table.columns[:1]] * (name == "ramp")
-            parameters = () if name == "connections" else names.values()
+            parameters = () if name in ("connections", "defects") else names.values()
             tables[name] = table[words].astype(str).join(_typed(table.drop(columns=words), parameters))
             if manifest["study"].get("ramp") and "ground_state" in table:
                 tables[name]["ground_state"] = pd.array([None] * len(table), dtype="boolean")
