@@ -102,7 +102,7 @@ class Starts(Protocol):
 
     @property
     def variants(self) -> Sequence[str]:
-        """Meshes with the same unknowns and other equations, on which a search finds further guesses."""
+        """Meshes with the same unknowns and other equations, on which descents find further guesses."""
         return ()
 
     @property

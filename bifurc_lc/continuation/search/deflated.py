@@ -6,7 +6,6 @@ are tried in batches of a fixed size and merged in order, so the number of worke
 
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field, replace
-from functools import partial, reduce
 
 import numpy as np
 
@@ -76,18 +75,19 @@ def search(
     first_number: int = 0,
 ) -> SearchResult:
     """Find the states at one value. `classes` are open already; random starts count from `first_number`."""
-    results: list[SearchResult] = []
-    for variant in (family, *map(family.on, family.variants)):
-        work = _Search(variant, runner, options, value, Plan.of(scope, variant, options), classes)
-        work.begin(() if results else known, first_number)
-        work.run()
-        results.append(work.result(work.connect() if scope == Scope.ALONE else {}))
-    return reduce(partial(_merged, family.at(value)), results)
+    work = _Search(family, runner, options, value, Plan.of(scope, family, options), classes)
+    work.begin(known, first_number)
+    work.run()
+    result = work.result(work.connect() if scope == Scope.ALONE else {})
+    for mesh in family.variants:
+        probe = search(family.on(mesh), runner, options, value, Scope.PROBE, (), classes, first_number)
+        result = _merged(family.at(value), result, probe)
+    return result
 
 
 def _merged(problem: Problem, first: SearchResult, second: SearchResult) -> SearchResult:
     """The first search's findings, and those of a variant that are like none of them."""
-    states, numbers = [*first.states], dict[int | None, int]()
+    states, numbers = [*first.states], dict[int, int]()
     for i, found in enumerate(second.states):
         origin = found.source[0] if found.source else i
         gaps = distances(problem, found.u, [state.u for state in first.states])
@@ -98,15 +98,12 @@ def _merged(problem: Problem, first: SearchResult, second: SearchResult) -> Sear
             is_image = found.source and numbers[origin] >= len(first.states)
             source = (numbers[origin], found.source[1]) if found.source and is_image else None
             numbers[i], states = len(states), [*states, replace(found, source=source)]
-    links = [Connection(numbers[c.saddle], numbers.get(c.a), numbers.get(c.b)) for c in second.connections]
-    return SearchResult(
-        states,
-        first.ran_dry and second.ran_dry,
-        sorted({*first.set_aside, *second.set_aside} - ({Status.PINNED} - {*first.set_aside})),
-        first.left_out + second.left_out,
-        sorted({*first.classes, *second.classes}),
-        first.connections + [link for link in links if link.saddle >= len(first.states)],
-        first.notes,
+    return replace(
+        first,
+        states=states,
+        set_aside=sorted({*first.set_aside} | {*second.set_aside} - {Status.PINNED}),
+        left_out=first.left_out + second.left_out,
+        classes=sorted({*first.classes, *second.classes}),
     )
 
 

@@ -22,6 +22,7 @@ SHRINK = 4  # at each stage: as far as a mesh is refined in one go
 TURN_IN_CORE = 0.3  # radians across an enlarged core's radius, by field or twist. Twice that melts the order
 MELTED = 0.7  # a smaller gap between the two largest eigenvalues marks a core, even one between nodes
 CORE_CELL, GROWTH = 0.97, 0.83  # a cell's size: in core radii; and in distances of its centre from a core
+WALL_TURN = 0.25  # radians from one node of a wall to the next
 TOO_LARGE = 2.0  # times that size: the energy is then wrong by more than a thousandth
 SKIN_ENERGY = 1e-4  # of the state's, for each thickness of wall: a skin that holds less is not resolved
 
@@ -64,8 +65,15 @@ def core_errors(equations: TensorEquations, u: Array, core: float) -> Array:
         shifts = np.outer([-1, 0, 1], [(equations.space.grid.period or 0) * equations.stretch, 0])
         distances = point_tree(points).query(cells[:, -1] + shifts[:, None])[0].min(axis=0)
         wanted[:] = np.maximum(CORE_CELL * core, GROWTH * distances)[:, None]
-    cell, side = np.nonzero(np.isin(grid.cells[:, reference.sides[:, -1]], _skin_nodes(equations, u, core)))
+    middles = grid.cells[:, reference.sides[:, -1]]
+    cell, side = np.nonzero(np.isin(middles, _skin_nodes(equations, u, core)))
     wanted[cell, slice(None) if reference.is_triangle else 1 - reference.side_axes[side]] = CORE_CELL * core
+    # The indicator does not see how well the nodes of a wall follow its axis.
+    cell, side = np.nonzero(np.isin(middles, equations.space.outline.nodes[:, -1]))
+    q = equations.space.order(u)[grid.cells[cell[:, None], reference.sides[side]]]
+    turns = np.linalg.norm(q - q[:, -1:], axis=-1).max(axis=1) + 1e-9
+    fitting = np.maximum(CORE_CELL * core, lengths[cell, side] * WALL_TURN / turns)
+    np.minimum.at(wanted, cell, fitting[:, None])
     return AIMED * (sizes / wanted) ** 3
 
 

@@ -15,7 +15,7 @@ from bifurc_lc.models.nematic.sector import Sector
 from bifurc_lc.models.q_tensor import cores
 from bifurc_lc.models.q_tensor.listing import Listing
 from bifurc_lc.models.q_tensor.problem import TensorProblem
-from bifurc_lc.models.q_tensor.seeds import forced_defects, forced_halves, further_pairs
+from bifurc_lc.models.q_tensor.seeds import forced_defects, forced_halves, further_defects
 from bifurc_lc.models.remarks import Remark
 from bifurc_lc.physics.values import CellValues
 
@@ -100,7 +100,7 @@ class TensorFamily(CellFamily):
     @property
     def variants(self) -> Sequence[str]:
         """An enlarged core can swallow a smooth state, such as an escape. So those are sought without it."""
-        return (f" {SMOOTH}",) if self._enlarges else ()
+        return (f" {SMOOTH}",) if self._stage == 0 else ()
 
     @property
     def _seeks_defects(self) -> bool:
@@ -122,7 +122,7 @@ class TensorFamily(CellFamily):
         others = _states(problem, other_directors(problem.frank, extra_turns(effort)))
         if not self._seeks_defects:
             return [*self._smooth_seeds(value, effort), *others]
-        return [*others, *_with_orders(problem, further_pairs(problem, effort))]
+        return [*others, *_with_orders(problem, further_defects(problem, effort))]
 
     def scattered(self, value: float, u: Array, number: int) -> Array:
         problem = self.at(value)
@@ -144,10 +144,9 @@ class TensorFamily(CellFamily):
     def sector(self, value: float, u: Array) -> Sector:
         """Any two states are joined, if the mesh can resolve a core on the way."""
         problem = self.at(value)
-        if (self._enlarges and self._seeks_defects) or problem.core * self.resolution(0) >= 1:
+        if self._enlarges or problem.core * self.resolution(0) >= 1:
             return Sector(0, None)
-        v = problem.to_frank(u)
-        return Sector(topology.sign_class(problem.frank, v), topology.charge(problem.frank, v))
+        return Sector(topology.sign_class(problem.frank, problem.to_frank(u)), None)
 
 
 def _with_orders(problem: TensorProblem, orders: Iterable[Array]) -> list[Array]:

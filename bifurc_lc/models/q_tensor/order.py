@@ -90,14 +90,18 @@ class Order:
         """From the largest change between neighbouring nodes: 1 at a core that lies between them."""
         q, (centres, others) = self._space.order(u), spokes_of(self._space.grid)
         jumps = np.linalg.norm(q[centres] - q[others], axis=1)
-        return float(min(1.0, jumps[~np.isin(centres, self._corner_cells)].max(initial=0) / JUMP) ** 6)
+        return float(
+            min(1.0, jumps[~np.isin(centres, self._cells_at_rough_walls)].max(initial=0) / JUMP) ** 6
+        )
 
     @cached_property
-    def _corner_cells(self) -> Array:
-        """The centres of those where strong walls clash or have no order. A core there has nowhere to go."""
-        cells, (nodes, held) = self._space.grid.cells, self._equations.held
-        corners = [*(clash.node for clash in self._equations.clashes), *nodes[gap_of(held) < ORDERED]]
-        return cells[np.isin(cells, corners).any(axis=1), -1]
+    def _cells_at_rough_walls(self) -> Array:
+        """The centres of those along which a strong wall itself is rough. A core there has nowhere to go."""
+        space, (nodes, held) = self._space, self._equations.held
+        sides = held[np.searchsorted(nodes, space.outline.nodes[space.held_sides])]
+        is_rough = np.linalg.norm(sides - sides[:, -1:], axis=-1).max(axis=1) > JUMP / 2
+        rough = space.outline.nodes[space.held_sides][is_rough]
+        return space.grid.cells[np.isin(space.grid.cells, rough).any(axis=1), -1]
 
     def is_sane(self, u: Array) -> bool:
         return bool(np.linalg.norm(self._space.order(u), axis=1).mean() <= 3 * LARGEST)

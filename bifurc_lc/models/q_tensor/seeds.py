@@ -14,12 +14,14 @@ from bifurc_lc._types import Array
 from bifurc_lc.fem.harmonic import extend
 from bifurc_lc.models.q_tensor.anchoring import easy_tensors
 from bifurc_lc.models.q_tensor.equations import TensorEquations
-from bifurc_lc.models.q_tensor.tensors import leading_axes, outer
+from bifurc_lc.models.q_tensor.order import ORDERED
+from bifurc_lc.models.q_tensor.tensors import gap_of, leading_axes, outer
 
 RING = 0.3  # of the cell's extent: where defects that repel each other come to rest
 MOST_FORCED = 6
 PAIRS = 4  # at unit effort
 DEPTH = 1.5  # core radii from a wall, where a defect of a pair starts
+BESIDE = 0.2  # of a wall's length: how far it repels a defect that passes along it
 SHARP = 0.5  # of the fastest turning of the easy axis: where it is slower, no defect is tried
 Places = Sequence[tuple[complex, int]]  # each with its strength in halves
 
@@ -36,10 +38,15 @@ def forced_defects(equations: TensorEquations) -> Iterator[Array]:
         yield _with_defects(equations, [(place, np.sign(forced)) for place in places])
 
 
-def further_pairs(equations: TensorEquations, effort: float) -> Iterator[Array]:
-    """Fields with a +½ and a −½ defect where the walls turn in their senses; and with all such."""
+def further_defects(equations: TensorEquations, effort: float) -> Iterator[Array]:
+    """Fields with a +½ and a −½ defect where the walls turn in their senses, and with all such.
+
+    Corners that have a core can also trade a single defect, which lies beside a wall on its way.
+    """
     if equations.space.grid.axes != "xy":
         return
+    for place, halves in product(_beside_walls(equations), (1, -1)):
+        yield _with_defects(equations, [(place, halves)])
     plus, minus = _sites(equations)
     pairs = sorted(product(plus, minus), key=lambda pair: round(abs(pair[0] - pair[1]), 6))
     for first, second in islice(pairs, round(PAIRS * effort)):
@@ -60,6 +67,21 @@ def forced_halves(equations: TensorEquations) -> int:
     if equations.space.grid.axes != "xy":
         return 0
     return int(np.clip(np.round(_turns(equations).sum() * (1 - 1e-6)), -MOST_FORCED, MOST_FORCED))
+
+
+def _beside_walls(equations: TensorEquations) -> Iterator[complex]:
+    """A place inside the middle of each wall that runs between two corners with a core."""
+    outline, (nodes, held) = equations.walls.outline, equations.held
+    corners = [*(clash.node for clash in equations.clashes), *nodes[gap_of(held) < ORDERED]]
+    start, end, middle = (outline.points * [equations.stretch, 1] @ [1, 1j]).T
+    for piece in np.unique(outline.pieces):
+        own = outline.pieces == piece
+        ends, counts = np.unique(outline.nodes[own, :2], return_counts=True)
+        if np.isin(ends[counts == 1], corners).sum() == 2:
+            yield (
+                np.average(middle[own], weights=np.abs(end - start)[own])
+                + 1j * BESIDE * (end - start)[own].sum()
+            )
 
 
 def _sites(equations: TensorEquations) -> tuple[list[complex], list[complex]]:

@@ -1,7 +1,7 @@
 """How the energy changes when the mesh carries each defect along, with every node keeping its values."""
 
 from copy import copy
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.linalg import block_diag
@@ -80,7 +80,7 @@ def _carried(equations: TensorEquations, carry: _Carry, shift: Array) -> TensorE
     moved = copy(equations)
     for name in ("mass", "_forms", "thermal_energy"):
         vars(moved).pop(name, None)
-    moved.placed = equations.placed.warped(_Carry(**vars(carry) | {"shift": shift}))
+    moved.placed = equations.placed.warped(replace(carry, shift=shift))
     return moved
 
 
