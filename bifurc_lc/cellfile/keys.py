@@ -39,9 +39,11 @@ FIELD = Kind("an electric field", (1, 1, -3, -1, 0), "V/m", "V/µm")
 ENERGY_DENSITY = Kind("an energy per volume", (-1, 1, -2, 0, 0), "J/m^3", "MJ/m^3")
 CAUCHY_B = Kind("an area", units.AREA, "m^2", "µm^2")
 CAUCHY_C = Kind("a length to the fourth power", (4, 0, 0, 0, 0), "m^4", "µm^4")
+VISCOSITY = Kind("a viscosity", (-1, 1, -1, 0, 0), "Pa s", "mPa s")
+TIME = Kind("a time", units.TIME, "s", "ms")
 KINDS = (
     *(NUMBER, ANGLE, LENGTH, FORCE, VOLTAGE, FLUX_DENSITY, WAVENUMBER, FLEXO, ANCHORING),
-    *(AREA, CAPACITANCE, FIELD, ENERGY_DENSITY),
+    *(AREA, CAPACITANCE, FIELD, VISCOSITY, TIME, ENERGY_DENSITY),
 )
 
 
@@ -61,6 +63,8 @@ _INDEX = Key("1.536", NUMBER, True, (1, 3))
 CAUCHY = ("cauchy_Bo", "cauchy_Be", "cauchy_Co", "cauchy_Ce")
 FRANK, TENSOR_ELASTIC, LANDAU = ("K1", "K2", "K3"), ("L1", "L2", "L3"), ("landau_A", "landau_B", "landau_C")
 Q_TENSOR = "q-tensor"
+LESLIE = ("alpha1", "alpha2", "alpha3", "alpha4", "alpha5")
+VISCOSITIES = ("gamma1", *LESLIE)
 
 TOP_LEVEL = {
     "units": Key('"physical" or "scaled"'),
@@ -91,6 +95,11 @@ TABLES: dict[str, dict[str, Key]] = {
         "landau_C": Key('"1.73 MJ/m^3"', ENERGY_DENSITY, True, (1e3, 1e9)),
         "L1": Key('"4 pN"', FORCE, True, (1e-14, 1e-9)),
         **dict.fromkeys(TENSOR_ELASTIC[1:], Key('"2 pN"', FORCE, likely=(0, 1e-9))),
+        "gamma1": Key('"77 mPa s"', VISCOSITY, True, (1e-3, 1e3)),
+        **{
+            name: Key(f'"{usual} mPa s"', VISCOSITY, likely=(0, 1e3))
+            for name, usual in zip(LESLIE, (-6, -81, -4, 65, 64), strict=True)
+        },
     },
     "geometry": {
         "shape": Key('"layer", "rectangle", "ellipse" or "mesh"'),
@@ -150,6 +159,13 @@ TABLES: dict[str, dict[str, Key]] = {
         "over": Key('"K3=1:2:5"'),
         "stripes": Key("true"),
     },
+    "switch": {
+        "param": Key('"V"'),
+        "from": Key('"0 V"'),
+        "to": Key('["3 V", "5 V"]'),
+        "steps": Key('"0 ms = 5 V, 20 ms = 0 V"'),
+        "until": Key('"100 ms"'),
+    },
     "solver": {
         "mesh": Key("32"),
         "coarse_mesh": Key("8"),
@@ -187,6 +203,7 @@ _SYNONYMS = {
     **{"d": "thickness", "gap": "thickness", "height": "thickness", "voltage": "V", "lambda": "wavelength"},
     **{"pretilt": "tilt", "twist": "azimuth", "w": "anchoring"},
     **{"start": "from", "stop": "to", "steps": "points", "epsilon": "eps", "permittivity": "eps"},
+    "viscosity": "gamma1",
 }
 
 

@@ -19,6 +19,13 @@ class Status(StrEnum):
     STEP_FAILED = auto()
     NO_PARENT = auto()
     UNSTABLE = auto()
+    # Why a course in time ends; run.json stores these values
+    SETTLED = auto()
+    CUT_SHORT = auto()
+    NEVER_SETTLES = auto()
+    STUCK = auto()
+    ENDLESS = auto()
+    COLLAPSED = auto()
     # Why a state or an event is lost in refinement
     DIVERGED = auto()
     LEFT_BRANCH = auto()
@@ -67,6 +74,12 @@ class Status(StrEnum):
     WASTED_STEPS = auto()
     ROUGH_MESH = auto()
     RECOMPUTED = auto()
+    NO_FIRST_STATE = auto()
+    HOLD_FAILED = auto()
+    PUSHED = auto()
+    ROUGH_COURSE = auto()
+    ROUGH_TIMES = auto()
+    END_UNCONFIRMED = auto()
     FEWER_WORKERS = auto()
 
 

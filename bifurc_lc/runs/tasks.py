@@ -34,6 +34,7 @@ from bifurc_lc.physics.closed_forms import exact_state, exact_threshold
 from bifurc_lc.physics.textures import texture_of
 from bifurc_lc.runs.folder.rows import LevelRow, Row, StateRecord
 from bifurc_lc.runs.folder.states import StateData, pack
+from bifurc_lc.solvers.friction import relaxation_time
 from bifurc_lc.solvers.linear.direct import SingularError
 from bifurc_lc.solvers.spectrum import SOFT, Spectrum, typical_eigenvalue
 
@@ -170,12 +171,19 @@ def solve_output_points(
 
 
 def solve_state(
-    family: CellFamily, options: Options, states: list[Array], levels: list[LevelResult], labels: list[Label]
+    family: CellFamily,
+    options: Options,
+    states: list[Array],
+    levels: list[LevelResult],
+    labels: list[Label],
+    is_minor: bool = False,
 ) -> list[StateData | Cause]:
     """A state that was found on the coarse mesh or, given `levels`, solved on every level already."""
     try:
         at = family, options, 0.0
-        state = summarise(*at, states, levels) if levels else nested_iteration(*at, states[0])
+        state = (
+            summarise(*at, states, levels) if levels else nested_iteration(*at, states[0], is_minor=is_minor)
+        )
         return _with_images(*at, state, labels)
     except (LostState, SingularError) as error:
         return [_cause(error)] * len(labels)
@@ -208,6 +216,9 @@ def _with_images(
     if Remark.ENLARGED_CORE in doubts:
         return [Cause(Remark.ENLARGED_CORE)] * len(labels)
     packed: list[StateData | Cause] = []
+    slowest = (
+        relaxation_time(family.at(value, state.level), state.u, eigenvalue) if stability.stable else np.nan
+    )
     for label in labels:
         image = state if label.symmetry is None else mirrored(family, options, value, state, label.symmetry)
         problem = family.at(value, image.level)
@@ -218,6 +229,7 @@ def _with_images(
             "morse_index": stability.index,
             "stable": stability.stable,
             "eigenvalue": eigenvalue * problem.scales.eigenvalue,
+            "relaxation_time": slowest,
             "mesh_error": image.error * problem.scales.energy,
             "residual": image.residual,
             "defect": image.is_singular,

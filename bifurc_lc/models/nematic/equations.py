@@ -9,11 +9,13 @@ from scipy import sparse
 
 from bifurc_lc._types import Array
 from bifurc_lc.fem.dielectrics import dielectrics_of
+from bifurc_lc.fem.friction import NodalFriction
 from bifurc_lc.fem.hierarchy import Hierarchy, transfer_between
 from bifurc_lc.fem.kernel import Density, Layout
 from bifurc_lc.fem.multilevel import OnLevel
 from bifurc_lc.models.nematic.walls import walls_of
 from bifurc_lc.physics import energy
+from bifurc_lc.physics.leslie import rotational_viscosity
 from bifurc_lc.physics.values import CellValues
 
 
@@ -95,6 +97,17 @@ class Equations(OnLevel):
 
     def orient(self, image: Array, mapped: Callable[[Array], Array]) -> None:
         """Give a state's image under the map `mapped` the overall sign that suits the walls."""
+
+    @property
+    def turning_rate(self) -> float:
+        """How fast the order parameter's components move, as a vector, when the director turns at unit rate."""
+        raise NotImplementedError
+
+    def friction(self, u: Array) -> NodalFriction | None:
+        """That of the rotational viscosity, in the cell's unit of time. None if the material has none."""
+        if (gamma1 := rotational_viscosity(self.values.material)) is None:
+            return None
+        return NodalFriction.uniform(self, gamma1 / self.scales.eigenvalue / self.turning_rate**2)
 
     def cell_energies(self, u: Array) -> Array:
         """The bulk energy of each cell."""

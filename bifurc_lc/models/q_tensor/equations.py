@@ -54,6 +54,10 @@ class TensorEquations(Equations):
     def _order(self) -> Order:
         return Order(self)
 
+    @property
+    def turning_rate(self) -> float:
+        return 1.0
+
     @staticmethod
     def representation(matrix: Array) -> Array:
         return tensors.representation(matrix)

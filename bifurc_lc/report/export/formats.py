@@ -63,19 +63,24 @@ def _chosen(results: Results, state: int | None, branch: int | None) -> pd.DataF
 
 
 def _write_collections(results: Results, table: pd.DataFrame, out: Path) -> list[Path]:
-    """One for each branch of a sweep, or one for all the states of a solve."""
-    if results.parameter:
+    """One for each branch of a sweep or leg of a switch, or one for all the states of a solve."""
+    if results.is_switch:  # of the two states at a step, which have one director, the later is kept
+        legs = table.drop_duplicates(["leg", "time"], keep="last").groupby("leg")
+        members = {out / f"leg-{number}.pvd": rows for number, rows in legs}
+    elif results.parameter:
         members = {out / f"branch-{number}.pvd": rows for number, rows in table.groupby("branch")}
     else:
         members = {out / "states.pvd": table} if len(table) > 1 else {}
     for path, rows in members.items():
-        vtk_xml.write_collection(path, rows["file"])
+        vtk_xml.write_collection(path, rows["file"], rows["time"] if results.is_switch else None)
     return list(members)
 
 
 def _about(results: Results, row: TableRow) -> dict[str, float]:
     """What tells this state from the others, in the units of the tables."""
     axes = [axis.name for axis in (results.parameter, results.over) if axis]
+    if results.is_switch:
+        return {name: row[name] for name in ("state", "leg", "time", *axes, "energy")}
     return {name: row[name] for name in ("state", "branch", *axes, "energy", "morse_index")}
 
 

@@ -156,8 +156,11 @@ def _columns(count: int, pitch: Array) -> int:
 
 
 def _title(results: Results, row: TableRow, energy: Scale, inches: float = 4.0) -> str:
-    words = [f"index {row['morse_index']}", *(word for word in ("stable", "defect") if row[word])]
-    words += ["unstable to stripes"] if not row["stable"] and not row["morse_index"] else []
+    if results.is_switch:
+        words = [f"leg {row['leg']}"]
+    else:
+        words = [f"index {row['morse_index']}", *(word for word in ("stable", "defect") if row[word])]
+        words += ["unstable to stripes"] if not row["stable"] and not row["morse_index"] else []
     texture = shorten(state_words(results, row["state"]), int(LETTERS_PER_INCH * inches), placeholder="…")
     return f"state {row['state']}: energy {energy.amount(row['energy'])}\n{texture}\n{', '.join(words)}"
 

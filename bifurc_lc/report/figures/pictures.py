@@ -16,6 +16,7 @@ from bifurc_lc.report.figures.landscape import landscape_picture
 from bifurc_lc.report.figures.ramp import ramp_picture
 from bifurc_lc.report.figures.series import tilt_column
 from bifurc_lc.report.figures.style import DPI, look_in, own_look
+from bifurc_lc.report.figures.trace import trace_picture
 from bifurc_lc.report.text.groups import numbered, slice_of, with_tables
 from bifurc_lc.runs.folder.files import atomic
 from bifurc_lc.runs.folder.results import Results
@@ -49,7 +50,8 @@ class View:
     def file_stem(self, results: Results) -> str:
         parts = ["ramp" * self.ramp, "landscape" * self.landscape, "stable" * self.stable]
         parts += [f"{name}-{n}" for name in ("state", "branch") if (n := getattr(self, name)) is not None]
-        return "-".join(filter(None, [*parts, self.y])) or ("diagram" if results.parameter else "states")
+        own = "trace" if results.is_switch else "diagram" if results.parameter else "states"
+        return "-".join(filter(None, [*parts, self.y])) or own
 
 
 def draw(results: Results, *view: Any, ax: Axes | None = None, **flags: Any) -> Figure:
@@ -62,12 +64,16 @@ def draw(results: Results, *view: Any, ax: Axes | None = None, **flags: Any) -> 
 
 def _picture(results: Results, wanted: View, ax: Axes | None) -> Figure:
     y, is_ramp = wanted.y, results.manifest["study"].get("ramp") and results.finished
+    if results.is_switch and (wanted.landscape or wanted.ramp or wanted.stable):
+        raise InputError("A switch has no such picture. Give --y COLUMN, --branch LEG or --state ID.")
     if wanted.landscape:
         return landscape_picture(results, ax)
     if wanted.state is not None:
         return _state(results, wanted.state, ax)
     if y is not None:
         _check_column(results, y)
+    if results.is_switch:
+        return trace_picture(results, y, wanted.branch, ax)
     if wanted.branch is not None:
         results = _with_branch(results, wanted.branch)
     if wanted.ramp or (is_ramp and wanted.branch is None):
@@ -129,12 +135,12 @@ def write_picture(path: Path, drawn: Callable[[], Figure]) -> Path:
 
 
 def save_default(results: Results) -> None:
-    """Write diagram.png for a sweep, or states.png for a solve."""
+    """Write diagram.png for a sweep, states.png for a solve, or trace.png for a switch."""
     save(results)
 
 
 def _check_column(results: Results, column: str) -> None:
-    table = results.tables["branches"]
+    table = results.tables["trace"].iloc[:, 2:-1] if results.is_switch else results.tables["branches"]
     filled = [name for name in table.columns if table[name].notna().any()]
     if column not in filled:
         cause = f"The column {column!r} is empty" if column in table else f"There is no column {column!r}"

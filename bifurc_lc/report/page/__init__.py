@@ -18,6 +18,7 @@ from bifurc_lc.fitting.results import FitResults, SeriesResults
 from bifurc_lc.report.page.data import run_data
 from bifurc_lc.report.page.fit_data import fit_data
 from bifurc_lc.report.page.repeat import CELL_FILE, fit_command, run_command
+from bifurc_lc.report.page.switch_data import switch_data
 from bifurc_lc.report.scales import printable
 from bifurc_lc.report.text import fit_summary, summary
 from bifurc_lc.report.text.amounts import Values, amount
@@ -30,7 +31,7 @@ MOST_EVENTS, MOST_PLACES = 500, 20
 
 def run_page(results: Results, path: Path) -> Path:
     _check_name(path)
-    data, thinned = run_data(results)
+    data, thinned = (switch_data if results.is_switch else run_data)(results)
     failures = [
         *summary.unfinished(results),
         *(f"FAILED: {t}" for t in summary.notes(results, "failure", MOST_PLACES)),
@@ -38,7 +39,7 @@ def run_page(results: Results, path: Path) -> Path:
     warnings = [*results.manifest["cell_warnings"], *summary.cautions(results)]
     text = [*summary.findings(results), *(f"Note: {text}" for text in summary.remarks(results))]
     sections = [_section("Summary", _block("summary", "\n".join(text).strip()))]
-    sections += [_section("Events", _events(results))] if results.parameter else []
+    sections += [_section("Events", _events(results))] if results.parameter and not results.is_switch else []
     sections += _sources(results.manifest, *run_command(results))
     subtitle = summary.headline(results).removeprefix(f"{results.name}: ")
     return _write(path, results.name, subtitle, _alerts(failures, warnings), sections, thinned, data)
@@ -146,7 +147,10 @@ def _write(
         plotly=get_plotlyjs(),
         script="".join(
             asset(f"{name}.js")
-            for name in ("common", *(["fit"] if "panels" in data else ["director", "run"]))
+            for name in (
+                "common",
+                *(["fit"] if "panels" in data else ["director", "switch" if "legs" in data else "run"]),
+            )
         ),
     )
     with atomic(path) as file:

@@ -195,4 +195,4 @@ def _read_texture(results: Results, state: int) -> Texture | None:
     nodes = Nodes.of(results, state)
     if nodes and nodes.core_words:
         return {nodes.core_words: 0.0}
-    return texture_of(nodes.points, nodes.director, cell, twist, bool(row["defect"])) if nodes else None
+    return texture_of(nodes.points, nodes.director, cell, twist, bool(row.get("defect"))) if nodes else None

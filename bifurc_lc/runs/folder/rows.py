@@ -21,10 +21,12 @@ class Row(TypedDict, total=False):
     psi_m: float
     total_twist: float
     barrier: float
+    relaxation_time: float
     defects: int
     least_order: float
     biaxiality: float
     locus: int
+    time: float  # of a state of a switch
     morse_index: int
     stable: bool
     eigenvalue: float
@@ -78,11 +80,11 @@ MEASURED = ("capacitance", "retardation", "transmission")
 TWISTS = ("psi_m", "total_twist")  # between plates only
 CORES = ("defects", "least_order", "biaxiality")  # of the Q-tensor only
 # Not in every format. A parameter of the same name takes the place of such a column.
-NEWER = (*TWISTS, *CORES, "barrier", "stripe_direction")
+NEWER = (*TWISTS, "barrier", "stripe_direction", "relaxation_time", *CORES)
 BRANCHES = (
     *("branch", "state", *AXES, "theta_m", "energy", "morse_index", "stable", "eigenvalue", "ground_state"),
     *("theta_m_exact", "energy_exact", "theta_m_error", "energy_error", "mesh_error", "residual", "defect"),
-    *("mesh", "theta_mid", *MEASURED, *TWISTS, "barrier", *CORES),
+    *("mesh", "theta_mid", *MEASURED, *TWISTS, "barrier", "relaxation_time", *CORES),
 )
 EVENTS = (
     *("kind", *AXES, "branch", "theta_m", "energy", "multiplicity", "wavenumber", "exact", "theta_mid"),
@@ -99,6 +101,9 @@ TABLES = {"branches": BRANCHES, "events": EVENTS, "levels": LEVELS, "curves": CU
 CONNECTIONS = tuple(ConnectionRow.__annotations__)
 DEFECTS = ("state", "x", "y", "strength")
 LOCI = ("locus", "kind", *AXES, "theta_m", "energy")
+ANGLES = ("theta_m", "theta_mid", *TWISTS)
+TRACE = ("leg", "time", "value", "theta_m", "theta_mid", "energy", *MEASURED, *TWISTS, "state")
+TIMES = ("leg", "from", "to", "quantity", "t10", "t90", "response", "overshoots")
 WHOLE_NUMBERS = ("locus", "branch", "state", "morse_index", "mesh", "multiplicity", "newton_steps")
 FLAGS = ("stable", "ground_state", "defect")
 RESERVED = {column for columns in TABLES.values() for column in columns} - {*AXES, *NEWER}
