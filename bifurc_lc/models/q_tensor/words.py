@@ -13,7 +13,7 @@ from bifurc_lc.physics.textures import strength_label
 
 NUMBERS = ("a", "two", "three", "four", "five", "six", "seven", "eight")
 IN_LINE = 0.03  # of the cell's extent: defects this near to a line lie on it
-EXCHANGE, NO_GAP = 0.5, 0.25  # the cosine between neighbours, and the gap, where two eigenvalues exchange
+EXCHANGE, NO_GAP = 0.8, 0.25  # the cosine between neighbours, and the gap, where two eigenvalues exchange
 
 
 def core_words(equations: Equations, u: Array, defects: list[Defect]) -> str:
