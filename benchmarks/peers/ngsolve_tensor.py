@@ -114,7 +114,7 @@ class Cell:
         return state
 
     def descend(self, state: ng.GridFunction, shift: float, steps: int = 150) -> float:
-        """Newton's method in place, with the Hessian shifted as far as the energy needs to fall. Gives that."""
+        """Newton's method in place, with the Hessian shifted until the energy falls. Gives the energy."""
         u, force, step, trial = state.vec, *(state.vec.CreateVector() for _ in range(3))
         energy = self.form.Energy(u)
         for _ in range(steps):

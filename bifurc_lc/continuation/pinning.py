@@ -10,9 +10,10 @@ import numpy as np
 
 from bifurc_lc._types import Array
 from bifurc_lc.solvers.linear.linearisation import Border, Linearisation
+from bifurc_lc.solvers.metric import phase_conditions
 from bifurc_lc.solvers.protocol import Problem
 
-NEUTRAL = 0.1  # of the largest stiffness: a smaller one may be that of a symmetry
+UNSIGNED = 0.005  # of the largest stiffness: a smaller one is within the error of the differences
 
 
 class Release(NamedTuple):
@@ -30,6 +31,10 @@ def release(problem: Problem, u: Array) -> Release:
     inverse = border.inverse(Linearisation(problem, u).factorisation)
     responses = np.array([inverse(border.pad(coupling))[: len(u)] for coupling in couplings])
     values, modes = np.linalg.eigh(stiffnesses - couplings @ responses.T)
-    least = NEUTRAL * np.abs(values).max()
+    least, real = (
+        UNSIGNED * np.abs(values).max(),
+        np.abs(values).argsort()[len(phase_conditions(problem, u)) :],
+    )
+    values, modes = values[real], modes[:, real]
     change = ((forces @ modes) ** 2 / (2 * np.maximum(np.abs(values), least))).sum()
     return Release(float(change), int((values < -least).sum()))

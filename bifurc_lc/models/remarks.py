@@ -13,5 +13,6 @@ class Remark(StrEnum):
     ENLARGED_CORE = auto()
     UNRESOLVED_CORE = auto()
     HELD_CORE = auto()
+    HELD_SADDLE = auto()
     SMOOTHED_CORNERS = auto()
     MORE_DEFECTS = auto()

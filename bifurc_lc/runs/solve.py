@@ -98,6 +98,9 @@ def _by_search(
             outcome.set_aside.add(Status.UNCONFIRMED)
             continue
         images = {i: s.source[1] for i, s in enumerate(findings.states) if s.source and s.source[0] == source}
+        if start.mesh:
+            gained = _gained_images(family.on(start.mesh), start.u, [*images.values()])
+            images |= {-1 - len(ids) - i: symmetry for i, symmetry in enumerate(gained)}
         ids |= {number: len(ids) + i for i, number in enumerate([source, *images])}
         labels = [tasks.Label(ids[number], ids[number], images.get(number)) for number in (source, *images)]
         is_minor = findings.states[source].index > 1 and family.follows_state and not family.is_cheap
@@ -111,6 +114,16 @@ def _by_search(
         for c in findings.connections
         if c.saddle in ids
     ]
+
+
+def _gained_images(family: CellFamily, u: Array, known: list[int]) -> Iterator[int]:
+    """The symmetries that give further images of a state, which may have broken them on its own mesh."""
+    problem = family.at(0.0)
+    states = [u, *(problem.symmetry.image(u, number) for number in known)]
+    for number in range(problem.symmetry.count):
+        if find_same(problem, image := problem.symmetry.image(u, number), states) is None:
+            states.append(image)
+            yield number
 
 
 def _on_own_meshes(

@@ -215,6 +215,8 @@ def _with_images(
     stability, eigenvalue, doubts = _stability(family, value, state, output)
     if Remark.ENLARGED_CORE in doubts:
         return [Cause(Remark.ENLARGED_CORE)] * len(labels)
+    if Remark.HELD_SADDLE in doubts and output is None:
+        return [Cause(Remark.HELD_SADDLE, family.resolution(1))] * len(labels)
     packed: list[StateData | Cause] = []
     slowest = (
         relaxation_time(family.at(value, state.level), state.u, eigenvalue) if stability.stable else np.nan
@@ -282,7 +284,7 @@ def _stability(
     freed, unit = release(family.at(value, state.level), state.u), family.at(value).stiffness
     if freed.unstable > stability.index or freed.change > GOOD_ENOUGH * max(unit, abs(state.energy)):
         stability = Stability(max(stability.index, freed.unstable, 1))
-        doubts.append(Remark.HELD_CORE)
+        doubts.append(Remark.HELD_SADDLE if freed.unstable > analysis.index else Remark.HELD_CORE)
     return stability, abs(analysis.eigenvalue) * (-1 if stability.index else 1), doubts
 
 

@@ -58,10 +58,11 @@ def core_shifts(equations: TensorEquations, u: Array) -> tuple[Array, Array, Arr
 
 
 def _derivatives(equations: TensorEquations, u: Array, carry: _Carry) -> tuple[Array, Array, Array, Array]:
-    step, rest = STEP * carry.room, equations.energy(u)
+    """By shifts in units of the room, so that those of all defects are of one size."""
+    step, rest = STEP, equations.energy(u)
     forces, bends, couplings = [], [], []
     for way in np.array([[1, 0], [0, 1], [1, 1]]):
-        ahead, behind = (_carried(equations, carry, sign * step * way) for sign in (1, -1))
+        ahead, behind = (_carried(equations, carry, sign * step * carry.room * way) for sign in (1, -1))
         up, down = ahead.energy(u), behind.energy(u)
         forces.append((up - down) / (2 * step))
         bends.append((up + down - 2 * rest) / step**2)

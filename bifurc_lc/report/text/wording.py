@@ -34,6 +34,7 @@ MESSAGES: dict[str, str] = {
     "stability are in doubt; leave out --mesh and --over, so that the mesh follows the state",
     Remark.HELD_CORE: "the mesh holds a defect where it would not stay, so the state is in doubt and is not "
     "called stable; raise coarse_mesh",
+    Remark.HELD_SADDLE: "only the mesh keeps a defect from moving away, so the state is not stable",
     Remark.SMOOTHED_CORNERS: "strong walls disagree where they meet, so their order is smoothed there over a "
     "core's radius, {radius}",
     Status.PINNED: "states with a defect that only the mesh holds in place were left out",
