@@ -71,11 +71,12 @@ def _shade(axes: Axes, state: State, low: Array, high: Array, length: float) -> 
 
 
 def _close_view(axes: Axes, state: State, view: tuple[Array, Array], length: float, rods: Array) -> None:
-    """In the upper corner that is farther from the defect."""
+    """In the upper corner on the defect's side, unless it would hide the defect there."""
     inches = np.array(axes.get_position().size) * style.figure_of(axes).get_size_inches()
     width, height = min(INSET, 0.36 * inches.min()) / inches
     low, high = np.array(view) / length
-    is_left = (low[0] + high[0]) / 2 > np.mean(axes.get_xlim())
+    x, y = axes.transLimits.transform((low + high) / 2)
+    is_left = (x < 0.5) != (y > 0.9 - height)
     inset = axes.inset_axes((0 if is_left else 1 - width, 1 - height, width, height), gid="core", zorder=6)
     inset.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]), xticks=[], yticks=[], aspect="equal")
     _shade(inset, state, *view, length)
