@@ -13,7 +13,7 @@ from pathlib import Path
 
 FIGURES = Path(__file__).parent
 STUDIES = FIGURES.parent / "sweeps"
-SOLVED = ("capillary", "square-well")
+SOLVED = ("capillary", "square-well", "zenithal-bistable")
 COLUMNS = {"planar-5cb": "capacitance", "twisted-nematic": "transmission", "grating": "energy"}
 STATES = {"in-plane-switching": "14", "fringe-field": "14", "grating": "6"}  # drawn as NAME-state.png
 PHOTOGRAPHED = "pi-cell"

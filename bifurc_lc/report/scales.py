@@ -20,6 +20,7 @@ _NAMES = {
     "energy": "energy",
     "energy_exact": "exact energy",
     "energy_error": "error of the energy",
+    "least_order": "least order, S / S₀",
     "morse_index": "Morse index",
     "eigenvalue": "lowest eigenvalue",
 }

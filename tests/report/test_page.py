@@ -147,6 +147,19 @@ def test_a_solve_in_two_dimensions_draws_the_rods_of_the_state(browse, capillary
     assert "a defect or a singular corner" in page["warnings"].text
 
 
+def test_the_page_marks_defects_and_comes_close_to_a_core(browse, tmp_path):
+    run = lc.solve("nano-capillary", set={"thickness": "30 nm", "effort": 0}, mesh=8, jobs=1, out=tmp_path)
+    page, first = browse(run.report()), run.defects.iloc[0]
+    assert [trace["text"] for trace in page.traces("director") if trace.get("name") == "defect"] == [
+        ["+½"]
+    ] * 2
+    page.run("const choice = document.getElementById('shading'); choice.value = 'core 0'; choice.onchange()")
+    page.wait(lambda: page.traces("director")[0]["zmin"] == 0)
+    shades = page.traces("director")[0]
+    assert shades["x0"] + shades["dx"] * (len(shades["z"]) - 1) / 2 == pytest.approx(first.x * 1e9, abs=1e-6)
+    assert np.nanmax(np.array(shades["z"], dtype=float)) > 0.95
+
+
 def test_a_wide_cell_is_stretched_under_its_retardation(browse, lens, tmp_path):
     page = browse(run_page(lens, tmp_path / "a.html"))
     (curve,) = (trace for trace in page.traces("director") if trace.get("name") == "retardation")
