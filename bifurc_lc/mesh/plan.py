@@ -18,6 +18,7 @@ DEFAULT_ROWS, PAPER_ROWS = 32, 8  # energies to about 1e-6; and the paper's coar
 FINEST_COARSE_ROWS, FINEST_COARSE_LAYER = 32, 2048  # finer ones cost too much to search
 ROWS_PER_WAVE_IN_LAYER, ROWS_PER_FIELD_WAVE, ROWS_PER_TWIST = 4, 1.25, 2  # the fewest that keep every state
 ROWS_WITH_CORES = 16  # a search has cores as large as its cells, and with larger ones a well loses states
+ROWS_PER_CORE = 1.3  # across its radius, in a cell so small that fewer rows resolve it
 FINEST_MESH = 16384  # rounding outweighs what a finer one gains
 SMALLEST_RATIO = 1.4  # between successive meshes; below it their difference says little about the error
 FEW_UNKNOWNS = 30_000  # of a graded mesh, on which multigrid takes up to three times its usual steps
@@ -170,7 +171,9 @@ def plan_meshes(samples: list[CellValues], mesh: int | None, coarse: int | None,
             2 * ceil(ROWS_PER_FIELD_WAVE * field_number / 2),
             8 * max(1, ceil(ROWS_PER_TWIST * twist_number / 8)),
         )
-        needed = max(needed, ROWS_WITH_CORES * has_cores)
+        if has_cores:
+            cores = max(values.geometry.thickness / values.material.core_radius for values in samples)
+            needed = max(needed, min(ROWS_WITH_CORES, 2 * ceil(ROWS_PER_CORE * cores / 2)))
         wanted = min(needed, FINEST_COARSE_ROWS)
         grading = None
         if geometry.shape == "rectangle":

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from bifurc_lc._types import Array
 from bifurc_lc.continuation.curve import Meshed
 from bifurc_lc.continuation.protocol import Options
-from bifurc_lc.continuation.remeshing import as_guess, resolve, shared_meshes
+from bifurc_lc.continuation.remeshing import as_guess, energy_of, resolve, shared_meshes
 from bifurc_lc.continuation.search.attempts import Found
 from bifurc_lc.continuation.search.deflated import search
 from bifurc_lc.continuation.search.paper import run_algorithm
@@ -99,6 +99,7 @@ def _by_search(
             continue
         images = {i: s.source[1] for i, s in enumerate(findings.states) if s.source and s.source[0] == source}
         if start.mesh:
+            energy = energy_of(family, 0.0, start)
             gained = _gained_images(family.on(start.mesh), start.u, [*images.values()])
             images |= {-1 - len(ids) - i: symmetry for i, symmetry in enumerate(gained)}
         ids |= {number: len(ids) + i for i, number in enumerate([source, *images])}

@@ -13,7 +13,10 @@ from bifurc_lc.physics.textures import strength_label
 
 NUMBERS = ("a", "two", "three", "four", "five", "six", "seven", "eight")
 IN_LINE = 0.03  # of the cell's extent: defects this near to a line lie on it
-EXCHANGE, NO_GAP = 0.8, 0.25  # the cosine between neighbours, and the gap, where two eigenvalues exchange
+EXCHANGE, NO_GAP = (
+    0.8,
+    0.01,
+)  # the cosine between neighbours, and the least gap between them, where two eigenvalues exchange
 
 
 def core_words(equations: Equations, u: Array, defects: list[Defect]) -> str:
@@ -49,6 +52,8 @@ def _exchanges_eigenvalues(equations: Equations, u: Array) -> bool:
     space, q = equations.space, equations.space.order(u)
     centres, others = spokes_of(space.grid)
     at_walls = space.grid.cells[np.isin(space.grid.cells, space.outline.nodes).any(axis=1), -1]
-    director, gaps = leading_axes(q), gap_of(q)
-    jumps = np.abs((director[centres] * director[others]).sum(axis=1)) < EXCHANGE
-    return bool((jumps & (gaps[centres] < NO_GAP) & ~np.isin(centres, at_walls)).any())
+    director, shares = leading_axes(q), np.linspace(0, 1, 65)[:, None, None]
+    jumps = (np.abs((director[centres] * director[others]).sum(axis=1)) < EXCHANGE) & ~np.isin(
+        centres, at_walls
+    )
+    return bool((gap_of(shares * q[centres[jumps]] + (1 - shares) * q[others[jumps]]) < NO_GAP).any())
