@@ -98,6 +98,14 @@ def test_a_layer_of_micrometres_has_the_director_models_ramp(seed):
     assert max(differences(seed).values()) < 1e-4
 
 
+def test_a_periodic_rectangle_has_the_layers_energy():
+    layer, rectangle = (
+        lc.sweep("order-reconstruction", "V", ["1 V"], ramp=True, set={"shape": shape, "thickness": "10 nm"}, jobs=1)
+        for shape in ("layer", "rectangle")
+    )
+    assert rectangle.ramp.energy[0] / 10e-9 == pytest.approx(layer.ramp.energy[0], rel=1e-4)
+
+
 def test_the_l_give_the_same_material_as_the_k():
     material = lc.load_cell("order-reconstruction").values().material
     s, (k1, k2, k3) = material.bulk_order, (6.2, 3.9, 8.2)

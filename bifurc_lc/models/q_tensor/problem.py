@@ -24,6 +24,11 @@ class TensorProblem(CellProblem, TensorEquations):
         return "direct" if self.hierarchy.plan.is_factorised(self.level) else "algebraic"
 
     @cached_property
+    def reduction(self) -> None:
+        """A periodic cell is solved whole: the bands of its waves would be too wide to factorise."""
+        return None
+
+    @cached_property
     def frank(self) -> DirectorEquations:
         """The director model on the same mesh."""
         plan = self.hierarchy.plan
