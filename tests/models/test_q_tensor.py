@@ -100,10 +100,18 @@ def test_a_layer_of_micrometres_has_the_director_models_ramp(seed):
 
 def test_a_periodic_rectangle_has_the_layers_energy():
     layer, rectangle = (
-        lc.sweep("order-reconstruction", "V", ["1 V"], ramp=True, set={"shape": shape, "thickness": "10 nm"}, jobs=1)
+        lc.sweep(
+            "order-reconstruction",
+            "V",
+            ["1 V"],
+            ramp=True,
+            set={"shape": shape, "thickness": "10 nm"},
+            mesh=12,
+            jobs=1,
+        )
         for shape in ("layer", "rectangle")
     )
-    assert rectangle.ramp.energy[0] / 10e-9 == pytest.approx(layer.ramp.energy[0], rel=1e-4)
+    assert rectangle.ramp.energy[0] / 10e-9 == pytest.approx(layer.ramp.energy[0], rel=1e-8)
 
 
 def test_the_l_give_the_same_material_as_the_k():
