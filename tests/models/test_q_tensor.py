@@ -10,6 +10,7 @@ import bifurc_lc as lc
 from bifurc_lc.continuation.pinning import release
 from bifurc_lc.continuation.protocol import Options
 from bifurc_lc.continuation.remeshing import resolve
+from bifurc_lc.continuation.stability import has_singularity
 from bifurc_lc.models.q_tensor import tensors
 from bifurc_lc.physics import energy, landau
 from bifurc_lc.physics.polynomial import Polynomial
@@ -183,6 +184,12 @@ def test_a_pair_that_would_turn_away_is_unstable_however_the_mesh_holds_it(famil
         found.append(release(family.on(state.mesh).at(0.0), state.u))
     assert [each.unstable for each in found] == [0, 1]
     assert max(each.change for each in found) < 1e-3
+
+
+def test_the_corners_of_a_weak_well_do_not_make_its_states_pass_for_pinned(family_of):
+    family = family_of("nano-well", thickness="2 um", anchoring="1e-3 J/m^2")
+    u = newton(family.at(0.0), family.seeds(0.0, 1)[0], Accuracy())
+    assert not has_singularity(family.at(0.0), u, [])
 
 
 def test_a_fixed_mesh_that_does_not_resolve_a_core_is_warned_of():

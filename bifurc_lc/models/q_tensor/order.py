@@ -8,6 +8,7 @@ import numpy as np
 from bifurc_lc._types import Array
 from bifurc_lc.fem.space import Space
 from bifurc_lc.mesh.outline import unit
+from bifurc_lc.models.q_tensor.anchoring import easy_tensors
 from bifurc_lc.models.q_tensor.spokes import spokes_of
 from bifurc_lc.models.q_tensor.tensors import gap_of, leading_axes, outer, turn_of
 
@@ -96,11 +97,12 @@ class Order:
 
     @cached_property
     def _cells_at_rough_walls(self) -> Array:
-        """The centres of those along which a strong wall itself is rough. A core there has nowhere to go."""
-        space, (nodes, held) = self._space, self._equations.held
-        sides = held[np.searchsorted(nodes, space.outline.nodes[space.held_sides])]
-        is_rough = np.linalg.norm(sides - sides[:, -1:], axis=-1).max(axis=1) > JUMP / 2
-        rough = space.outline.nodes[space.held_sides][is_rough]
+        """The centres of those along which the easy axis is rough, as at a corner, which holds its core."""
+        space, walls = self._space, self._equations.walls
+        nodes, easy, _ = walls.merge(easy_tensors(self._equations), walls.anchored)
+        sides = space.outline.nodes[walls.anchored]
+        easy = easy[np.searchsorted(nodes, sides)]
+        rough = sides[np.linalg.norm(easy - easy[:, -1:], axis=-1).max(axis=1) > JUMP / 2]
         return space.grid.cells[np.isin(space.grid.cells, rough).any(axis=1), -1]
 
     def is_sane(self, u: Array) -> bool:
