@@ -84,6 +84,15 @@ def test_a_twisted_layer_reconstructs_its_order_below_a_pitchfork():
     assert "order reconstruction" in run.summary()
 
 
+def test_a_small_well_has_one_state_with_no_director_on_its_diagonals():
+    equal = dict.fromkeys(("K1", "K2", "K3"), "6 pN")  # or else Qxy need not vanish there
+    run = lc.solve("nano-well", set={"thickness": "10 nm", "effort": 0, **equal}, jobs=1)
+    assert "Ground state: order reconstruction" in run.summary()
+    assert run.branches[["morse_index", "defects", "theta_mid"]].to_numpy().tolist() == [[0, 0, 0]]
+    eigenvalues = np.linalg.eigvalsh(run.state(0).q([3e-9, 3e-9], [3e-9, 7e-9]))
+    np.testing.assert_allclose(eigenvalues[:, 2], eigenvalues[:, 1], atol=1e-7)
+
+
 def test_a_thin_hybrid_layer_has_a_barrier_between_its_bent_states():
     run = lc.solve("order-reconstruction", jobs=1)
     assert run.branches.energy.tolist() == pytest.approx([3.939737e-4, 3.939737e-4, 5.020642e-4], rel=1e-6)

@@ -10,6 +10,7 @@ from bifurc_lc.fem.assembly import Form
 from bifurc_lc.fem.kernel import Layout
 from bifurc_lc.fem.peaks import peak_of
 from bifurc_lc.models.nematic.equations import Defect, Equations
+from bifurc_lc.models.nematic.observables import bounds, sample
 from bifurc_lc.models.q_tensor import tensors
 from bifurc_lc.models.q_tensor.anchoring import Clash, anchoring_form, clashes_of, held_tensors
 from bifurc_lc.models.q_tensor.defects import defects_of
@@ -18,6 +19,8 @@ from bifurc_lc.models.q_tensor.spokes import oriented
 from bifurc_lc.models.q_tensor.thermal import Thermal, ThermalEnergy
 from bifurc_lc.models.q_tensor.words import core_words
 from bifurc_lc.physics import landau
+
+NO_AXIS = 1e-4  # a smaller gap between the two largest eigenvalues is within the mesh's error
 
 
 class TensorEquations(Equations):
@@ -150,8 +153,9 @@ class TensorEquations(Equations):
         return core_words(self, u, self.defects(u))
 
     def observe(self, u: Array) -> dict[str, float]:
-        q = self.space.order(u)
-        return {
+        q, centre = self.space.order(u), sample(self, u, *np.mean(bounds(self), axis=0))
+        has_no_axis = tensors.gap_of(centre[: q.shape[1]]) < NO_AXIS  # its tilt would be that of rounding
+        return ({"theta_mid": 0.0} if has_no_axis else {}) | {
             "defects": len(defects_of(self, u)),
             "least_order": -peak_of(self, -tensors.order_of(q), q, lambda at: -tensors.order_of(at)),
             "biaxiality": peak_of(self, tensors.biaxiality_of(q), q, tensors.biaxiality_of),
