@@ -17,6 +17,8 @@ from bifurc_lc.physics.values import CellValues, MeshData, Shape
 DEFAULT_ROWS, PAPER_ROWS = 32, 8  # energies to about 1e-6; and the paper's coarsest mesh
 FINEST_COARSE_ROWS, FINEST_COARSE_LAYER = 32, 2048  # finer ones cost too much to search
 ROWS_PER_WAVE_IN_LAYER, ROWS_PER_FIELD_WAVE, ROWS_PER_TWIST = 4, 1.25, 2  # the fewest that keep every state
+ROWS_WITH_CORES = 16  # a search has cores as large as its cells, and with larger ones a well loses states
+ROWS_PER_CORE = 1.3  # across its radius, in a cell so small that fewer rows resolve it
 FINEST_MESH = 16384  # rounding outweighs what a finer one gains
 SMALLEST_RATIO = 1.4  # between successive meshes; below it their difference says little about the error
 FEW_UNKNOWNS = 30_000  # of a graded mesh, on which multigrid takes up to three times its usual steps
@@ -31,13 +33,20 @@ class WallRoles:
     held: frozenset[str]
     electrodes: frozenset[str]
     electric: bool
+    has_cores: bool = False  # the order parameter is a tensor
 
     @classmethod
     def of(cls, values: CellValues) -> "WallRoles":
         walls, electric = values.walls, values.field.is_electric
         held = (name for name, wall in walls.items() if wall.director is not None and wall.anchoring is None)
         electrodes = (name for name, wall in walls.items() if electric and wall.electrode is not None)
-        return cls(frozenset(walls), frozenset(held), frozenset(electrodes), electric)
+        return cls(
+            frozenset(walls),
+            frozenset(held),
+            frozenset(electrodes),
+            electric,
+            bool(values.material.core_radius),
+        )
 
 
 @dataclass(frozen=True)
@@ -62,8 +71,9 @@ class MeshPlan:
     refinements: tuple[str, ...] = ()
 
     def refined(self, refinement: str) -> "MeshPlan":
-        """This plan with its coarse mesh refined in places."""
-        return replace(self, refinements=(refinement,)) if refinement else self
+        """This plan with its coarse mesh refined in places. After a space, a model may add a word."""
+        forest = refinement.partition(" ")[0]
+        return replace(self, refinements=(forest,)) if forest else self
 
     @property
     def is_patterned(self) -> bool:
@@ -72,7 +82,8 @@ class MeshPlan:
 
     def rows_at(self, level: int) -> int:
         last = len(self.rows) - 1
-        ratio = STRIPS_RATIO if self.follows_state and self.is_patterned else 2
+        is_dear = self.is_patterned or (self.roles.has_cores and self.shape in ("rectangle", "ellipse"))
+        ratio = STRIPS_RATIO if self.follows_state and is_dear else 2
         return ceil(self.rows[min(level, last)] * ratio ** max(0, level - last))
 
     def columns_at(self, level: int) -> int:
@@ -129,7 +140,8 @@ class MeshPlan:
                 level - self.is_remeshed
             )
             nodes_per_cell = self.mesh.cells.shape[1]
-        return cells * (nodes_per_cell * (4 if self.roles.electric else 3) + 1)
+        order = 5 * nodes_per_cell if self.roles.has_cores else 3 * nodes_per_cell + 1
+        return cells * (order + nodes_per_cell * self.roles.electric)
 
 
 def with_finer_coarse_mesh(plan: MeshPlan, keeps_finest: bool) -> MeshPlan | None:
@@ -143,7 +155,7 @@ def with_finer_coarse_mesh(plan: MeshPlan, keeps_finest: bool) -> MeshPlan | Non
 
 def plan_meshes(samples: list[CellValues], mesh: int | None, coarse: int | None, is_paper: bool) -> MeshPlan:
     """Choose levels that resolve the cell at each of these samples, unless the user has chosen them."""
-    geometry = samples[0].geometry
+    geometry, has_cores = samples[0].geometry, WallRoles.of(samples[0]).has_cores
     field_number, twist_number = np.max([wavenumbers(values) for values in samples], axis=0)
     aspect = round(max(values.geometry.width / values.geometry.thickness for values in samples), 12)
     follows_state = not (mesh or is_paper)
@@ -159,6 +171,9 @@ def plan_meshes(samples: list[CellValues], mesh: int | None, coarse: int | None,
             2 * ceil(ROWS_PER_FIELD_WAVE * field_number / 2),
             8 * max(1, ceil(ROWS_PER_TWIST * twist_number / 8)),
         )
+        if has_cores:
+            cores = max(values.geometry.thickness / values.material.core_radius for values in samples)
+            needed = max(needed, min(ROWS_WITH_CORES, 2 * ceil(ROWS_PER_CORE * cores / 2)))
         wanted = min(needed, FINEST_COARSE_ROWS)
         grading = None
         if geometry.shape == "rectangle":
@@ -176,7 +191,8 @@ def plan_meshes(samples: list[CellValues], mesh: int | None, coarse: int | None,
         return _plan_imported(plan, mesh, coarse or max(wanted, 12), needed)
     adaptive = geometry.shape == "layer" and mesh is None
     final = mesh or (2 * wanted if adaptive else max(DEFAULT_ROWS, 2 * wanted))
-    if grading and (grading.is_singular or (follows_state and grading.columns)):
+    is_dear = follows_state and has_cores and not adaptive
+    if is_dear or (grading and (grading.is_singular or (follows_state and grading.columns))):
         final = mesh or ceil(STRIPS_RATIO * wanted)
     rows = (*(n for n in (wanted * 2**k for k in range(64)) if n * SMALLEST_RATIO <= final), final)
     resolves_cell = (final if is_paper else rows[0]) >= needed

@@ -54,7 +54,13 @@ class Outcome:
 
     def tables(self, study: dict[str, Any]) -> dict[str, "pd.DataFrame"]:
         """Those that are written, by name."""
-        from bifurc_lc.runs.folder.tables import build_tables, connections_table, loci_table, ramp_table
+        from bifurc_lc.runs.folder.tables import (
+            build_tables,
+            connections_table,
+            defects_table,
+            loci_table,
+            ramp_table,
+        )
 
         tables = build_tables(study, self.states, self.events, self.curves)
         if study["parameter"]:
@@ -63,6 +69,8 @@ class Outcome:
             tables["connections"] = connections_table(self.connections)
             if study["over"]:
                 tables["loci"] = loci_table(study, self.loci)
+        if any("defects" in about for about in self.states):
+            tables["defects"] = defects_table(self.states)
         return tables
 
     def summary(self, in_words: Wording) -> dict[str, Any]:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from bifurc_lc._types import Array
 from bifurc_lc.continuation.curve import Meshed
 from bifurc_lc.continuation.protocol import Options
-from bifurc_lc.continuation.remeshing import as_guess, resolve, shared_meshes
+from bifurc_lc.continuation.remeshing import as_guess, energy_of, resolve, shared_meshes
 from bifurc_lc.continuation.search.attempts import Found
 from bifurc_lc.continuation.search.deflated import search
 from bifurc_lc.continuation.search.paper import run_algorithm
@@ -98,6 +98,10 @@ def _by_search(
             outcome.set_aside.add(Status.UNCONFIRMED)
             continue
         images = {i: s.source[1] for i, s in enumerate(findings.states) if s.source and s.source[0] == source}
+        if start.mesh:
+            energy = energy_of(family, 0.0, start)
+            gained = _gained_images(family.on(start.mesh), start.u, [*images.values()])
+            images |= {-1 - len(ids) - i: symmetry for i, symmetry in enumerate(gained)}
         ids |= {number: len(ids) + i for i, number in enumerate([source, *images])}
         labels = [tasks.Label(ids[number], ids[number], images.get(number)) for number in (source, *images)]
         is_minor = findings.states[source].index > 1 and family.follows_state and not family.is_cheap
@@ -113,15 +117,29 @@ def _by_search(
     ]
 
 
+def _gained_images(family: CellFamily, u: Array, known: list[int]) -> Iterator[int]:
+    """The symmetries that give further images of a state, which may have broken them on its own mesh."""
+    problem = family.at(0.0)
+    states = [u, *(problem.symmetry.image(u, number) for number in known)]
+    for number in range(problem.symmetry.count):
+        if find_same(problem, image := problem.symmetry.image(u, number), states) is None:
+            states.append(image)
+            yield number
+
+
 def _on_own_meshes(
     checkpoints: Checkpoints, family: CellFamily, options: Options, states: list[Found]
 ) -> list[Meshed | None]:
     """Each state as a guess on the mesh that it is to have; None if only a poor mesh has it.
 
-    A saddle that is too high to set a barrier keeps the mesh of the search.
+    A saddle that is too high to set a barrier keeps the mesh of the search, unless that has other equations.
     """
     resolved: list[Meshed | None] = [Meshed(found.u) for found in states]
-    rough = [i for i, found in enumerate(states) if found.index <= 1 and family.mesh_for(0.0, found.u)]
+    rough = [
+        i
+        for i, found in enumerate(states)
+        if (found.index <= 1 or family.variants) and family.mesh_for(0.0, found.u)
+    ]
     calls = [(options, 0.0, states[i].u) for i in rough]
     for i, found in zip(rough, checkpoints.map(resolve, family, calls), strict=True):
         resolved[i] = found

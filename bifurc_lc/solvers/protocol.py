@@ -52,7 +52,7 @@ class Equations(Protocol):
         """The blocks A and B of [[A, Bᵀ], [B, 0]], each always with the same pattern."""
 
     def admit(self, u: Array) -> Array:
-        """A copy of `u` with its fixed unknowns set."""
+        """A copy of `u` with its fixed unknowns set, and any that are far stiffer than the rest."""
         return u.copy()
 
     def settle(self, u: Array) -> Array:
@@ -194,3 +194,11 @@ class Problem(Equations, Structure, Protocol):
     @property
     def symmetry(self) -> Symmetry:
         return Plain()
+
+    def core_shifts(self, u: Array) -> tuple[Array, Array, Array, Array] | None:
+        """For shifts of the mesh that each carry a small core along, with `u` as it is; None without any.
+
+        These are the energy's first and second derivatives, the residual's derivatives, and rows that keep
+        the cores where they are on the mesh.
+        """
+        return None

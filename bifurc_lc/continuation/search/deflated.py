@@ -25,7 +25,8 @@ from bifurc_lc.continuation.search.connections import Joiner
 from bifurc_lc.continuation.search.schedule import Plan, Queue, Scope
 from bifurc_lc.continuation.stability import is_borne_out
 from bifurc_lc.continuation.status import Note, Status
-from bifurc_lc.solvers.metric import find_same
+from bifurc_lc.solvers.metric import NEAR, distances, find_same
+from bifurc_lc.solvers.protocol import Problem
 from bifurc_lc.solvers.spectrum import typical_eigenvalue
 
 LEVEL = 3e-3  # of a typical eigenvalue: energies this near may be those of ripples in one flat valley
@@ -77,7 +78,33 @@ def search(
     work = _Search(family, runner, options, value, Plan.of(scope, family, options), classes)
     work.begin(known, first_number)
     work.run()
-    return work.result(work.connect() if scope == Scope.ALONE else {})
+    result = work.result(work.connect() if scope == Scope.ALONE else {})
+    for mesh in family.variants:
+        probe = search(family.on(mesh), runner, options, value, Scope.PROBE, (), classes, first_number)
+        result = _merged(family.at(value), result, probe)
+    return result
+
+
+def _merged(problem: Problem, first: SearchResult, second: SearchResult) -> SearchResult:
+    """The first search's findings, and those of a variant that are like none of them."""
+    states, numbers = [*first.states], dict[int, int]()
+    for i, found in enumerate(second.states):
+        origin = found.source[0] if found.source else i
+        gaps = distances(problem, found.u, [state.u for state in first.states])
+        gaps[[state.index != found.index for state in first.states]] = np.inf
+        if gaps.min(initial=np.inf) < NEAR:
+            numbers[i] = int(gaps.argmin())
+        else:
+            is_image = found.source and numbers[origin] >= len(first.states)
+            source = (numbers[origin], found.source[1]) if found.source and is_image else None
+            numbers[i], states = len(states), [*states, replace(found, source=source)]
+    return replace(
+        first,
+        states=states,
+        set_aside=sorted({*first.set_aside} | {*second.set_aside} - {Status.PINNED}),
+        left_out=first.left_out + second.left_out,
+        classes=sorted({*first.classes, *second.classes}),
+    )
 
 
 class _Search:

@@ -22,6 +22,9 @@ class Row(TypedDict, total=False):
     total_twist: float
     barrier: float
     relaxation_time: float
+    defects: int
+    least_order: float
+    biaxiality: float
     locus: int
     time: float  # of a state of a switch
     morse_index: int
@@ -64,6 +67,8 @@ class StateRecord(TypedDict, total=False):
     doubts: list[str]
     sign_class: int
     charge: float | None
+    defects: list[dict[str, Any]]  # each with its x, y and strength, where defects have cores
+    core_words: str
     drift: float
     at: dict[str, float]
     mesh: dict[str, Any]
@@ -73,12 +78,13 @@ class StateRecord(TypedDict, total=False):
 AXES = ("value", "over")
 MEASURED = ("capacitance", "retardation", "transmission")
 TWISTS = ("psi_m", "total_twist")  # between plates only
+CORES = ("defects", "least_order", "biaxiality")  # of the Q-tensor only
 # Not in every format. A parameter of the same name takes the place of such a column.
-NEWER = (*TWISTS, "barrier", "stripe_direction", "relaxation_time")
+NEWER = (*TWISTS, "barrier", "stripe_direction", "relaxation_time", *CORES)
 BRANCHES = (
     *("branch", "state", *AXES, "theta_m", "energy", "morse_index", "stable", "eigenvalue", "ground_state"),
     *("theta_m_exact", "energy_exact", "theta_m_error", "energy_error", "mesh_error", "residual", "defect"),
-    *("mesh", "theta_mid", *MEASURED, *TWISTS, "barrier", "relaxation_time"),
+    *("mesh", "theta_mid", *MEASURED, *TWISTS, "barrier", "relaxation_time", *CORES),
 )
 EVENTS = (
     *("kind", *AXES, "branch", "theta_m", "energy", "multiplicity", "wavenumber", "exact", "theta_mid"),
@@ -89,10 +95,11 @@ EVENTS = (
 LEVELS = tuple(LevelRow.__annotations__)
 CURVES = (
     *("branch", *AXES, "theta_m", "energy", "morse_index", "stable"),
-    *("theta_m_exact", "energy_exact", "theta_mid", *MEASURED, *TWISTS),
+    *("theta_m_exact", "energy_exact", "theta_mid", *MEASURED, *TWISTS, *CORES),
 )
 TABLES = {"branches": BRANCHES, "events": EVENTS, "levels": LEVELS, "curves": CURVES}
 CONNECTIONS = tuple(ConnectionRow.__annotations__)
+DEFECTS = ("state", "x", "y", "strength")
 LOCI = ("locus", "kind", *AXES, "theta_m", "energy")
 ANGLES = ("theta_m", "theta_mid", *TWISTS)
 TRACE = ("leg", "time", "value", "theta_m", "theta_mid", "energy", *MEASURED, *TWISTS, "state")

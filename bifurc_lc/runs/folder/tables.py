@@ -15,6 +15,8 @@ from bifurc_lc.runs.folder.rows import (
     AXES,
     BRANCHES,
     CONNECTIONS,
+    CORES,
+    DEFECTS,
     FLAGS,
     LOCI,
     MEASURED,
@@ -54,7 +56,9 @@ def build_tables(
         branches["ground_state"] = pd.array([None] * len(branches), dtype="boolean")
     names = axis_names(study)
     unused = [
-        c for c in (*MEASURED, *TWISTS) if branches[c].isna().all() and tables["curves"][c].isna().all()
+        c
+        for c in (*MEASURED, *TWISTS, *CORES)
+        if branches[c].isna().all() and tables["curves"][c].isna().all()
     ]
     unused += ["relaxation_time"] * bool(branches["relaxation_time"].isna().all())
     unused += [column for column in NEWER if column in names.values()]
@@ -76,6 +80,11 @@ def connections_table(rows: list[ConnectionRow]) -> pd.DataFrame:
     return _typed(pd.DataFrame(rows, columns=[*CONNECTIONS]))
 
 
+def defects_table(states: list[StateRecord]) -> pd.DataFrame:
+    rows = [{"state": about["row"]["state"], **each} for about in states for each in about.get("defects", ())]
+    return _typed(pd.DataFrame(rows, columns=[*DEFECTS]))
+
+
 def loci_table(study: dict[str, Any], rows: list[Row]) -> pd.DataFrame:
     names, table = axis_names(study), _typed(pd.DataFrame(rows, columns=[*LOCI]))
     own = {"locus": "locus number"} if "locus" in names.values() else {}
@@ -84,7 +93,13 @@ def loci_table(study: dict[str, Any], rows: list[Row]) -> pd.DataFrame:
 
 def _typed(table: pd.DataFrame, parameters: Iterable[str] = ()) -> pd.DataFrame:
     kinds = {"kind": str, **dict.fromkeys(WHOLE_NUMBERS, "int64"), **dict.fromkeys(FLAGS, bool)}
-    kinds |= {"saddle": "int64", "state_a": "Int64", "state_b": "Int64", "locus number": "int64"}
+    kinds |= {
+        "saddle": "int64",
+        "state_a": "Int64",
+        "state_b": "Int64",
+        "defects": "Int64",
+        "locus number": "int64",
+    }
     kinds |= dict.fromkeys(parameters, float)
     return table.astype({column: kinds.get(column, float) for column in table.columns})
 
@@ -142,7 +157,7 @@ def read_table(path: Path, words: Iterable[int]) -> pd.DataFrame:
 def read_tables(folder: Path, manifest: dict[str, Any]) -> dict[str, pd.DataFrame]:
     names = {_as_text(name): name for name in axis_names(manifest["study"]).values()}
     tables = {}
-    optional = {"ramp": BRANCHES, "connections": CONNECTIONS, "loci": LOCI}
+    optional = {"ramp": BRANCHES, "connections": CONNECTIONS, "loci": LOCI, "defects": DEFECTS}
     for name, columns in (TABLES | {k: v for k, v in optional.items() if k in manifest["rows"]}).items():
         try:
             # Read as text: Python then parses each number exactly, which not every pandas does.
@@ -150,7 +165,7 @@ def read_tables(folder: Path, manifest: dict[str, Any]) -> dict[str, pd.DataFram
             for flag in {*FLAGS} & {*table.columns}:
                 table[flag] = table[flag] == "True"
             words = [*table.columns[:1]] * (name == "ramp")
-            parameters = () if name == "connections" else names.values()
+            parameters = () if name in ("connections", "defects") else names.values()
             tables[name] = table[words].astype(str).join(_typed(table.drop(columns=words), parameters))
             if manifest["study"].get("ramp") and "ground_state" in table:
                 tables[name]["ground_state"] = pd.array([None] * len(table), dtype="boolean")

@@ -171,6 +171,11 @@ def _check_order(times: list[float], until: float | None, unit: str) -> None:
 
 
 def _check_cell(cell: Cell, axis: Axis) -> None:
+    if (values := cell.values()).material.core_radius and values.geometry.shape != "layer":
+        raise InputError(
+            "switch takes the Q-tensor only in a layer, since no mesh follows a core in time. "
+            'Set model = "director", or use sweep.'
+        )
     first, *others = (cell.values({axis.parameter.key: value}) for value in axis.values)
     if rotational_viscosity(first.material) is None:
         example = keys.example_at(("material", "gamma1"), cell.physical)
