@@ -80,6 +80,14 @@ def test_stages_come_first_and_only_later_starts_are_cut_short_by_the_budget():
     queue = Queue(Plan(Scope.SWEEP, budget=10, random_starts=0))
     queue.add([(Source.PUSH, 2, "later"), (Source.PUSH, 1, "sooner"), (Source.SEED, 0, "seed")])
     assert [queue.next_batch(), queue.next_batch()] == [["seed"], ["sooner", "later"]]
-    queue.charge(10)
+    queue.charge(10, has_found=True)
     queue.add([(Source.PUSH, 1, "too late"), (Source.WELL, 0, "well")])
     assert [queue.next_batch(), queue.next_batch(), queue.ran_dry] == [["well"], [], False]
+
+
+@pytest.mark.parametrize(("has_found", "batch"), [(True, ["push"]), (False, [])])
+def test_a_search_that_finds_nothing_loses_patience_before_its_budget_is_spent(has_found, batch):
+    queue = Queue(Plan(Scope.ALONE, budget=100, random_starts=0, patience=10))
+    queue.add([(Source.PUSH, 1, "push")])
+    queue.charge(10, has_found)
+    assert queue.next_batch() == batch

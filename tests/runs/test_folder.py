@@ -16,7 +16,7 @@ from bifurc_lc.runs.folder import files as run_folder
 from bifurc_lc.runs.folder.states import read_state, write_state
 from bifurc_lc.runs.workers import memory
 
-STORED, STORED_2 = (Path(__file__).parent / f"format-{number}" for number in (1, 2))
+STORED, STORED_2, STORED_3 = (Path(__file__).parent / f"format-{number}" for number in (1, 2, 3))
 
 
 def sweep(out, **options):
@@ -205,6 +205,7 @@ def test_the_call_that_made_a_folder_of_format_1_gives_it_back(tmp_path):
     [
         *(STORED / name for name in ("rectangle", "ellipse", "mesh")),
         *(STORED_2 / name for name in ("map", "strips", "relief", "film-mesh", "periodic-mesh")),
+        *(STORED_3 / f"refined-{shape}" for shape in ("layer", "rectangle", "ellipse")),
     ],
     ids=lambda folder: f"{folder.parent.name} {folder.name}",
 )
