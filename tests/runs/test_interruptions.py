@@ -79,12 +79,12 @@ def test_a_sweep_that_is_stopped_in_every_way_ends_with_the_same_tables(undistur
     kept = {}
     for number, part, count in (
         (signal.SIGKILL, "work", 2),
-        (signal.SIGTERM, "work", 12),
         (signal.SIGKILL, "states", 1),
-        (signal.SIGINT, "states", 45),
+        (signal.SIGINT, "states", 20),
+        (signal.SIGTERM, "work", 12),
     ):
-        process = start(tmp_path, "--jobs", "2")
-        wait_until(lambda part=part, count=count: len(stored(tmp_path, part)) >= count)
+        goal, process = len(stored(tmp_path, part)) + count, start(tmp_path, "--jobs", "2")
+        wait_until(lambda part=part, goal=goal: len(stored(tmp_path, part)) >= goal)
         children = psutil.Process(process.pid).children(recursive=True)
         process.send_signal(number)
         errors = process.communicate(timeout=20)[1]

@@ -14,7 +14,7 @@ from bifurc_lc.continuation.protocol import Family, Options
 from bifurc_lc.continuation.remeshing import carried, solve_on
 from bifurc_lc.continuation.status import GIVEN_UP, Status
 from bifurc_lc.solvers.metric import CLOSE, FAR, SAME_STATE
-from bifurc_lc.solvers.newton import FEW_STEPS
+from bifurc_lc.solvers.newton import FEW_STEPS, newton
 from bifurc_lc.solvers.spectrum import Spectrum, least_significant
 from bifurc_lc.solvers.walk import AIMED_STRAIN, LARGEST_CORRECTION, STRETCH, Trial, turning_strain, walk
 
@@ -128,7 +128,15 @@ class _Branch:
         if can_refine and events == []:
             self._take_more_care()
             return None
-        return events
+        # Of two soft modes, the one that the mesh holds may have crossed unseen behind the other.
+        is_gain = events and not (count or turns) and family.is_cheap
+        return [] if is_gain and self._is_unstable_on_next_mesh(arc.b) else events
+
+    def _is_unstable_on_next_mesh(self, point: Point) -> bool:
+        family = self._corrector.family
+        problem = family.at(point.value, 1)
+        u = newton(problem, family.lift(point.u, 1), self._corrector.accuracy)
+        return u is None or Spectrum.at(problem, u).index > 0
 
     def _take_more_care(self) -> None:
         """Go on with a finer mesh, since this one has made an event; from farther back, if need be."""
