@@ -48,7 +48,7 @@ def compute(
         has_no_limit = any(Remark.NO_LIMIT in about["doubts"] for about in outcome.states)
         if (
             settings.coarse_mesh
-            or plans[0].follows_state
+            or (plans[0].follows_state and plans[0].shape != "layer")
             or settings.strategy == "paper"
             or has_no_limit
             or refinements == MOST_REFINEMENTS
