@@ -4,7 +4,7 @@ import pytest
 from census import layers, sections
 
 
-@pytest.mark.parametrize("seed", [1, 10, 14])
+@pytest.mark.parametrize("seed", [1, 10, 14, 62])
 def test_a_random_layer_agrees_with_an_independent_solver(seed, monkeypatch):
     monkeypatch.setattr(layers, "STARTS", 4)
     assert layers.faults(seed) == []
