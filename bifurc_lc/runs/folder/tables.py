@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Iterable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -156,25 +157,34 @@ def read_table(path: Path, words: Iterable[int]) -> pd.DataFrame:
 
 def read_tables(folder: Path, manifest: dict[str, Any]) -> dict[str, pd.DataFrame]:
     names = {_as_text(name): name for name in axis_names(manifest["study"]).values()}
-    tables = {}
     optional = {"ramp": BRANCHES, "connections": CONNECTIONS, "loci": LOCI, "defects": DEFECTS}
-    for name, columns in (TABLES | {k: v for k, v in optional.items() if k in manifest["rows"]}).items():
-        try:
-            # Read as text: Python then parses each number exactly, which not every pandas does.
-            table = pd.read_csv(folder / f"{name}.csv", dtype=object).rename(columns=names)
-            for flag in {*FLAGS} & {*table.columns}:
-                table[flag] = table[flag] == "True"
-            words = [*table.columns[:1]] * (name == "ramp")
-            parameters = () if name in ("connections", "defects") else names.values()
-            tables[name] = table[words].astype(str).join(_typed(table.drop(columns=words), parameters))
-            if manifest["study"].get("ramp") and "ground_state" in table:
-                tables[name]["ground_state"] = pd.array([None] * len(table), dtype="boolean")
-            missing = {*columns} - {*AXES, *MEASURED, *NEWER, *table.columns}
-            is_whole = not missing and len(table) == manifest["rows"][name]
-        except (OSError, ValueError, KeyError):
-            is_whole = False
-        if not is_whole:
-            raise InputError(
-                f"{folder / name}.csv is missing or damaged. Run the same command again to rebuild it."
-            )
-    return tables
+
+    def read(path: Path) -> pd.DataFrame:
+        # Read as text: Python then parses each number exactly, which not every pandas does.
+        table = pd.read_csv(path, dtype=object).rename(columns=names)
+        for flag in {*FLAGS} & {*table.columns}:
+            table[flag] = table[flag] == "True"
+        words = [*table.columns[:1]] * (path.stem == "ramp")
+        parameters = () if path.stem in ("connections", "defects") else names.values()
+        table = table[words].astype(str).join(_typed(table.drop(columns=words), parameters))
+        if manifest["study"].get("ramp") and "ground_state" in table:
+            table["ground_state"] = pd.array([None] * len(table), dtype="boolean")
+        return table
+
+    stored = TABLES | {k: v for k, v in optional.items() if k in manifest["rows"]}
+    return {
+        name: read_whole(folder, manifest, name, {*columns} - {*AXES, *MEASURED, *NEWER}, read)
+        for name, columns in stored.items()
+    }
+
+
+def read_whole(
+    folder: Path, manifest: dict[str, Any], name: str, needed: set[str], read: Callable[[Path], pd.DataFrame]
+) -> pd.DataFrame:
+    """The table of this name, if it has the columns that are `needed` and all of its rows."""
+    path = folder / f"{name}.csv"
+    with suppress(OSError, ValueError, KeyError):
+        table = read(path)
+        if needed <= {*table.columns} and len(table) == manifest["rows"][name]:
+            return table
+    raise InputError(f"{path} is missing or damaged. Run the same command again to rebuild it.")

@@ -7,9 +7,8 @@ import numpy as np
 import pandas as pd
 
 from bifurc_lc.continuation.status import Status
-from bifurc_lc.errors import InputError
 from bifurc_lc.runs.folder.rows import MEASURED, TIMES, TRACE, TWISTS
-from bifurc_lc.runs.folder.tables import build_tables, read_table
+from bifurc_lc.runs.folder.tables import build_tables, read_table, read_whole
 
 _KINDS = {"leg": "int64", "state": "Int64", "quantity": str, "overshoots": bool}
 
@@ -32,19 +31,13 @@ def trace_tables(
 
 
 def read_traces(folder: Path, manifest: dict[str, Any]) -> dict[str, pd.DataFrame]:
-    tables = {}
-    for name, columns in (("trace", TRACE), ("times", TIMES)):
-        try:
-            table = tables[name] = _typed(read_table(folder / f"{name}.csv", ()))
-            missing = {*columns} - {"value", *MEASURED, *TWISTS, *table.columns}
-            is_whole = not missing and len(table) == manifest["rows"][name]
-        except (OSError, ValueError, KeyError):
-            is_whole = False
-        if not is_whole:
-            raise InputError(
-                f"{folder / name}.csv is missing or damaged. Run the same command again to rebuild it."
-            )
-    return tables
+    def read(path: Path) -> pd.DataFrame:
+        return _typed(read_table(path, ()))
+
+    return {
+        name: read_whole(folder, manifest, name, {*columns} - {"value", *MEASURED, *TWISTS}, read)
+        for name, columns in (("trace", TRACE), ("times", TIMES))
+    }
 
 
 def with_stored_states(study: dict[str, Any], tables: dict[str, pd.DataFrame]) -> dict[str, pd.DataFrame]:
