@@ -44,11 +44,20 @@ def reporting_errors(on_interruption: Callable[[], str] = lambda: "Interrupted."
     except MemoryError:
         say("Error: memory ran out. Lower --mesh or --jobs; stored work is kept.", is_error=True)
         raise typer.Exit(FAILED) from None
-    except KeyboardInterrupt:
+    except (KeyboardInterrupt, Exception) as error:
+        if not _comes_of_interruption(error):
+            raise
         say(on_interruption(), is_error=True)
         raise typer.Exit(INTERRUPTED) from None
     finally:
         signal.signal(signal.SIGTERM, previous)
+
+
+def _comes_of_interruption(error: BaseException | None) -> bool:
+    """A library that Ctrl-C stops half-way, as in its import, may raise an error of its own."""
+    if error is None:
+        return False
+    return isinstance(error, KeyboardInterrupt) or _comes_of_interruption(error.__context__)
 
 
 def early_answers(quiet: bool) -> Callable[[str], None] | None:

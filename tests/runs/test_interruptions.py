@@ -6,12 +6,15 @@ import signal
 import socket
 import subprocess
 import sys
+import threading
 import time
 
 import psutil
 import pytest
+import typer
 
 import bifurc_lc as lc
+from bifurc_lc.cli.terminal import reporting_errors
 from bifurc_lc.runs.folder.files import atomic
 from bifurc_lc.runs.workers import handover
 from bifurc_lc.runs.workers.pool import Failure, Workers
@@ -172,18 +175,52 @@ def test_an_address_where_nothing_listens_is_refused(tmp_path):
     assert not (tmp_path / "run").exists()
 
 
-def test_an_interruption_waits_for_the_end_of_a_write(tmp_path):
-    steps, previous = [], signal.signal(signal.SIGINT, signal.default_int_handler)
+@pytest.fixture
+def interruptible():
+    previous = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, previous)
+
+
+def test_an_interruption_while_the_workers_start_stops_them_cleanly(interruptible, monkeypatch):
+    start_thread, before = threading.Thread.start, {*workers_of(psutil.Process())}
+
+    def interrupt_and_start(thread):
+        if threading.current_thread() is threading.main_thread():
+            signal.raise_signal(signal.SIGINT)
+        start_thread(thread)
+
+    workers = Workers(2)
+    with monkeypatch.context() as patch:
+        patch.setattr(threading.Thread, "start", interrupt_and_start)
+        with pytest.raises(KeyboardInterrupt):
+            workers.start()
+    children = {*workers_of(psutil.Process())} - before
+    workers.close()
+    assert have_ended(children)
+
+
+def test_an_error_that_an_interruption_causes_is_reported_as_that(capsys):
+    def load_library():
+        try:
+            raise KeyboardInterrupt
+        except KeyboardInterrupt as error:
+            raise ImportError("initialization failed") from error
+
+    with pytest.raises(typer.Exit) as end, reporting_errors():
+        load_library()
+    assert (end.value.exit_code, capsys.readouterr().err) == (130, "Interrupted.\n")
+
+
+def test_an_interruption_waits_for_the_end_of_a_write(interruptible, tmp_path):
+    steps = []
 
     def write():
         with atomic(tmp_path / "file"):
             signal.raise_signal(signal.SIGINT)
             steps.append("went on")
 
-    try:
-        with pytest.raises(KeyboardInterrupt):
-            write()
-    finally:
-        signal.signal(signal.SIGINT, previous)
+    with pytest.raises(KeyboardInterrupt):
+        write()
     assert steps == ["went on"]
     assert not list(tmp_path.iterdir())

@@ -4,8 +4,6 @@ import errno
 import json
 import os
 import re
-import signal
-import threading
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from importlib import metadata
@@ -18,6 +16,7 @@ from bifurc_lc._version import __version__
 from bifurc_lc.errors import InputError, RunError
 from bifurc_lc.runs.folder import lock
 from bifurc_lc.runs.folder.rows import TABLES
+from bifurc_lc.runs.interruptions import uninterrupted
 from bifurc_lc.runs.study import MESH_COPY
 
 FORMAT = 3  # docs/results.md says what each format adds
@@ -64,27 +63,13 @@ def _changing(path: Path) -> Iterator[None]:
 
 
 @contextmanager
-def _uninterrupted() -> Iterator[None]:
-    """Hold back Ctrl-C and SIGTERM. A zip file that is stopped half-way raises an error of its own."""
-    is_main, held = threading.current_thread() is threading.main_thread(), list[int]()
-    numbers = [n for n in (signal.SIGINT, signal.SIGTERM) if is_main and callable(signal.getsignal(n))]
-    handlers = {n: signal.signal(n, lambda number, _: held.append(number)) for n in numbers}
-    try:
-        yield
-    finally:
-        for number, handler in handlers.items():
-            signal.signal(number, handler)
-        for caught in held[:1]:
-            signal.raise_signal(caught)
-
-
-@contextmanager
 def atomic(path: Path, durable: bool = False) -> Iterator[IO[bytes]]:
     """Write beside `path`, then rename. Files with checksums need not be `durable`: damage shows."""
     temporary = path.with_name(f".{path.name}.tmp")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
-        with _uninterrupted(), temporary.open("wb") as file:
+        # A zip file that is stopped half-way raises an error of its own.
+        with uninterrupted(), temporary.open("wb") as file:
             yield file
             if durable:
                 file.flush()

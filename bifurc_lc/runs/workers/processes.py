@@ -21,6 +21,7 @@ from joblib.externals.loky import BrokenProcessPool, ProcessPoolExecutor, proces
 
 from bifurc_lc._allocator import keep_freed_memory
 from bifurc_lc._threads import ONE_THREAD
+from bifurc_lc.runs.interruptions import uninterrupted
 from bifurc_lc.runs.workers import handover
 
 AHEAD = 2  # tasks handed over for each worker: as many as loky's queue takes at once
@@ -37,7 +38,8 @@ class Processes:
         self._executor = self._new_executor()
         self._handed: set[Future] = set()
         stack.callback(self._stop)
-        self._handed |= {self._executor.submit(_load_libraries) for _ in range(count)}
+        for _ in range(count):
+            self._submit(_load_libraries)
 
     def results(self, calls: list[Callable[[], Any]]) -> Generator[Any, None, None]:
         """The results as they finish. If a worker dies, this raises `death`, and new ones take over."""
@@ -56,8 +58,13 @@ class Processes:
     def _hand_over(self, waiting: Iterator[Callable[[], Any]]) -> bool:
         """Fill the queue, and say whether any task is under way."""
         for call in islice(waiting, AHEAD * self._count - len(self._handed)):
-            self._handed.add(self._executor.submit(_call_and_send, call, self._folder))
+            self._submit(_call_and_send, call, self._folder)
         return bool(self._handed)
+
+    def _submit(self, *call: Any) -> None:
+        # loky may start a thread and its workers here, and cannot be shut down if that is cut short.
+        with uninterrupted():
+            self._handed.add(self._executor.submit(*call))
 
     def _stop(self) -> None:
         # loky prints a traceback if it is stopped before it has queued all that it was given.
