@@ -22,6 +22,7 @@ ROWS_PER_CORE = 1.3  # across its radius, in a cell so small that fewer rows res
 FINEST_MESH = 16384  # rounding outweighs what a finer one gains
 SMALLEST_RATIO = 1.4  # between successive meshes; below it their difference says little about the error
 FEW_UNKNOWNS = 30_000  # of a graded mesh, on which multigrid takes up to three times its usual steps
+VERY_FEW_UNKNOWNS = 6000  # of an even mesh: its factors cost less than the cycles that a saddle needs
 STRIPS_RATIO = 1.5  # with strips, to the mesh that is reported: energies to a few parts in 10⁴
 
 
@@ -129,7 +130,8 @@ class MeshPlan:
         """Or else solved by multigrid, whose relaxation stalls in the thin cells round strips."""
         if not level or self.shape == "layer" or (self.grading and self.grading.is_singular):
             return True
-        return bool(self.grading or self.refinements) and self.unknowns_at(level) < FEW_UNKNOWNS
+        limit = FEW_UNKNOWNS if self.grading or self.refinements else VERY_FEW_UNKNOWNS * self.follows_state
+        return self.unknowns_at(level) < limit
 
     def unknowns_at(self, level: int) -> int:
         """An estimate that builds no mesh. A node of a dielectric has one, but counts for its storage."""

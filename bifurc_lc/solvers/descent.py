@@ -8,7 +8,16 @@ import numpy as np
 from bifurc_lc._types import Array
 from bifurc_lc.solvers.linear.direct import SingularError
 from bifurc_lc.solvers.linear.linearisation import Border, Linearisation, Work, rounding_shift
-from bifurc_lc.solvers.metric import CLOSE, SAME_STATE, distances, largest, norm, phase_conditions, unbalanced
+from bifurc_lc.solvers.metric import (
+    CLOSE,
+    SAME_STATE,
+    distances,
+    largest,
+    norm,
+    orthonormal,
+    phase_conditions,
+    unbalanced,
+)
 from bifurc_lc.solvers.newton import (
     LONGEST_STEP,
     ROUNDING_STEP,
@@ -42,15 +51,14 @@ def flow_stepper(problem: Problem, u: Array, shift: float, work: Work) -> tuple[
         stepper, shift = flow_stepper(reduction.problem, v, shift, work)
         return lambda residual: reduction.extended(stepper(reduction.reduced_force(residual))), shift
     linearisation = Linearisation(problem, u, work)
-    while (found := _downhill(linearisation, shift)) is None:
+    while (found := _downhill(linearisation, shift, phase_conditions(problem, u))) is None:
         shift = max(SHRINK * shift, problem.stiffness / 10)
     return found, shift
 
 
-def _downhill(linearisation: Linearisation, shift: float | Array) -> Stepper | None:
-    """The map from a residual to a step, if every mode decays with this shift."""
+def _downhill(linearisation: Linearisation, shift: float | Array, held: Array) -> Stepper | None:
+    """The map from a residual to a step across the rows `held`, if every mode decays with this shift."""
     linearisation.work.newton_steps += 1
-    held = phase_conditions(linearisation.problem, linearisation.u)
     if count_unstable(factorisation := linearisation.shifted(shift), held) > 0:
         return None
     border = Border.holding(held)
@@ -78,7 +86,7 @@ class _EvenFlow:
         return problem.manifold.retract(u, step), step, False
 
 
-class _LocalFlow:
+class LocalFlow:
     """Steps that spare factorisations: each node's shift grows with its own force (Levenberg and Marquardt).
 
     So one violent spot, such as the edge of a strip, does not hold all the rest to its short time step.
@@ -89,12 +97,14 @@ class _LocalFlow:
         self._shift: float | None = None
         self._damping = FIRST_DAMPING
 
-    def step(self, u: Array, residual: Array) -> tuple[Array, Array, bool]:
+    def step(self, u: Array, residual: Array, *across: Array) -> tuple[Array, Array, bool]:
+        """As that of the even flow. The state moves only across any directions that are given."""
         problem, linearisation = self._problem, Linearisation(self._problem, u, self._work)
+        held = orthonormal(problem, np.vstack([problem.symmetry.neutral_modes(u), *across])) * problem.mass
         forces = _nodal_forces(linearisation, residual)
         typical = norm(problem, forces) / norm(problem, np.ones(len(u)))
         shift, is_free = typical / 2 if self._shift is None else self._shift, True
-        while not (stepper := _downhill(linearisation, shift + self._damping * forces)):
+        while not (stepper := _downhill(linearisation, shift + self._damping * forces, held)):
             shift, is_free, self._damping = max(SHRINK * shift, typical), False, 2 * self._damping
         self._shift = max(shift / (SHRINK**1.5 if is_free else SHRINK_AFTER_LONG), rounding_shift(problem))
         self._damping = max(1.0, min(self._damping, 2 * FIRST_DAMPING) / 2)
@@ -136,7 +146,7 @@ def descend(
     """
     u, short = problem.settle(u), np.inf
     is_dear = problem.is_dear and not (problem.reduction and problem.reduction.reduced(u) is not None)
-    flow = (_LocalFlow if is_dear else _EvenFlow)(problem, work, longest)
+    flow = (LocalFlow if is_dear else _EvenFlow)(problem, work, longest)
     try:
         for _ in range(round(TRAVEL / longest)):
             residual = problem.residual(u)

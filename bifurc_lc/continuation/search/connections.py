@@ -2,7 +2,8 @@
 
 from collections.abc import Hashable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
-from itertools import combinations
+from functools import partial
+from itertools import chain, combinations
 from typing import Generic, TypeVar
 
 from bifurc_lc._tolerances import SAFETY
@@ -14,6 +15,7 @@ from bifurc_lc.solvers.linear.linearisation import Work
 from bifurc_lc.solvers.metric import distances, find_same
 from bifurc_lc.solvers.mountain_pass import crest, passes
 from bifurc_lc.solvers.newton import newton
+from bifurc_lc.solvers.protocol import Problem
 from bifurc_lc.solvers.spectrum import Spectrum
 
 MOST_STRINGS = 4  # at unit effort; each costs about ten descents
@@ -33,7 +35,7 @@ class Joiner(Generic[Name]):
 
     def __init__(self, family: Family, runner: Runner, options: Options) -> None:
         self._family, self._runner, self._options = family, runner, options
-        self._tried: list[tuple[Name, Name]] = []
+        self._tried: dict[tuple[Name, Name], tuple[float, ...]] = {}  # each pair with its `_likeness`
 
     def sides(self, value: float, saddles: list[Array], wells: list[Array], mesh: str = "") -> list[Sides]:
         """Descend from each saddle both ways. A descent ends early if it is bound for one of these wells."""
@@ -91,12 +93,35 @@ class Joiner(Generic[Name]):
         known: list[Array],
     ) -> Iterator[Array]:
         """Saddles that are not `known`, from strings between the unjoined wells, while the budget lasts."""
-        while len(self._tried) < MOST_STRINGS * self._options.effort:
-            if (pair := self.nearest_unjoined(value, wells, links)) is None:
-                return
-            self._tried.append(pair)
-            call = self._options, value, *map(wells.get, pair), known
-            yield from (u for u in self._runner.map(find_pass, self._family, [call]) if u is not None)
+        while (pair := self._next_pair(value, wells, links, self._tried)) is not None:
+            ahead = dict(self._tried)
+            pairs = chain([pair], iter(partial(self._next_pair, value, wells, links, ahead), None))
+            calls = ((self._family, (self._options, value, wells[a], wells[b], known)) for a, b in pairs)
+            if (u := self._runner.first(find_pass, calls)) is not None:
+                yield u
+
+    def _next_pair(
+        self,
+        value: float,
+        wells: Mapping[Name, Array],
+        links: list[tuple[Name | None, Name | None]],
+        tried: dict[tuple[Name, Name], tuple[float, ...]],
+    ) -> tuple[Name, Name] | None:
+        """The pair to try next, which is added to those `tried`. Images of earlier ones are passed over."""
+        while len(tried) < MOST_STRINGS * self._options.effort:
+            if (pair := self.nearest_unjoined(value, wells, [*links, *tried])) is None:
+                break
+            likeness = _likeness(self._family.at(value), wells[pair[0]], wells[pair[1]])
+            is_new, tried[pair] = likeness not in tried.values(), likeness
+            if is_new:
+                return pair
+        return None
+
+
+def _likeness(problem: Problem, a: Array, b: Array) -> tuple[float, ...]:
+    """What a pair of states shares with its images under a symmetry."""
+    numbers = *sorted(problem.energy(problem.admit(u)) for u in (a, b)), distances(problem, a, [b])[0]
+    return tuple(float(f"{number:.5e}") for number in numbers)
 
 
 def descend_from(
