@@ -31,8 +31,6 @@ def tensor_conflicts(entries: Entries, structure: Structure) -> Iterator[tuple[K
         return
     if value_at(entries, "solver", "strategy") == "paper":
         yield ("solver", "strategy"), "the paper's algorithm is for the director model; remove this key"
-    if structure.shape == "layer" and ("material", "alpha2") in entries:
-        yield ("material", "alpha2"), "the Q-tensor has no backflow; give gamma1 in place of the alpha"
     for wall in structure.walls:
         if "Q" in wall.keys and "polar" in wall.keys:
             yield (

@@ -54,6 +54,7 @@ class Status(StrEnum):
     LOWER_UNRESOLVED = auto()
     CHECKS_UNFINISHED = auto()
     # What a run reports
+    NO_LOCI = auto()
     LOCUS_ENDS = auto()
     LOOKED_AGAIN = auto()
     LOCUS_UNMATCHED = auto()

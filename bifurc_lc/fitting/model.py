@@ -10,7 +10,7 @@ from scipy import sparse
 
 from bifurc_lc._types import Array
 from bifurc_lc.cellfile.cell import Cell, Span
-from bifurc_lc.continuation.branches.ramp import step_through
+from bifurc_lc.continuation.branches.ramp import states_on_ramp
 from bifurc_lc.continuation.status import LostState
 from bifurc_lc.errors import InputError
 from bifurc_lc.fitting.instrument import Instruments, leaves_state_alone
@@ -225,7 +225,9 @@ class Model:
         return family_of(span, plan)
 
     def _states(self, ramp: _Ramp, family: CellFamily, z: Array) -> Iterator[Linearisation]:
-        return step_through(family, self._accuracy, [stop * self._factor(ramp, z) for stop in ramp.stops])
+        values = [stop * self._factor(ramp, z) for stop in ramp.stops]
+        for value, state in zip(values, states_on_ramp(family, self._accuracy, values), strict=True):
+            yield Linearisation(family.at(value), state.u)
 
     def _refined(self, family: CellFamily, value: float, u: Array) -> tuple[CellProblem, Array]:
         """Just beside a fold the finer mesh may have no such state; the coarser one then stands."""

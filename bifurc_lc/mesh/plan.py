@@ -81,6 +81,13 @@ class MeshPlan:
         """Whether the mesh is graded along x, for strips or a relief."""
         return bool(self.grading and self.grading.columns)
 
+    def is_coarser_than_core(self, values: CellValues) -> bool:
+        """Whether a defect's core, at these values, is smaller than the cells of the coarse mesh."""
+        return (
+            self.shape != "layer"
+            and 0 < values.material.core_radius * self.rows[0] < values.geometry.thickness
+        )
+
     def rows_at(self, level: int) -> int:
         last = len(self.rows) - 1
         is_dear = self.is_patterned or (self.roles.has_cores and self.shape in ("rectangle", "ellipse"))

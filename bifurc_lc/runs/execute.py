@@ -26,7 +26,7 @@ from bifurc_lc.runs.workers.pool import Progress, Workers, wanted_workers
 if TYPE_CHECKING:  # the heavy libraries are loaded late, while the workers load theirs
     from bifurc_lc.runs.folder.results import Results
 
-BIG_JOB = 250_000  # unknowns summed over the points: enough to start workers at once
+BIG_JOB = 150_000  # unknowns summed over the points: enough to start workers at once
 BIG_SEARCH, BIG_SEARCH_IN_LAYER = 2500, 800  # unknowns of the coarse mesh, likewise; a layer has more starts
 
 

@@ -20,6 +20,8 @@ if TYPE_CHECKING:  # pandas is loaded late, while the workers work
 Wording = Callable[[Note | Cause], str]
 Preview = Callable[["Outcome", bool], None]  # sees the ramp, with True, and later all the stable states
 
+ENDS_AT_STRIPES = "warning", Status.RAMP_MEETS_STRIPES
+
 
 @dataclass
 class Outcome:
@@ -48,6 +50,8 @@ class Outcome:
         for about in self.states:
             at[about["row"]["value"], about["row"]["over"]].append(about)
         told = {(note.value, over) for note, over in self.notes if note.severity == "failure"}
+        # A run that has only the ramp has warned that it knows nothing beyond stripes.
+        told |= {(None, over) for n, over in self.notes if (n.severity, n.status) == ENDS_AT_STRIPES}
         for over, value in product(overs, values):
             if (status := _fault(at[value, over])) and not told & {(value, over), (None, over)}:
                 self.notes.append((Note("failure", status, value=value), over))
@@ -67,7 +71,7 @@ class Outcome:
             tables["ramp"] = ramp_table(tables["branches"], self.ramp)
         if not study.get("ramp"):
             tables["connections"] = connections_table(self.connections)
-            if study["over"]:
+            if study["over"] and not any(note.status == Status.NO_LOCI for note, _ in self.notes):
                 tables["loci"] = loci_table(study, self.loci)
         if any("defects" in about for about in self.states):
             tables["defects"] = defects_table(self.states)

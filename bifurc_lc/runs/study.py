@@ -59,11 +59,15 @@ class Study:
         return [replace(span, fixed={self.over.parameter.key: value}) for value in self.over.values]
 
     def mesh_plans(self) -> list[MeshPlan]:
-        """One for each span. Loci run from slice to slice, so those of a map share their meshes."""
+        """One for each span. Loci run from slice to slice, so those of a map share fixed meshes.
+
+        No fixed mesh resolves cores that are smaller than its cells, so a map with such cores has no loci.
+        """
         first, *others = spans = self.spans()
-        if self.axis and len(self.axis.values) > 1 and not self.ramp:
-            plan = first.mesh_plan(*others)
-            return [replace(plan, follows_state=False) if others else plan] * len(spans)
+        if self.axis and len(self.axis.values) > 1 and others and not self.ramp:
+            plan, samples = first.mesh_plan(*others), (v for span in spans for v in span.samples())
+            if not any(map(plan.is_coarser_than_core, samples)):
+                return [replace(plan, follows_state=False)] * len(spans)
         return [span.mesh_plan() for span in spans]
 
     def describe(self) -> dict[str, Any]:

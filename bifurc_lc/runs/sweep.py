@@ -51,6 +51,9 @@ def run_sweep(
     outcome = Outcome()
     slices = list(_trace_diagrams(checkpoints, families, overs, options, values, outcome))
     is_map = len(slices) > 1 and len(values) > 1 and not options.ramp
+    if is_map and families[0].follows_state:
+        outcome.tell("info", Status.NO_LOCI)
+        is_map = False
     phase_map = map_loci(checkpoints, slices, options, outcome) if is_map else None
     _locate_events(checkpoints, slices, options)
     if phase_map:

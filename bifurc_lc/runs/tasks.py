@@ -29,9 +29,10 @@ from bifurc_lc.continuation.refinement.output_points import NEAR_EVENT, OutputPo
 from bifurc_lc.continuation.status import Cause, LostState, Status
 from bifurc_lc.models.nematic.family import CellFamily
 from bifurc_lc.models.nematic.observables import lacks_limit, observe, sample_on_grid
+from bifurc_lc.models.nematic.problem import CellProblem
 from bifurc_lc.models.remarks import Remark
 from bifurc_lc.physics.closed_forms import exact_state, exact_threshold
-from bifurc_lc.physics.textures import texture_of
+from bifurc_lc.physics.textures import Texture, texture_of
 from bifurc_lc.runs.folder.rows import LevelRow, Row, StateRecord
 from bifurc_lc.runs.folder.states import StateData, pack
 from bifurc_lc.solvers.friction import relaxation_time
@@ -60,6 +61,14 @@ def measure(family: CellFamily, value: float, level: int, u: Array, energy: floa
     if (exact := exact_state(problem.values, *sample_on_grid(problem, u))) is not None:
         record |= {"theta_m_exact": exact.theta_m, "energy_exact": exact.energy}
     return record
+
+
+def texture(problem: CellProblem, u: Array, twist: float | None) -> Texture:
+    """What names a state: its cores, or else its director with this total twist."""
+    if words := problem.core_words(u := problem.admit(u)):
+        return {words: 0.0}
+    (plain, v), has_defect = problem.on_lattice(u), problem.manifold.roughness(u) > SINGULAR
+    return texture_of(plain.positions, plain.directors(v), problem.values, twist, has_defect)
 
 
 def trace_diagram_alone(family: CellFamily, options: Options, hints: Sequence[Array] = ()) -> Diagram:
@@ -100,18 +109,8 @@ def draw_curve(
     records: list[Row] = []
 
     def add(x: Array, mesh: str, *sides: Stability) -> None:
-        measured, problem = (
-            measure(family.on(mesh), float(x[-1]), 0, x[:-1]),
-            family.on(mesh).at(float(x[-1])),
-        )
-        plain, v = problem.on_lattice(u := problem.admit(x[:-1]))
-        nodes = plain.positions, plain.directors(v)
-        has_defect = problem.manifold.roughness(u) > SINGULAR
-        measured["texture"] = (
-            {words: 0.0}
-            if (words := problem.core_words(u))
-            else texture_of(*nodes, problem.values, measured.get("total_twist"), has_defect)
-        )
+        measured = measure(own := family.on(mesh), float(x[-1]), 0, x[:-1])
+        measured["texture"] = texture(own.at(float(x[-1])), x[:-1], measured.get("total_twist"))
         records.extend(
             {**measured, "morse_index": side.index, "stable": side.stable} for side in dict.fromkeys(sides)
         )

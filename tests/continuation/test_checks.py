@@ -7,7 +7,7 @@ from toy_problems import OPTIONS, ScalarFamily, survey
 
 from bifurc_lc.continuation.branches import checks
 from bifurc_lc.continuation.branches.exploration import metric_with_margins
-from bifurc_lc.continuation.branches.ramp import step_through
+from bifurc_lc.continuation.branches.ramp import states_on_ramp
 from bifurc_lc.continuation.branches.tracing import Tracer
 from bifurc_lc.continuation.curve import Meshed
 from bifurc_lc.continuation.protocol import SerialRunner
@@ -87,7 +87,7 @@ def test_what_the_checks_cannot_mend_is_a_failure(monkeypatch):
 @at_each_scale
 def test_a_ramp_goes_round_the_loop(scale):
     values = [-1.0, 0.0, FOLD - 1e-3, FOLD + 1e-3, 1.0, 0.0, 1e-3 - FOLD, -1e-3 - FOLD]
-    states = np.array([state.u[0] for state in step_through(s_curve(scale), OPTIONS.accuracy, values)])
+    states = np.array([state.u[0] for state in states_on_ramp(s_curve(scale), OPTIONS.accuracy, values)])
     assert states**3 - states == pytest.approx(values, abs=1e-8)
     assert [*np.sign(states)] == [-1, -1, -1, 1, 1, 1, 1, -1]
 
@@ -95,5 +95,5 @@ def test_a_ramp_goes_round_the_loop(scale):
 @pytest.mark.parametrize("bias", 10.0 ** np.arange(-13, -4))
 def test_a_ramp_passes_a_pitchfork_that_is_all_but_perfect(bias):
     family = ScalarFamily(lambda value: [-bias, 1 - value, 0, 1], 0.0)
-    *_, last = step_through(family, OPTIONS.accuracy, [0.0, 5.0])
+    *_, last = states_on_ramp(family, OPTIONS.accuracy, [0.0, 5.0])
     assert abs(last.u[0]) == pytest.approx(2, abs=1e-5)

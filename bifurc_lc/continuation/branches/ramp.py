@@ -10,13 +10,11 @@ from bifurc_lc.continuation.branches.checks import Checks
 from bifurc_lc.continuation.branches.diagram import Diagram, Jump, Place, Stretch
 from bifurc_lc.continuation.branches.exploration import metric_with_margins
 from bifurc_lc.continuation.branches.tracing import Tracer
-from bifurc_lc.continuation.curve import Point
+from bifurc_lc.continuation.curve import Meshed, Point
 from bifurc_lc.continuation.protocol import Family, Options, Runner, SerialRunner
 from bifurc_lc.continuation.refinement.fine_events import FineEvent
-from bifurc_lc.continuation.remeshing import as_guess
 from bifurc_lc.continuation.status import LostState, Status
 from bifurc_lc.solvers.descent import solve_surely
-from bifurc_lc.solvers.linear.linearisation import Linearisation
 from bifurc_lc.solvers.newton import Accuracy
 
 
@@ -71,8 +69,8 @@ def passages(
             entry, place, jump = _beyond(diagram, stable, place, direction)
 
 
-def step_through(family: Family, accuracy: Accuracy, values: Sequence[float]) -> Iterator[Linearisation]:
-    """The ramp's state on the coarse mesh at each value in turn, from the lowest. May raise `LostState`."""
+def states_on_ramp(family: Family, accuracy: Accuracy, values: Sequence[float]) -> Iterator[Meshed]:
+    """The ramp's state on its coarse mesh at each value in turn, from the lowest. May raise `LostState`."""
     diagram = trace_ramp(family, SerialRunner(), Options(ramp=True), min(values), max(values))
     stable, place = {stretch.place: stretch for stretch in diagram.stretches(0)}, diagram.start
     for value in values:
@@ -81,13 +79,11 @@ def step_through(family: Family, accuracy: Accuracy, values: Sequence[float]) ->
                 place = _beyond(diagram, stable, place, 1 if value > stable[place].high else -1)[1]
         if place is None:
             raise LostState(Status.RAMP_LOST)
-        problem, guess = (
-            family.at(value),
-            as_guess(family, value, stable[place].state_at(diagram.metric, value)),
-        )
-        if (u := solve_surely(problem, guess, accuracy, is_minimum=lambda: True)) is None:
+        guess = stable[place].state_at(diagram.metric, value)
+        problem = family.on(guess.mesh).at(value)
+        if (u := solve_surely(problem, guess.u, accuracy, is_minimum=lambda: True)) is None:
             raise LostState(Status.DIVERGED)
-        yield Linearisation(problem, u)
+        yield Meshed(u, guess.mesh)
 
 
 def _beyond(

@@ -13,7 +13,7 @@ import numpy as np
 from bifurc_lc._types import Array
 from bifurc_lc.continuation.curve import Meshed
 from bifurc_lc.continuation.protocol import Family
-from bifurc_lc.continuation.remeshing import as_guess
+from bifurc_lc.continuation.remeshing import carried
 from bifurc_lc.continuation.status import Status
 from bifurc_lc.solvers.friction import Viscous, friction_at
 from bifurc_lc.solvers.linear.direct import SingularError
@@ -26,7 +26,7 @@ from bifurc_lc.solvers.time_steps import Step, Stepper, StuckError, quick_time
 TOLERANCE, DEAR_TOLERANCE = 1e-4, 5e-4  # of a step: below the error of a layer's mesh, and of a section's
 SETTLED = 1e-4  # how near an equilibrium a state is at rest: of the way that it has come, for a minimum
 UNMOVED = 100 * ROUNDING_STEP  # states that differ by less are one, to the accuracy of their solves
-PUSH = 1e-3  # in the largest component
+PUSH = 1e-3  # at the node that moves most
 LONGEST_WAIT = 1e4  # times the drag over the stiffness: 1e5 decay times of an ordinary distortion
 MOST_STEPS = 3000  # ten times what a hard switch takes
 CARE = 2.0  # for the mesh, since no finer one follows
@@ -82,8 +82,10 @@ def follow(
             state, time = passages[-1].end, float(passages[-1].times[-1])
         has_left_saddle |= motion.is_on_saddle
         own = family.on(state.mesh)
-        problem, way = own.at(value, level), own.carry(way, passages[-1].mesh)
-        push = np.where(problem.mass, way * PUSH / largest(problem, way), 0.0)
+        problem, way = cast(Viscous, own.at(value, level)), own.carry(way, passages[-1].mesh)
+        nodes, fields, _ = friction_at(problem, state.u).blocks.shape
+        way = np.where(problem.mass, way, 0.0)
+        push = way * PUSH / np.linalg.norm(way[: nodes * fields].reshape(nodes, fields), axis=1).max()
         state = Meshed(problem.manifold.retract(state.u, push), state.mesh)
         course.pushes.append(time)
 
@@ -107,7 +109,7 @@ class _Motion:
             tolerance = TOLERANCE if family.is_cheap else DEAR_TOLERANCE
             passage = None
             try:
-                stepper = Stepper(problem, as_guess(family, self._value, state), time, tolerance, travel)
+                stepper = Stepper(problem, carried(family, state), time, tolerance, travel)
                 passage = Passage(mesh, time, stepper.u)
                 mesh = self._go_on(family, problem, stepper, passage)
                 state, time, travel = passage.end, stepper.time, stepper.travel

@@ -7,16 +7,13 @@ import numpy as np
 from bifurc_lc._tolerances import SINGULAR
 from bifurc_lc._types import Array
 from bifurc_lc.fem.assembly import Form
-from bifurc_lc.fem.friction import NodalFriction
 from bifurc_lc.fem.harmonic import least_multipliers
 from bifurc_lc.fem.kernel import kernel_for
 from bifurc_lc.mesh.outline import unit
-from bifurc_lc.models.director.backflow import with_backflow
 from bifurc_lc.models.director.unit_length import DIRECTOR, UnitLength
 from bifurc_lc.models.nematic.equations import Equations
 from bifurc_lc.models.nematic.walls import ANCHORING_VECTORS
 from bifurc_lc.physics import energy
-from bifurc_lc.physics.leslie import Leslie
 
 LENGTH_STIFFNESS = 6.5  # times the mean of K1 and K3: outweighs what the length can gain at a wall
 STIFFNESS_AT_STRIPS = 0.3  # without it their field stretches the director in thin walls; more costs accuracy
@@ -38,14 +35,9 @@ class DirectorEquations(Equations):
         constants["length_penalty"] = LENGTH_PENALTY * self.drive if hierarchy.plan.is_patterned else 0.0
         return constants
 
-    @property
-    def turning_rate(self) -> float:
-        return 1.0
-
-    def friction(self, u: Array) -> NodalFriction | None:
-        still, leslie = super().friction(u), Leslie.of(self.values.material)
-        has_flow = self.values.geometry.shape == "layer"
-        return with_backflow(self, u, still, leslie) if still and leslie and has_flow else still
+    @staticmethod
+    def turned(order: Array, director: Array, turns: Array) -> Array:
+        return turns
 
     @property
     def manifold(self) -> UnitLength:

@@ -13,9 +13,10 @@ from bifurc_lc.fem.friction import NodalFriction
 from bifurc_lc.fem.hierarchy import Hierarchy, transfer_between
 from bifurc_lc.fem.kernel import Density, Layout
 from bifurc_lc.fem.multilevel import OnLevel
+from bifurc_lc.models.nematic.backflow import with_backflow
 from bifurc_lc.models.nematic.walls import walls_of
 from bifurc_lc.physics import energy
-from bifurc_lc.physics.leslie import rotational_viscosity
+from bifurc_lc.physics.leslie import Leslie, rotational_viscosity
 from bifurc_lc.physics.values import CellValues
 
 
@@ -98,16 +99,24 @@ class Equations(OnLevel):
     def orient(self, image: Array, mapped: Callable[[Array], Array]) -> None:
         """Give a state's image under the map `mapped` the overall sign that suits the walls."""
 
-    @property
-    def turning_rate(self) -> float:
-        """How fast the vector of the order's components moves when the director turns at unit rate."""
+    @staticmethod
+    def turned(order: Array, director: Array, turns: Array) -> Array:
+        """How the order changes, by as much, for each of these turns of its director; all in columns."""
         raise NotImplementedError
 
     def friction(self, u: Array) -> NodalFriction | None:
-        """That of the rotational viscosity, in the cell's unit of time. None if the material has none."""
+        """In the cell's unit of time, and in a layer with backflow. None if the material has no viscosity."""
         if (gamma1 := rotational_viscosity(self.values.material)) is None:
             return None
-        return NodalFriction.uniform(self, gamma1 / self.scales.eigenvalue / self.turning_rate**2)
+        still, leslie = (
+            NodalFriction.uniform(self, gamma1 / self.scales.eigenvalue),
+            Leslie.of(self.values.material),
+        )
+        return (
+            with_backflow(self, u, still, leslie)
+            if leslie and self.values.geometry.shape == "layer"
+            else still
+        )
 
     def cell_energies(self, u: Array) -> Array:
         """The bulk energy of each cell."""

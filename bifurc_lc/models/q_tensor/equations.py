@@ -57,9 +57,11 @@ class TensorEquations(Equations):
     def _order(self) -> Order:
         return Order(self)
 
-    @property
-    def turning_rate(self) -> float:
-        return 1.0
+    @staticmethod
+    def turned(order: Array, director: Array, turns: Array) -> Array:
+        """That fades as the order melts, where there is no director to turn."""
+        changes = 2 * tensors.outer(director[:, None], turns.transpose(0, 2, 1)).transpose(0, 2, 1)
+        return np.minimum(tensors.gap_of(order), 1)[:, None, None] * changes
 
     @staticmethod
     def representation(matrix: Array) -> Array:

@@ -61,6 +61,10 @@ MESSAGES: dict[str, str] = {
     Status.ALONE: "no other stable state is listed there",
     Remark.ONLY_BY_DEFECT: "the other stable states can be reached only through a defect",
     Status.NO_SADDLE: "no saddle that the mesh resolves was found on the way to another",
+    Status.NO_LOCI: (
+        "events are located at each value of the second parameter, and not followed between them, since "
+        "each state has a mesh of its own round its cores"
+    ),
     Status.LOCUS_ENDS: "the locus of the {kind} {cause}",
     Status.LOOKED_AGAIN: "a locus showed a {kind} that this slice lacked; a second search found it",
     Status.LOCUS_UNMATCHED: "the locus of a {kind} crosses this slice, which has no such event though "

@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import islice, pairwise
 from math import inf
 from typing import Any, NamedTuple
@@ -59,7 +59,11 @@ class Switch(Study):
             )
         # The coarse mesh is made for searches. It errs by some per cent in time, and can hold a wall still.
         may_rise = plan.follows_state and (plan.adaptive or plan.unknowns_at(1) < FEW_UNKNOWNS)
-        return [(may_rise and with_finer_coarse_mesh(plan, keeps_finest=False)) or plan]
+        finer = (may_rise and with_finer_coarse_mesh(plan, keeps_finest=False)) or plan
+        # At first a director turns in narrow peaks beside the strips, which need more than an equilibrium.
+        doubled = replace(plan, rows=(2 * plan.rows[0], 3 * plan.rows[0]))
+        is_affordable = plan.follows_state and doubled.unknowns_at(0) < FEW_UNKNOWNS
+        return [doubled if plan.is_patterned and is_affordable else finer]
 
     def describe(self) -> dict[str, Any]:
         own = {"from": self.start, "to": self.to, "steps": self.steps, "until": self.until}
@@ -171,11 +175,6 @@ def _check_order(times: list[float], until: float | None, unit: str) -> None:
 
 
 def _check_cell(cell: Cell, axis: Axis) -> None:
-    if (values := cell.values()).material.core_radius and values.geometry.shape != "layer":
-        raise InputError(
-            "switch takes the Q-tensor only in a layer, since no mesh follows a core in time. "
-            'Set model = "director", or use sweep.'
-        )
     first, *others = (cell.values({axis.parameter.key: value}) for value in axis.values)
     if rotational_viscosity(first.material) is None:
         example = keys.example_at(("material", "gamma1"), cell.physical)

@@ -6,10 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from bifurc_lc._tolerances import SINGULAR
 from bifurc_lc._types import Array
 from bifurc_lc.continuation.branches.jumps import relaxed_seed
-from bifurc_lc.continuation.branches.ramp import step_through
+from bifurc_lc.continuation.branches.ramp import states_on_ramp
 from bifurc_lc.continuation.curve import Meshed
 from bifurc_lc.continuation.motion.course import Course, Passage, follow
 from bifurc_lc.continuation.protocol import Options
@@ -18,10 +17,11 @@ from bifurc_lc.continuation.stability import has_singularity, is_borne_out
 from bifurc_lc.continuation.status import LostState, Status
 from bifurc_lc.models.nematic.family import CellFamily
 from bifurc_lc.models.nematic.observables import observe
-from bifurc_lc.physics.textures import Texture, texture_of
-from bifurc_lc.runs.folder.rows import ANGLES, StateRecord
+from bifurc_lc.physics.textures import Texture
+from bifurc_lc.runs.folder.rows import ANGLES, TRACE, StateRecord
 from bifurc_lc.runs.folder.states import pack
 from bifurc_lc.runs.switch import curves
+from bifurc_lc.runs.tasks import texture
 from bifurc_lc.solvers.descent import solve_surely
 from bifurc_lc.solvers.friction import friction_at, relaxation_time
 from bifurc_lc.solvers.metric import NEAR, distances
@@ -36,12 +36,14 @@ def level_in_time(family: CellFamily) -> int:
 def starting_state(family: CellFamily, options: Options, value: float) -> tuple[Meshed, Texture] | None:
     """The state that a slow ramp from the family's lowest value has at this one."""
     accuracy, low = options.accuracy, family.span.low
-    try:
-        ramp = step_through(family, accuracy, [low, value])
-        u = relaxed_seed(family, accuracy, value) if value == low else [*ramp][-1].u
-    except LostState:
-        return None
-    if u is None or (state := resolve(family, options, value, u)) is None:
+    if value == low:
+        found = None if (u := relaxed_seed(family, accuracy, value)) is None else Meshed(u)
+    else:
+        try:
+            *_, found = states_on_ramp(family, accuracy, [low, value])
+        except LostState:
+            return None
+    if found is None or (state := resolve(family.on(found.mesh), options, value, found.u)) is None:
         return None
     family, u = family.on(state.mesh), state.u
     for level in range(1, level_in_time(family) + 1):
@@ -97,7 +99,8 @@ def is_same_state(family: CellFamily, value: float, state: Meshed, other: Meshed
 def _measure(family: CellFamily, value: float, level: int, u: Array) -> dict[str, float]:
     problem = family.at(value, level)
     u = problem.admit(u)
-    return {"energy": problem.energy(u) * problem.scales.energy, **observe(problem, u)}
+    traced = {name: number for name, number in observe(problem, u).items() if name in TRACE}
+    return {"energy": problem.energy(u) * problem.scales.energy, **traced}
 
 
 def _rows(
@@ -144,18 +147,17 @@ def _packed(family: CellFamily, value: float, passage: Passage, row: dict[str, f
 
 def _texture(family: CellFamily, value: float, u: Array) -> Texture:
     problem = family.at(value, level_in_time(family))
-    plain, v = problem.on_lattice(u := problem.admit(u))
-    twist, has_defect = observe(problem, u).get("total_twist"), problem.manifold.roughness(u) > SINGULAR
-    return texture_of(plain.positions, plain.directors(v), problem.values, twist, has_defect)
+    return texture(problem, u, observe(problem, problem.admit(u)).get("total_twist"))
 
 
 def _is_rough(family: CellFamily, value: float, course: Course) -> bool:
     """Whether the state comes to have a detail that its mesh does not resolve."""
-    problems = [family.on(passage.mesh).at(value, level_in_time(family)) for passage in course.passages]
+    level = level_in_time(family)
     return any(
-        has_singularity(problem, step.states[0], [passage.u])
-        for problem, passage in zip(problems, course.passages, strict=True)
-        for step in passage.steps
+        own.doubts(value, level, passage.end.u)
+        or any(has_singularity(own.at(value, level), step.states[0], [passage.u]) for step in passage.steps)
+        for passage in course.passages
+        for own in [family.on(passage.mesh)]
     )
 
 
