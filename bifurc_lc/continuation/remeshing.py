@@ -9,6 +9,7 @@ from bifurc_lc._types import Array
 from bifurc_lc.continuation.curve import Meshed
 from bifurc_lc.continuation.protocol import Family, Options
 from bifurc_lc.solvers.descent import BOLD_STEP, minimise
+from bifurc_lc.solvers.mountain_pass import pass_near
 from bifurc_lc.solvers.newton import FEW_STEPS, MOST_STEPS, Accuracy, newton
 from bifurc_lc.solvers.spectrum import Spectrum
 
@@ -59,14 +60,17 @@ def resolve(family: Family, options: Options, value: float, u: Array) -> Meshed 
 
     A minimum that a mesh had held moves on downhill, and the mesh with it.
     """
-    state, is_minimum = Meshed(u, family.mesh), None
+    state, index = Meshed(u, family.mesh), None
     for _ in range(FEW_STEPS):
         if (mesh := family.mesh_for(value, state.u)) == family.mesh:
             return state
-        if is_minimum is None:
-            is_minimum = not Spectrum.at(family.at(value), u).index
-        family = family.on(mesh)
-        if (solution := solve_on(family, options.accuracy, value, state, is_minimum)) is None:
+        before, family = family.at(value), family.on(mesh)
+        index = Spectrum.at(before, state.u).index if index is None else index
+        solution = solve_on(family, options.accuracy, value, state, not index)
+        if solution is None and index == 1:
+            way = family.carry(Spectrum.at(before, state.u).lowest(1).vectors[0], state.mesh)
+            solution = pass_near(family.at(value), as_guess(family, value, state), way, options.accuracy)
+        if solution is None:
             return None
         state = Meshed(solution, mesh)
     return state

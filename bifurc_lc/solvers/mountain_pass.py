@@ -5,11 +5,11 @@ from collections.abc import Iterator
 import numpy as np
 
 from bifurc_lc._types import Array
-from bifurc_lc.solvers.descent import CAREFUL_STEP, LocalFlow
+from bifurc_lc.solvers.descent import CAREFUL_STEP, NUDGE, LocalFlow
 from bifurc_lc.solvers.linear.direct import SingularError
 from bifurc_lc.solvers.linear.linearisation import Work
-from bifurc_lc.solvers.metric import find_same, largest
-from bifurc_lc.solvers.newton import Accuracy, newton
+from bifurc_lc.solvers.metric import FAR, SAME_STATE, find_same, largest, norm
+from bifurc_lc.solvers.newton import LONGEST_STEP, MOST_STEPS, Accuracy, newton
 from bifurc_lc.solvers.protocol import Problem
 from bifurc_lc.solvers.spectrum import Spectrum
 
@@ -32,6 +32,27 @@ def passes(problem: Problem, a: Array, b: Array, accuracy: Accuracy, work: Work)
             met += found if sweep else []  # the straight string may cross a higher one
     except SingularError:
         return
+
+
+def pass_near(problem: Problem, guess: Array, way: Array, accuracy: Accuracy) -> Array | None:
+    """The saddle of index 1 near a guess that is too rough for Newton's method, or None.
+
+    The state descends across `way`, which stands for the unstable mode, until that method takes over.
+    """
+    u, flow, short = guess, LocalFlow(problem, Work(), LONGEST_STEP), NUDGE
+    try:
+        for _ in range(MOST_STEPS):
+            u, step, _ = flow.step(u, problem.residual(u), way)
+            if norm(problem, u - guess) > FAR or short < SAME_STATE or problem.manifold.has_collapsed(u):
+                break
+            if (size := largest(problem, step)) < short:
+                if (saddle := newton(problem, u, accuracy)) is not None:
+                    is_near = norm(problem, saddle - guess) < FAR
+                    return saddle if is_near and Spectrum.at(problem, saddle).index == 1 else None
+                short = size / 5
+    except SingularError:
+        pass
+    return None
 
 
 def crest(problem: Problem, a: Array, b: Array) -> float:

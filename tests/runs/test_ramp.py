@@ -97,6 +97,12 @@ def test_a_folder_of_format_1_has_no_ramp_and_is_left_as_it_is(tmp_path):
         run.plot(ramp=True)
 
 
+def test_a_ramp_alone_that_meets_stripes_has_not_failed():
+    with pytest.warns(UserWarning, match="stops at the stripes"):
+        run = lc.sweep("stripes", "B", [2.9, 3.05], ramp=True, jobs=1)
+    assert (run.ramp["B"].tolist(), len(run.failures)) == ([2.9], 0)
+
+
 def test_the_ramp_stops_where_it_meets_stripes():
     """Past them the uniform state tilts at B = π, and at B = 8 it is stable again."""
     run = lc.sweep("stripes", "B", [2, 2.5, 3.05, 8], set={"effort": 0}, jobs=1)

@@ -23,6 +23,7 @@ TURN_IN_CORE = 0.3  # radians across an enlarged core's radius, by field or twis
 MELTED = 0.7  # a smaller gap between the two largest eigenvalues marks a core, even one between nodes
 CORE_CELL, GROWTH = 0.97, 0.83  # a cell's size: in core radii; and in distances of its centre from a core
 WALL_TURN = 0.25  # radians from one node of a wall to the next
+FINEST_AT_WALL = 0.015  # thicknesses: a wall with a jump is followed this far, or down to a smaller core
 TOO_LARGE = 2.0  # times that size: the energy is then wrong by more than a thousandth
 SKIN_ENERGY = 1e-4  # of the state's, for each thickness of wall: a skin that holds less is not resolved
 
@@ -72,7 +73,7 @@ def core_errors(equations: TensorEquations, u: Array, core: float) -> Array:
     cell, side = np.nonzero(np.isin(middles, equations.space.outline.nodes[:, -1]))
     q = equations.space.order(u)[grid.cells[cell[:, None], reference.sides[side]]]
     turns = np.linalg.norm(q - q[:, -1:], axis=-1).max(axis=1) + 1e-9
-    fitting = np.maximum(CORE_CELL * core, lengths[cell, side] * WALL_TURN / turns)
+    fitting = np.maximum(CORE_CELL * min(core, FINEST_AT_WALL), lengths[cell, side] * WALL_TURN / turns)
     np.minimum.at(wanted, cell, fitting[:, None])
     return AIMED * (sizes / wanted) ** 3
 

@@ -1,10 +1,9 @@
 """The stages of a switch: find the start, then follow the holds, those of different levels side by side."""
 
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import pandas as pd
 
 from bifurc_lc.continuation.curve import Meshed
 from bifurc_lc.continuation.protocol import Options
@@ -14,11 +13,13 @@ from bifurc_lc.runs.checkpoints import Checkpoints, Task
 from bifurc_lc.runs.folder import codec
 from bifurc_lc.runs.folder.files import OUTLINE, atomic, state_path
 from bifurc_lc.runs.folder.states import StateData, write_state
-from bifurc_lc.runs.folder.traces import trace_tables
 from bifurc_lc.runs.outcome import Outcome, Wording
 from bifurc_lc.runs.switch import tasks
 from bifurc_lc.runs.switch.request import Hold, Switch
 from bifurc_lc.runs.workers.pool import Failure, require
+
+if TYPE_CHECKING:  # pandas is loaded late, while the workers work
+    import pandas as pd
 
 FRAMES, ALL_FRAMES = 25, 500  # states that are stored of one hold, and of a run unless that leaves under two
 DOUBTFUL = 0.01  # of a quantity's swing: a larger error from the mesh shows in its times
@@ -32,7 +33,9 @@ class Switched(Outcome):
     holds: list[dict[str, Any]] = field(default_factory=list)
     trace: list[dict[str, Any]] = field(default_factory=list)
 
-    def tables(self, study: dict[str, Any]) -> dict[str, pd.DataFrame]:
+    def tables(self, study: dict[str, Any]) -> dict[str, "pd.DataFrame"]:
+        from bifurc_lc.runs.folder.traces import trace_tables
+
         return trace_tables(study, self.holds, self.trace)
 
     def summary(self, in_words: Wording) -> dict[str, Any]:
