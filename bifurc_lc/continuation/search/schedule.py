@@ -61,8 +61,9 @@ class Plan:
             return cls(scope, budget / 12, ceil(ALONE * starts), modes, PUSHES[2:], steps, index)
         if scope == Scope.ALONE:
             # A run on a mesh that the user has set keeps the whole budget, for the paper's high saddles.
-            patience = budget / 6 if family.follows_state and not family.is_cheap else inf
-            return cls(scope, budget, ceil(ALONE * starts), modes, pushes, DEFLATED_STEPS, inf, patience)
+            is_brief = family.follows_state and not family.is_cheap
+            steps, patience = (BRIEF_DEFLATED_STEPS, budget / 6) if is_brief else (DEFLATED_STEPS, inf)
+            return cls(scope, budget, ceil(ALONE * starts), modes, pushes, steps, inf, patience)
         if scope == Scope.PROBE:
             return cls(scope, 0, ceil(starts))
         if effort >= 2:
