@@ -22,10 +22,8 @@ class Cost:
     output: str
 
 
-def measure(
-    command: Sequence[str], give_up_after: float = float("inf"), may_fail: bool = False
-) -> Cost | None:
-    """None if the command is still running after `give_up_after` seconds."""
+def measure(command: Sequence[str], give_up_after: float = float("inf"), may_fail: bool = False) -> Cost:
+    """A command that is still running after `give_up_after` seconds is stopped, and has cost that much."""
     with tempfile.TemporaryFile("w+") as output:
         started, peak = time.perf_counter(), 0
         process = psutil.Popen(command, stdout=output, stderr=subprocess.STDOUT)
@@ -40,7 +38,7 @@ def measure(
             if time.perf_counter() - started > give_up_after:
                 process.kill()
                 process.wait()
-                return None
+                return Cost(give_up_after, peak / 1e9, "")
             time.sleep(SAMPLE_SECONDS)
         seconds = time.perf_counter() - started
         output.seek(0)
@@ -50,11 +48,10 @@ def measure(
     return Cost(seconds, peak / 1e9, text)
 
 
-def measure_ours(arguments: str, folder: Path, python: str = sys.executable, may_fail: bool = False) -> Cost:
+def our_command(arguments: str, folder: Path, python: str = sys.executable) -> list[str]:
     """A run of bifurc-lc from nothing, into `folder`."""
-    cost = measure(
-        [python, "-m", "bifurc_lc", *arguments.split(), "--out", str(folder), "--overwrite"],
-        may_fail=may_fail,
-    )
-    assert cost is not None
-    return cost
+    return [python, "-m", "bifurc_lc", *arguments.split(), "--out", str(folder), "--overwrite"]
+
+
+def measure_ours(arguments: str, folder: Path) -> Cost:
+    return measure(our_command(arguments, folder))

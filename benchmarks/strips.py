@@ -1,35 +1,23 @@
-"""Cells with strip electrodes: agreement with NGSolve, and the cost of a 21-point sweep to 6 V.
+"""Cells with strip electrodes: agreement with NGSolve.
 
-python benchmarks/strips.py [agreement | speed] [--peer-python PATH]
+python benchmarks/strips.py [--peer-python PATH]
 """
 
 import argparse
 import json
 import sys
-import tempfile
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
-from measure import Cost, measure, measure_ours
+from measure import measure
 
 import bifurc_lc as lc
 
 PEER = Path(__file__).parent / "peers" / "ngsolve_strips.py"
 TOLERANCES = {"energy": 1e-3, "capacitance": 1e-3, "psi_m": 3e-3, "transmission": 5e-3}  # relative
 TO_PEER_UNITS = [1e12, 1e12, 1, 1]
-# In the peer's terms, whose defaults are the gallery's in-plane-switching.
-GALLERY: dict[str, dict[str, Any]] = {
-    "in-plane-switching": {},
-    "fringe-field": {
-        "width": 8,
-        "strips": [[2.5, 5.5, 1]],
-        "below": [0.3, 6.7],
-        "grounded_below": True,
-        "azimuth": 83,
-    },
-}
+# In the peer's terms
 UNEQUAL: dict[str, dict[str, Any]] = {
     "unequal in-plane": {
         **{
@@ -88,10 +76,9 @@ def cell_of(peer: dict[str, Any]) -> dict[str, Any]:
     }
 
 
-def run_peer(python: str, cell: dict[str, Any], volts: list[float]) -> tuple[pd.DataFrame, Cost]:
+def run_peer(python: str, cell: dict[str, Any], volts: list[float]) -> pd.DataFrame:
     cost = measure([python, str(PEER), json.dumps(cell), *map(str, volts)])
-    assert cost is not None
-    return pd.DataFrame(json.loads(cost.output.splitlines()[-1])), cost
+    return pd.DataFrame(json.loads(cost.output.splitlines()[-1]))
 
 
 def differences(ramp: pd.DataFrame, peer: pd.DataFrame) -> pd.Series:
@@ -104,30 +91,16 @@ def agreement(python: str) -> None:
     print("| cell | " + " | ".join(TOLERANCES) + " |\n|---|---|---|---|---|")
     for name, cell in UNEQUAL.items():
         ramp = lc.sweep(cell_of(cell), "V", VOLTS, ramp=True, jobs=1).ramp
-        found = differences(ramp, run_peer(python, cell, VOLTS)[0])
+        found = differences(ramp, run_peer(python, cell, VOLTS))
         print(f"| {name} | " + " | ".join(f"{each:.1e}" for each in found) + " |", flush=True)
         if not (found < pd.Series(TOLERANCES)).all():
             sys.exit(f"{name}: bifurc-lc and NGSolve disagree")
 
 
-def speed(python: str) -> None:
-    print("| cell | every branch | `--ramp` | NGSolve, one branch |\n|---|---|---|---|")
-    for name, cell in GALLERY.items():
-        with tempfile.TemporaryDirectory() as folder:
-            costs = [measure_ours(f"sweep {name}{flag}", Path(folder)) for flag in ("", " --ramp")]
-        costs.append(run_peer(python, cell, np.linspace(0, 6, 21)[1:].tolist())[1])
-        shown = " | ".join(f"{cost.seconds:.0f} s, {cost.gigabytes:.2f} GB" for cost in costs)
-        print(f"| {name} | {shown} |", flush=True)
-
-
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parts = {"agreement": agreement, "speed": speed}
-    parser.add_argument("part", nargs="?", choices=list(parts))
     parser.add_argument("--peer-python", default=sys.executable, help="the Python that has NGSolve")
-    options = parser.parse_args()
-    for name in [options.part] if options.part else parts:
-        parts[name](options.peer_python)
+    agreement(parser.parse_args().peer_python)
 
 
 if __name__ == "__main__":

@@ -35,7 +35,6 @@ def crossings(rows: pd.DataFrame, quantity: str) -> tuple[float, float, float]:
 def agreement(python: str) -> None:
     run = lc.switch("in-plane-switching", "V", 0, VOLTS, set={"gamma1": f"{GAMMA1} Pa s"}, jobs=1)
     cost = measure([python, str(PEER), "{}", "switch", *map(str, (VOLTS, GAMMA1, PEER_STEPS))])
-    assert cost is not None
     peer, worst = pd.DataFrame(json.loads(cost.output.splitlines()[-1])), 0.0
     print("| leg | quantity | t10 | t90 | response | NGSolve's response | largest difference |")
     print("|---|---|---|---|---|---|---|")

@@ -3,12 +3,15 @@
 import numpy as np
 import pytest
 from numpy.polynomial import Polynomial
-from toy_problems import OPTIONS, ScalarFamily
+from scipy import sparse
+from toy_problems import OPTIONS, SPACES, Few, ScalarFamily, Unconstrained
 
 from bifurc_lc.continuation.protocol import SerialRunner, Unrestricted
 from bifurc_lc.continuation.search.attempts import Start, attempt
 from bifurc_lc.continuation.search.deflated import search
 from bifurc_lc.continuation.search.schedule import Plan, Queue, Scope, Source
+from bifurc_lc.solvers.linear.linearisation import Work
+from bifurc_lc.solvers.mountain_pass import pass_near, passes
 
 TRIPLE_WELL = [-1.0, -0.6, 0.1, 0.5, 1.2]
 at_each_scale = pytest.mark.parametrize("scale", [1e-7, 1e-4, 1.0, 1e5])
@@ -91,3 +94,37 @@ def test_a_search_that_finds_nothing_loses_patience_before_its_budget_is_spent(h
     queue.add([(Source.PUSH, 1, "push")])
     queue.charge(10, has_found)
     assert queue.next_batch() == batch
+
+
+class BentValley(Few):
+    """(x² − 1)² + 2 (y − 2 (1 − x²))²: the pass between its wells lies far off the straight way."""
+
+    def __init__(self):
+        super().__init__([0], 1.0, 2)
+
+    def energy(self, u):
+        return (u[0] ** 2 - 1) ** 2 + 2 * (u[1] - 2 + 2 * u[0] ** 2) ** 2
+
+    def residual(self, u):
+        (x, _), off = u, u[1] - 2 + 2 * u[0] ** 2
+        return np.array([4 * x * (x**2 - 1) + 16 * x * off, 4 * off])
+
+    def jacobian(self, u):
+        (x, _), off = u, u[1] - 2 + 2 * u[0] ** 2
+        entries = np.array([12 * x**2 - 4 + 16 * off + 64 * x**2, 16 * x, 16 * x, 4]).reshape(-1, 1, 1)
+        return sparse.bsr_array((entries, [0, 1, 0, 1], [0, 2, 4])), sparse.csr_array((0, 2))
+
+
+def test_a_string_follows_a_bent_valley_to_its_pass(monkeypatch):
+    monkeypatch.setitem(SPACES, 2, Unconstrained())  # its Jacobian has a pattern of its own
+    found = [*passes(BentValley(), np.array([-1.0, 0]), np.array([1.0, 0]), OPTIONS.accuracy, Work())]
+    assert found[-1] == pytest.approx([0, 2], abs=1e-8)
+
+
+def test_a_rough_guess_descends_to_its_pass_only_if_that_is_near(monkeypatch):
+    monkeypatch.setitem(SPACES, 2, Unconstrained())
+    way = np.array([1.0, 0])
+    assert pass_near(BentValley(), np.array([0.02, 2.2]), way, OPTIONS.accuracy) == pytest.approx(
+        [0, 2], abs=1e-8
+    )
+    assert pass_near(BentValley(), np.array([0.02, 3.0]), way, OPTIONS.accuracy) is None

@@ -14,6 +14,7 @@ from bifurc_lc.continuation.stability import has_singularity
 from bifurc_lc.models.q_tensor import tensors
 from bifurc_lc.physics import energy, landau
 from bifurc_lc.physics.polynomial import Polynomial
+from bifurc_lc.runs.study import plan_sweep
 from bifurc_lc.solvers.newton import Accuracy, newton
 
 EVERY_TERM = {
@@ -205,3 +206,9 @@ def test_a_fixed_mesh_that_does_not_resolve_a_core_is_warned_of():
     with pytest.warns(UserWarning, match="does not resolve a core"):
         run = lc.solve("nano-well", set={"thickness": "1 um", "effort": 0}, mesh=6, jobs=1)
     assert "smoothed there over a core's radius, 4.4 nm" in run.summary(all=True)
+
+
+@pytest.mark.parametrize(("sizes", "follows_cores"), [(["10 nm", "20 nm"], False), (["20 nm", "1 um"], True)])
+def test_a_map_keeps_fixed_meshes_only_if_they_resolve_its_cores(sizes, follows_cores):
+    study = plan_sweep(lc.load_cell("nano-well"), "thickness", sizes, None, None, None, "K3=7:8:2")
+    assert [plan.follows_state for plan in study.mesh_plans()] == [follows_cores] * 2

@@ -105,3 +105,21 @@ def test_a_closed_section_decays_at_the_rate_of_its_lowest_wave_and_has_no_flow(
     late = run.trace.query("0.3 < time < 0.6")
     assert -np.polyfit(late["time"], np.log(late["theta_mid"]), 1)[0] == pytest.approx(np.pi**2, rel=1e-3)
     assert "Leslie's coefficients give only gamma1" in str(run)
+
+
+def test_the_q_tensor_has_the_directors_backflow(viscosities):
+    changes = viscosities[True] | {"top.azimuth": "90 deg", "model": "q-tensor"}
+    run = lc.switch("pretilted", "V", 5, steps="0=0", until=1.4e-3, set=changes, jobs=1)
+    centre = run.state(run.branches["state"].iloc[-1]).director(0.0, 2.5e-6)
+    leaning = np.sign(centre[1]) * centre @ sphere.axis(0, np.pi / 4)
+    assert np.degrees(np.arctan2(abs(centre[1]), leaning)) == pytest.approx(96.519, abs=0.02)
+
+
+@pytest.mark.filterwarnings("ignore:.*over 1% of the swing")
+def test_a_well_of_the_q_tensor_settles_in_a_state_that_solve_lists():
+    cell = lc.load_cell("nano-well", {"thickness": "20 nm", "chi_a": 1e-4, "B_direction": [1, 0, 0]})
+    trace = lc.switch(cell, "B", "0 T", steps="0=30 T", mesh=6, jobs=1).trace
+    listed = lc.solve(cell, set={"B": "30 T", "effort": 0}, mesh=6, jobs=1).branches.query("stable")
+    assert (trace["energy"].diff()[1:] <= 0).all()
+    assert trace["energy"].iloc[-1] == pytest.approx(listed["energy"].min(), rel=1e-6, abs=0)
+    assert trace["energy"].iloc[-1] < trace["energy"].iloc[0] - 1e-13
