@@ -2,7 +2,7 @@
 
     python figures/recipes.py [PICTURE ..]
 
-The tests use `recipes` and `follow` too.
+The tests follow those that take under a minute.
 """
 
 import io
@@ -45,8 +45,15 @@ def follow(recipe: str, folder: Path) -> str:
     return printed.getvalue()
 
 
+def misquoted(recipe: str, printed: str) -> list[str]:
+    """The lines that it shows, and that were not printed."""
+    return [line for line in "".join(blocks(recipe, "text")).splitlines() if line not in printed]
+
+
 if __name__ == "__main__":
     for picture in sys.argv[1:] or recipes():
         with tempfile.TemporaryDirectory() as temporary:
-            print(follow(recipes()[picture], Path(temporary)))
+            print(printed := follow(recipes()[picture], Path(temporary)))
             shutil.copy(Path(temporary) / f"{picture}.png", DOCS / "recipes")
+        if lines := misquoted(recipes()[picture], printed):
+            sys.exit(f"The recipe for {picture} did not print: {lines}")

@@ -7,14 +7,14 @@ import pytest
 
 ROOT = Path(__file__).parents[2]
 MANUAL = runpy.run_path(str(ROOT / "figures" / "recipes.py"))
+QUICK = [picture for picture, text in MANUAL["recipes"]().items() if "takes a minute" not in text]
 
 
-@pytest.mark.parametrize("picture", MANUAL["recipes"]())
+@pytest.mark.parametrize("picture", QUICK)
 def test_a_recipe_prints_and_draws_what_the_manual_shows(picture, tmp_path):
     recipe = MANUAL["recipes"]()[picture]
     printed = MANUAL["follow"](recipe, tmp_path)
-    quoted = "".join(MANUAL["blocks"](recipe, "text")).splitlines()
-    assert quoted
-    assert [line for line in quoted if line not in printed] == []
+    assert MANUAL["blocks"](recipe, "text")
+    assert MANUAL["misquoted"](recipe, printed) == []
     for folder in (tmp_path, ROOT / "docs" / "recipes"):
         assert (folder / f"{picture}.png").read_bytes().startswith(b"\x89PNG")

@@ -88,12 +88,14 @@ def nested_iteration(
     farthest: float = np.inf,
     predictor: RefinementPredictor | None = None,
     is_minor: bool = False,
+    is_minimum: bool = False,
 ) -> Refined:
     """Solve on each level in turn, or raise `LostState`.
 
     Near an event, level k is solved at `value + shifts[k]`, which is as far from that level's event as
     `value` is from the fine one. A state that drifts by more than `farthest` has fallen off its branch.
-    One that `is_minor` stops on the first level that gives it four digits.
+    One that `is_minor` stops on the first level that gives it four digits. If the guess is known to be of a
+    minimum, descent may find that where Newton's method fails.
     """
     states: list[Array] = []
     levels: list[LevelResult] = []
@@ -111,8 +113,8 @@ def nested_iteration(
         if roughness > ROUGH and problem.method != "direct":
             guess = _solve_near_singularities(problem, problem.admit(guess))
         cache = predictor.jacobians[level] if predictor and problem.method != "direct" else None
-        is_minimum = partial(_was_minimum, family, value + shift, level, u)
-        solution = solve_surely(problem, guess, options.accuracy, work, cache, is_minimum)
+        may_descend = partial(_was_minimum, family, value + shift, level, u) if level else lambda: is_minimum
+        solution = solve_surely(problem, guess, options.accuracy, work, cache, may_descend)
         if solution is None:
             raise LostState(Status.DIVERGED, family.resolution(level))
         u, drift = solution, norm(problem, solution - lifted)
@@ -130,7 +132,7 @@ def nested_iteration(
 
 
 def _was_minimum(family: Family, value: float, level: int, u: Array) -> bool:
-    return bool(level) and not Spectrum.at(family.at(value, level - 1), u).index
+    return not Spectrum.at(family.at(value, level - 1), u).index
 
 
 def _solve_near_singularities(problem: Problem, u: Array) -> Array:
