@@ -25,10 +25,6 @@ class Chords:
         self._response = solve(self._force) if self._returns else first
         self._steps = [] if self._returns else [first]
 
-    @property
-    def is_returning(self) -> bool:
-        return bool(self._returns)
-
     def next_step(self, force: Array) -> Array | None:
         """The step for this force, or None if the Jacobian no longer serves."""
         step = self._solve(force)

@@ -174,6 +174,9 @@ def test_a_capillary_has_two_defects_below_its_escape(capillary):
     assert (np.hypot(pair.x, pair.y) / 100e-9).tolist() == pytest.approx([0.583, 0.583], abs=0.003)
     assert capillary.branches.defects.tolist()[:3] == [2, 0, 0]
     assert not capillary.branches.defect.any()
+    assert capillary.branches.theta_mid[0] == pytest.approx(
+        np.pi / 2, abs=1e-3
+    )  # across the pair, and upward
 
 
 def test_defects_are_stored_drawn_and_exported(capillary, tmp_path):

@@ -13,7 +13,7 @@ from bifurc_lc.continuation.events.stripes import mark_stripes
 from bifurc_lc.continuation.protocol import Family, Options
 from bifurc_lc.continuation.remeshing import carried, solve_on
 from bifurc_lc.continuation.status import GIVEN_UP, Status
-from bifurc_lc.solvers.metric import CLOSE, FAR, SAME_STATE
+from bifurc_lc.solvers.metric import CLOSE, FAR, NEAR, SAME_STATE
 from bifurc_lc.solvers.newton import FEW_STEPS, newton
 from bifurc_lc.solvers.spectrum import Spectrum, least_significant
 from bifurc_lc.solvers.walk import AIMED_STRAIN, LARGEST_CORRECTION, STRETCH, Trial, turning_strain, walk
@@ -21,6 +21,7 @@ from bifurc_lc.solvers.walk import AIMED_STRAIN, LARGEST_CORRECTION, STRETCH, Tr
 MOST_CROSSINGS = 4  # eigenvalues that may change sign in one step of ordinary length
 FRUGAL_STRIDE = 1.7  # times a step's usual length and turn: its cubic still gives three digits
 MOST_CARE = SAFETY**2  # times less error, at which an event is believed
+MOST_MISSES = 4  # points in a row of a saddle that the mesh which they need does not have
 SLOWING = 0.5  # a parameter that slows to this share within a step might turn back twice
 
 
@@ -54,6 +55,7 @@ class _Branch:
         self._last_arc: Arc | None = None
         self._care = 1.0  # how many times smaller than usual the error of its meshes is
         self._can_refine = True
+        self._misses = 0
         self._stride = FRUGAL_STRIDE if corrector.family.is_frugal else 1.0
         self._run = 0.0  # the arclength since the start or the last event, where another branch may lie near
         self._starts_rough = self._is_rough(start)
@@ -70,7 +72,7 @@ class _Branch:
             return True
         if (last.value - self._limit(last)) * last.t[-1] >= 0 and last.t[-1]:
             self._end = Status.LEAVES_RANGE
-        elif self._is_rough(last) and not self._starts_rough:
+        elif (self._is_rough(last) and not self._starts_rough) or self._misses >= MOST_MISSES:
             self._end = Status.UNRESOLVED
         elif length < SAME_STATE and self._is_adrift():
             self._end = Status.FADES
@@ -159,13 +161,16 @@ class _Branch:
         """
         old, last = self._corrector.family, self._points[-1]
         if (mesh := old.mesh_for(last.value, last.u, self._care)) == old.mesh:
+            self._misses = 0
             return True
         corrector = self._corrector.on_mesh(mesh)
         family, metric = corrector.family, corrector.metric
         heading = metric.unit(np.append(family.carry(last.t[:-1], last.mesh), last.t[-1]))
         u = solve_on(family, corrector.accuracy, last.value, last.state, not self._count)
-        reach = min(FAR if is_false else STEPS.longest, self._run / 2)
-        if u is None or metric.norm(np.append(u - carried(family, last.state), 0)) > reach:
+        move = np.inf if u is None else metric.norm(np.append(u - carried(family, last.state), 0))
+        if not (is_false or family.is_cheap):
+            self._misses = self._misses + 1 if self._count and move > NEAR else 0
+        if u is None or move > min(FAR if is_false else STEPS.longest, self._run / 2):
             return False
         linearisation = corrector.linearise(x := np.append(u, last.value))
         onward = along_parameter(len(x)) * last.t[-1] if is_false else heading

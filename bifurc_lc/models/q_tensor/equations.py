@@ -156,9 +156,14 @@ class TensorEquations(Equations):
 
     def observe(self, u: Array) -> dict[str, float]:
         q, centre = self.space.order(u), sample(self, u, *np.mean(bounds(self), axis=0))
-        has_no_axis = tensors.gap_of(centre[: q.shape[1]]) < NO_AXIS  # its tilt would be that of rounding
-        return ({"theta_mid": 0.0} if has_no_axis else {}) | {
-            "defects": len(defects_of(self, u)),
+        centre, count, tilt = centre[: q.shape[1]], len(defects_of(self, u)), {}
+        if tensors.gap_of(centre) < NO_AXIS:  # its tilt would be that of rounding
+            tilt["theta_mid"] = 0.0
+        elif count:  # round a defect the director has no sign of its own, so it is taken towards +x
+            x, y, _ = tensors.leading_axes(centre[None])[0].round(9)
+            tilt["theta_mid"] = float(np.arcsin(y * np.sign(x) if x else abs(y)))
+        return tilt | {
+            "defects": count,
             "least_order": -peak_of(self, -tensors.order_of(q), q, lambda at: -tensors.order_of(at)),
             "biaxiality": peak_of(self, tensors.biaxiality_of(q), q, tensors.biaxiality_of),
         }
