@@ -92,7 +92,8 @@ class Stepper:
                 error = self._choose_next(times, [u, *self._states], allowed)
             if error <= 1:
                 break
-            if self._length < self._instant / 100 or self._times[0] + self._length == self._times[0]:
+            # The finest cells of a mesh may relax within an instant, and that too is followed to tolerance.
+            if self._length < self._instant * self._tolerance or times[1] + self._length == times[1]:
                 raise StuckError
         self.travel += norm(self._problem, u - self.u)
         self.u, self._times, self._states = (

@@ -123,3 +123,10 @@ def test_a_well_of_the_q_tensor_settles_in_a_state_that_solve_lists():
     assert (trace["energy"].diff()[1:] <= 0).all()
     assert trace["energy"].iloc[-1] == pytest.approx(listed["energy"].min(), rel=1e-6, abs=0)
     assert trace["energy"].iloc[-1] < trace["energy"].iloc[0] - 1e-13
+
+
+@pytest.mark.filterwarnings("ignore:.*over 1% of the swing")
+def test_a_strong_wall_can_be_turned_at_once_and_back():
+    run = lc.switch("pretilted", "top.azimuth", "0 deg", "45 deg", jobs=1)
+    ends = run.trace.groupby("leg")["total_twist"].last()
+    assert (np.degrees(ends).tolist(), run.failures) == (pytest.approx([45, 0], abs=1e-6), [])
