@@ -1,13 +1,22 @@
 """A few of the random cells that `benchmarks/census` judges by the hundred."""
 
+import tomllib
+
 import pytest
 from census import layers, sections
 
+import bifurc_lc as lc
 
-@pytest.mark.parametrize("seed", [1, 10, 14, 62])
+
+@pytest.mark.parametrize("seed", [1, 10, 14])
 def test_a_random_layer_agrees_with_an_independent_solver(seed, monkeypatch):
     monkeypatch.setattr(layers, "STARTS", 4)
     assert layers.faults(seed) == []
+
+
+def test_a_soft_wall_that_the_first_mesh_holds_loses_no_stable_state():
+    run = lc.sweep(tomllib.loads(layers.draw(62)[0]), jobs=1)
+    assert (run.failures, run.branches["stable"].sum()) == ([], 11)
 
 
 @pytest.mark.parametrize("seed", [4, 6])

@@ -18,8 +18,10 @@ X, Y = np.array([0.0, 0.25, 0.5]), np.array([0.0, 0.0, 0.5])
 @pytest.mark.parametrize("name", gallery_names())
 def test_a_gallery_cell_is_ready_to_sweep_store_and_edit(name, tmp_path):
     cell = load_cell(name)
-    parameter = cell.parameter(cell.sweep.param)
-    cell.check_range(parameter.key, parameter.parse(cell.sweep.start), parameter.parse(cell.sweep.stop))
+    assert (cell.sweep.param is None) == gallery_summary(name).startswith("To solve:")
+    if cell.sweep.param:
+        parameter = cell.parameter(cell.sweep.param)
+        cell.check_range(parameter.key, parameter.parse(cell.sweep.start), parameter.parse(cell.sweep.stop))
     (tmp_path / "copy.toml").write_text(gallery_text(name), encoding="utf-8")
     stored = cell_from_document(json.loads(json.dumps(cell.document)), name, Path())
     for copy in (stored, pickle.loads(pickle.dumps(cell)), load_cell(tmp_path / "copy.toml")):
