@@ -37,7 +37,7 @@ from bifurc_lc.runs.slices import (
 from bifurc_lc.runs.states import solve_states
 from bifurc_lc.runs.workers.pool import Failure, require
 
-RAMP_TOLERANCE = 1e-6  # for the states of --ramp, unless the cell sets one: no instrument resolves less
+QUICK_TOLERANCE = 1e-6  # for saddles and --ramp, unless the cell sets one: no instrument resolves less
 CURVE_SPACING = 0.027  # the arclength between the points that are drawn: a third of the longest step
 
 
@@ -58,9 +58,11 @@ def run_sweep(
     _locate_events(checkpoints, slices, options)
     if phase_map:
         add_loci(checkpoints, slices, phase_map, outcome)
-    if options.ramp and "mesh_tolerance" not in families[0].span.cell.document.get("solver", {}):
-        options = replace(options, mesh_tolerance=RAMP_TOLERANCE)
-    _tabulate(checkpoints, slices, options, values, outcome)
+    is_set = "mesh_tolerance" in families[0].span.cell.document.get("solver", {})
+    quick = options if is_set else replace(options, mesh_tolerance=QUICK_TOLERANCE)
+    firsts = _tabulate(checkpoints, slices, quick if options.ramp else options, values, outcome)
+    _store_outline(checkpoints, outcome, knows_ground=True)
+    solve_states(checkpoints, slices, quick, firsts, outcome, "saddles")
     return outcome
 
 
@@ -77,7 +79,8 @@ def _tabulate(
     values: Array,
     outcome: Outcome,
     only_ramp: bool = False,
-) -> None:
+) -> list[int]:
+    """Add all but the saddles to the outcome. Gives the id of each slice's first state."""
     first = 0
     for part in slices:
         divide(part, values)
@@ -98,9 +101,7 @@ def _tabulate(
     _measure_jumps(checkpoints, slices, outcome)
     if outcome.ramp and len(slices) == 1 and not (options.ramp or slices[0].family.is_cheap):
         checkpoints.preview(outcome, only_ramp)
-    if not only_ramp:
-        _store_outline(checkpoints, outcome, knows_ground=True)
-        solve_states(checkpoints, slices, options, firsts, outcome, "saddles")
+    return firsts
 
 
 def _store_outline(checkpoints: Checkpoints, outcome: Outcome, knows_ground: bool) -> None:

@@ -206,6 +206,7 @@ def test_the_call_that_made_a_folder_of_format_1_gives_it_back(tmp_path):
         *(STORED / name for name in ("rectangle", "ellipse", "mesh")),
         *(STORED_2 / name for name in ("map", "strips", "relief", "film-mesh", "periodic-mesh")),
         *(STORED_3 / f"refined-{shape}" for shape in ("layer", "rectangle", "ellipse")),
+        STORED_3 / "switch",
     ],
     ids=lambda folder: f"{folder.parent.name} {folder.name}",
 )
@@ -230,3 +231,25 @@ def test_a_fit_stored_in_format_2_opens_whole():
     fit = lc.open_fit(STORED_2 / "fit")
     assert list(fit.parameters.value) == pytest.approx([6.2e-12], rel=0.02)
     assert len(fit.residuals) == 12
+
+
+def test_a_q_tensor_solve_stored_in_format_3_opens_whole():
+    run = lc.open_run(STORED_3 / "q-tensor")
+    pair = run.defects.query("state == 0")
+    assert list(pair.strength) == [0.5, 0.5]
+    # A core's two largest eigenvalues are equal, so these lie where the stored mesh had them.
+    _, middle, largest = np.linalg.eigvalsh(run.state(0).q(pair.x.to_numpy(), pair.y.to_numpy())).T
+    assert middle == pytest.approx(largest, abs=2e-3)
+    assert "two +½ defects on a diameter" in repr(run)
+
+
+def test_a_switch_stored_in_format_3_opens_whole():
+    run = lc.open_run(STORED_3 / "switch")
+    for row in run.trace.dropna(subset="state").itertuples():
+        assert run.state(int(row.state)).director(0, 2.5e-6)[1] == pytest.approx(np.sin(row.theta_mid))
+    rise = run.times.set_index("quantity").loc["theta_m"]
+    first, last = run.trace.theta_m.iloc[[0, -1]]
+    assert np.interp(rise.t90, run.trace.time, run.trace.theta_m) == pytest.approx(
+        0.1 * first + 0.9 * last, rel=2e-3
+    )
+    assert run.plot().axes

@@ -109,3 +109,11 @@ def test_the_ramp_stops_where_it_meets_stripes():
     assert run.branches.query("B == 8").stable.any()
     assert run.ramp[["direction", "B"]].to_numpy().tolist() == [["up", 2], ["up", 2.5]]
     assert "ramp.csv stops at the stripes" in repr(run)
+
+
+@pytest.mark.parametrize(("changes", "allowed"), [({}, 1e-6), ({"mesh_tolerance": 1e-8}, 1e-8)])
+def test_a_saddle_gets_six_digits_unless_the_cell_asks_for_more(changes, allowed):
+    rows = lc.sweep("pretilted", "V", [1, 5], set={"effort": 0, **changes}, jobs=1).branches
+    errors = (rows.mesh_error / rows.energy.abs())[rows.V == 5]
+    assert errors[rows.stable].max() < 1e-8
+    assert allowed / 100 < errors[~rows.stable].max() < allowed

@@ -25,7 +25,9 @@ def numbered_entries(a: sparse.bsr_array, b: sparse.csr_array) -> sparse.csr_arr
     numbers = np.arange(1, a.data.size + b.data.size + 1)
     a_numbers = sparse.bsr_array((numbers[: a.data.size].reshape(a.data.shape), a.indices, a.indptr), a.shape)
     b_numbers = sparse.csr_array((numbers[a.data.size :], b.indices, b.indptr), b.shape)
-    return sparse.block_array([[a_numbers, b_numbers.T], [b_numbers, None]], format="csr")
+    corner = sparse.csr_array((b.shape[0],) * 2, dtype=numbers.dtype)
+    # SciPy joins blocks without sorting only if all are in this format.
+    return sparse.block_array([[a_numbers.tocsr(), b_numbers.T.tocsr()], [b_numbers, corner]], format="csr")
 
 
 class Layout(NamedTuple):
