@@ -1,8 +1,9 @@
-"""How the cost of bifurc-lc grows with the mesh, the points and the width, and falls with the workers.
+"""How the cost of bifurc-lc grows with the mesh, the points, the width and the strips; and falls with the workers.
 
-python benchmarks/scaling.py [mesh] [points] [width] [workers]
+python benchmarks/scaling.py [mesh] [points] [width] [strips] [workers]
 """
 
+import os
 import sys
 import tempfile
 from pathlib import Path
@@ -15,6 +16,7 @@ SERIES = {
     "width": [
         [f"sweep freedericksz --points 11 --set width={n}{flag}" for n in (1, 10)] for flag in (" --ramp", "")
     ],
+    "strips": [[f"sweep {cell} --ramp --points 7" for cell in ("in-plane-switching", "twenty-strips.toml")]],
     "workers": [
         [f"sweep capillary --jobs {n}" for n in (2, 1)],
         [f"solve planar-5cb --set V=1.1 --jobs {n}" for n in (2, 1)],
@@ -23,6 +25,7 @@ SERIES = {
 
 
 def main() -> None:
+    os.chdir(Path(__file__).parent / "cells")
     print("| `bifurc-lc` | time | memory | time and memory over the row above |")
     print("|---|---|---|---|")
     for series in (series for name in sys.argv[1:] or SERIES for series in SERIES[name]):
