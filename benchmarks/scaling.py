@@ -1,4 +1,4 @@
-"""How the cost of bifurc-lc grows with the mesh, the points, the width and the strips; and falls with the workers.
+"""How the cost of bifurc-lc grows with the mesh, points, width and strips, and falls with the workers.
 
 python benchmarks/scaling.py [mesh] [points] [width] [strips] [workers]
 """
