@@ -2,7 +2,7 @@
 
 python benchmarks/compare.py [--only TEXT] [--peer-python PATH] [--release-python PATH]
 
-The rows against release 1.1.0 need a Python with commit de122fd installed; AUTO's needs `auto-07p`.
+The rows against release 1.1.0 need a Python with commit de122fd; AUTO's needs `auto-07p` and `gfortran`.
 The status is 1 only if a run of ours fails, or lacks a state that a peer has.
 """
 
@@ -108,7 +108,10 @@ def main() -> None:
     parser.add_argument("--release-python", help="the Python that has release 1.1.0")
     options, faults = parser.parse_args(), []
     os.chdir(CELLS)
-    absent = {"release": not options.release_python, "auto": not shutil.which("auto-07p")}
+    absent = {
+        "release": not options.release_python,
+        "auto": not all(map(shutil.which, ("auto-07p", "gfortran"))),
+    }
     if options.peer_python == sys.executable:
         absent |= {name: not find_spec(name.split(",")[0]) for name in PROGRAMS if name not in absent}
     print(
