@@ -39,6 +39,10 @@ class Meshes(Protocol):
         """This mesh if it serves this state, or else one that does. `care` divides the error allowed."""
         return self.mesh
 
+    def is_too_fine(self, value: float, u: Array) -> bool:
+        """Whether this state has a detail that even the smallest cells allowed do not resolve."""
+        return False
+
     def finest_of(self, meshes: Collection[str]) -> str:
         """A mesh that is everywhere as fine as each of these."""
         return self.mesh

@@ -9,6 +9,7 @@ from bifurc_lc._types import Array
 from bifurc_lc.continuation.curve import Meshed
 from bifurc_lc.continuation.protocol import Family, Options
 from bifurc_lc.solvers.descent import BOLD_STEP, minimise
+from bifurc_lc.solvers.metric import NEAR, distances
 from bifurc_lc.solvers.mountain_pass import pass_near
 from bifurc_lc.solvers.newton import FEW_STEPS, MOST_STEPS, Accuracy, newton
 from bifurc_lc.solvers.spectrum import Spectrum
@@ -58,9 +59,11 @@ def solve_on(
 def resolve(family: Family, options: Options, value: float, u: Array) -> Meshed | None:
     """Solve again on the mesh that `u` needs, until one serves. None if only a poor mesh has this state.
 
-    A minimum that a mesh had held moves on downhill, and the mesh with it.
+    A minimum that a mesh had held moves on downhill, and the mesh with it. If it goes far and ends finer than
+    any mesh, it is collapsing: the director's energy gives a skyrmion no size of its own.
     """
-    state, index = Meshed(u, family.mesh), None
+    state = start = Meshed(u, family.mesh)
+    index = None
     for _ in range(FEW_STEPS):
         if (mesh := family.mesh_for(value, state.u)) == family.mesh:
             return state
@@ -73,4 +76,8 @@ def resolve(family: Family, options: Options, value: float, u: Array) -> Meshed 
         if solution is None:
             return None
         state = Meshed(solution, mesh)
+        if family.is_too_fine(value, solution):
+            (travelled,) = distances(family.at(value), solution, [carried(family, start)])
+            if travelled > NEAR:
+                return None
     return state

@@ -54,6 +54,11 @@ def serves(forest: Forest, errors: Array, deepest: int = DEEPEST) -> bool:
     return not ((errors > TOLERATED) & (depths < deepest)).any() and len(errors) < WASTEFUL * needed
 
 
+def is_exhausted(forest: Forest, errors: Array, deepest: int = DEEPEST) -> bool:
+    """Whether a cell that may not be halved again still has too large an error."""
+    return bool(((errors > TOLERATED) & (forest.depths[: len(errors)] >= deepest)).any())
+
+
 def adapted(forest: Forest, errors: Array, deepest: int = DEEPEST) -> Forest:
     return forest.grown(depths_of(forest, _depths_for(forest, errors, deepest)))
 

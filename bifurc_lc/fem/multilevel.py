@@ -10,7 +10,7 @@ from scipy import sparse
 
 from bifurc_lc._types import Array
 from bifurc_lc.fem.hierarchy import Hierarchy, hierarchy_of, transfer_between
-from bifurc_lc.fem.indicator import DEEPEST, adapted, cell_errors, importance, serves
+from bifurc_lc.fem.indicator import DEEPEST, adapted, cell_errors, importance, is_exhausted, serves
 from bifurc_lc.fem.kernel import Layout
 from bifurc_lc.fem.lagrangian import Lagrangian
 from bifurc_lc.mesh.forest import depths_of
@@ -129,12 +129,20 @@ class Levels:
         if not self.follows_state:
             return self.mesh
         problem, forest = self.at(value), forest_at(self.plan, 0)
-        weights = care * importance(forest, problem.space.grid.points[problem.singularities(u)])
+        weights = care * self._importance(value, u)
         if serves(forest, weights * (own := self.errors(value, u)), self.most_halvings):
             return self.mesh
         # The mesh keeps the cell's symmetries, so that pitchforks stay perfect and images share it.
         errors = [own, *(self.errors(value, image) for image in problem.symmetry.moved_images(u))]
         return adapted(forest, weights * np.max(errors, axis=0), self.most_halvings).as_text()
+
+    def is_too_fine(self, value: float, u: Array) -> bool:
+        errors = self._importance(value, u) * self.errors(value, u)
+        return is_exhausted(forest_at(self.plan, 0), errors, self.most_halvings)
+
+    def _importance(self, value: float, u: Array) -> Array:
+        problem = self.at(value)
+        return importance(forest_at(self.plan, 0), problem.space.grid.points[problem.singularities(u)])
 
     def errors(self, value: float, u: Array) -> Array:
         """Those of each cell along each of its axes, by which the mesh is refined."""
