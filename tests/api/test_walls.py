@@ -65,8 +65,8 @@ def test_a_twisted_capillary_has_its_axial_saddle(cell_file):
     geometry = { shape = "ellipse", thickness = "50 um" }
     boundary.wall = { director = "degenerate planar", anchoring = "1e-3 J/m^2" }
     """
-    rows = lc.solve(cell_file(text), set={"effort": 0}, mesh=8, jobs=1).branches
-    assert list(rows.energy[rows.ground_state]) == pytest.approx([-5.484e-12] * 2, rel=1e-3)
+    rows = lc.solve(cell_file(text), set={"effort": 0}, jobs=1).branches
+    assert list(rows.energy[rows.ground_state]) == pytest.approx([-5.484e-12] * 2, rel=1e-3, abs=0)
     assert list(rows.stable[rows.energy.abs() < 1e-18]) == [False]
 
 
@@ -79,9 +79,21 @@ def test_striped_anchoring_keeps_its_mirror_symmetry(cell_file):
     run = lc.sweep(
         cell_file(LAB + text), "bottom.anchoring", [5e-6, 2e-5], set={"effort": 0}, mesh=16, jobs=1
     )
-    assert list(run.branches.energy[:2]) == pytest.approx([5e-12, 2e-11], rel=1e-9)
+    assert list(run.branches.energy[:2]) == pytest.approx([5e-12, 2e-11], rel=1e-9, abs=0)
     assert list(run.branches.morse_index) == [0, 1, 0, 0]
     assert list(run.events.kind) == ["pitchfork"]
+
+
+def test_a_state_that_stays_put_is_kept_though_no_mesh_resolves_its_stripes(cell_file):
+    """Only a state that also travels as its mesh is refined is collapsing."""
+    text = """
+    geometry = { shape = "rectangle", thickness = "4 um" }
+    boundary.bottom = { tilt = "45 deg * (1 + sign(cos(2*pi*x / (4 um))))", anchoring = "1e-3 J/m^2" }
+    boundary.top.tilt = "90 deg"
+    """
+    rows = lc.solve(cell_file(LAB + text), set={"effort": 0}, jobs=1).branches
+    assert list(rows.stable) == [True, True]
+    assert (rows.mesh_error < 1e-3 * rows.energy).all()
 
 
 def test_free_sides_have_a_threshold_with_saddle_splay(cell_file):

@@ -56,7 +56,9 @@ def test_each_group_gets_what_it_gets_alone_and_a_failure_stops_no_other(runs, t
     assert_recovered(fit.groups[25], 7e-12)
     (bars,) = fit.plot().axes[-1].containers
     assert bars.lines[0].get_ydata()[:2].tolist() == pytest.approx([7, 6], rel=0.01)
-    assert lc.load_cell(tmp_path / "fitted-2.toml").numbers()["material.K1"] == pytest.approx(6e-12, rel=0.01)
+    assert lc.load_cell(tmp_path / "fitted-2.toml").numbers()["material.K1"] == pytest.approx(
+        6e-12, rel=0.01, abs=0
+    )
 
 
 def test_sheets_are_fitted_one_by_one_and_their_names_stay_text(runs, tmp_path):

@@ -229,7 +229,7 @@ def test_a_map_stored_in_format_2_opens_whole():
 
 def test_a_fit_stored_in_format_2_opens_whole():
     fit = lc.open_fit(STORED_2 / "fit")
-    assert list(fit.parameters.value) == pytest.approx([6.2e-12], rel=0.02)
+    assert list(fit.parameters.value) == pytest.approx([6.2e-12], rel=0.02, abs=0)
     assert len(fit.residuals) == 12
 
 

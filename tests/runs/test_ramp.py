@@ -61,7 +61,7 @@ def test_a_ramp_leaves_an_unstable_start_and_passes_a_pitchfork_either_way():
     run = lc.sweep("planar-5cb", "K1", [8, 12, 13, 16], ramp=True, jobs=1)
     assert (run.ramp["theta_m"] > 0.05).tolist() == [True, True, False, False, False, False, True, True]
     assert run.ramp["theta_m_error"].max() < 1e-6
-    assert run.events["K1"].tolist() == pytest.approx([12.4834e-12], rel=1e-4)
+    assert run.events["K1"].tolist() == pytest.approx([12.4834e-12], rel=1e-4, abs=0)
 
 
 def test_a_ramp_keeps_the_sign_class_although_another_is_lower():
