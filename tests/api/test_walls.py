@@ -115,7 +115,7 @@ def test_strong_polar_anchoring_with_weak_azimuthal():
     run = lc.solve("planar-5cb", set={**changes, "effort": 0}, jobs=1)
     x, _, z = run.state(run.branches.state[0]).director(0, 5e-6)
     twist = np.arctan2(-z, x)
-    assert 3.9e-12 * twist / 5e-6 == pytest.approx(1e-6 * np.sin(2 * (np.pi / 3 - twist)), rel=1e-6)
+    assert 3.9e-12 * twist / 5e-6 == pytest.approx(1e-6 * np.sin(2 * (np.pi / 3 - twist)), rel=1e-6, abs=0)
     driven = lc.solve("planar-5cb", set={**changes, "V": 2, "effort": 0}, jobs=1)
     assert abs(driven.state(driven.branches.state[0]).director(0, 5e-6)[1]) < 1e-5
 

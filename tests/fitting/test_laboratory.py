@@ -49,7 +49,9 @@ def test_each_group_gets_what_it_gets_alone_and_a_failure_stops_no_other(runs, t
     alone = lc.fit("pretilted", runs[30], ["K1"], set=AREA)
     for own in (fit, lc.open_fit(tmp_path)):
         assert own.parameters.iloc[:, -1].to_dict() == {0: 25, 1: 30, 2: 20}
-        assert own.groups[30].parameters["value"][0] == pytest.approx(alone.parameters["value"][0], rel=1e-9)
+        assert own.groups[30].parameters["value"][0] == pytest.approx(
+            alone.parameters["value"][0], rel=1e-9, abs=0
+        )
         assert own.parameters["status"].tolist() == ["determined", "determined", "not_converged"]
         assert own.failures[0].startswith("20: 2 points are too few")
     assert "not used" not in repr(fit)
