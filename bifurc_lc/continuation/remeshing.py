@@ -9,9 +9,11 @@ from bifurc_lc._types import Array
 from bifurc_lc.continuation.curve import Meshed
 from bifurc_lc.continuation.protocol import Family, Options
 from bifurc_lc.solvers.descent import BOLD_STEP, minimise
-from bifurc_lc.solvers.metric import NEAR, distances
-from bifurc_lc.solvers.mountain_pass import pass_near
+from bifurc_lc.solvers.linear.linearisation import Work
+from bifurc_lc.solvers.metric import FAR, NEAR, distances, norm
+from bifurc_lc.solvers.mountain_pass import climb
 from bifurc_lc.solvers.newton import FEW_STEPS, MOST_STEPS, Accuracy, newton
+from bifurc_lc.solvers.protocol import Problem
 from bifurc_lc.solvers.spectrum import Spectrum
 
 RIVALRY = SAFETY * GOOD_ENOUGH  # relative: energies farther apart keep their order on any meshes that serve
@@ -72,7 +74,7 @@ def resolve(family: Family, options: Options, value: float, u: Array) -> Meshed 
         solution = solve_on(family, options.accuracy, value, state, not index)
         if solution is None and index == 1:
             way = family.carry(Spectrum.at(before, state.u).lowest(1).vectors[0], state.mesh)
-            solution = pass_near(family.at(value), as_guess(family, value, state), way, options.accuracy)
+            solution = _pass_near(family.at(value), as_guess(family, value, state), way, options.accuracy)
         if solution is None:
             return None
         state = Meshed(solution, mesh)
@@ -81,3 +83,9 @@ def resolve(family: Family, options: Options, value: float, u: Array) -> Meshed 
             if travelled > NEAR:
                 return None
     return state
+
+
+def _pass_near(problem: Problem, guess: Array, way: Array, accuracy: Accuracy) -> Array | None:
+    """The saddle that a short climb reaches. One that lies far off may join other states than the guess."""
+    u = climb(problem, guess, way, accuracy, Work(), MOST_STEPS // 2)
+    return u if u is not None and norm(problem, u - guess) < FAR else None

@@ -7,7 +7,7 @@ up, of any length. Each column is a separate ray. `thickness` is one number, or 
 import numpy as np
 
 from bifurc_lc._types import Array
-from bifurc_lc.physics.values import Field, Material, azimuth_of
+from bifurc_lc.physics.values import Field, Material
 
 TIE = 1e-7  # more than the rounding of an amplitude, and less than any that matters
 
@@ -37,9 +37,9 @@ def amplitudes(material: Material, field: Field, thickness: float | Array, direc
     per_slice = np.pi * np.reshape(thickness, (-1, 1)) / (director.shape[1] * field.wavelength)
     half_phase = per_slice * _birefringence(material, director)
     # Azimuths are counted from the polariser, so the light enters as (1, 0).
-    twice_azimuth = 2 * (azimuth_of(director) - field.polariser)
-    mixing = 1j * np.sin(half_phase)
-    a, b = _jones_product(np.cos(half_phase) + mixing * np.cos(twice_azimuth), mixing * np.sin(twice_azimuth))
+    cosine, sine = _twice_azimuth(director, field.polariser)
+    mixing = np.sin(half_phase)
+    a, b = _jones_product(np.cos(half_phase) + 1j * (mixing * cosine), 1j * (mixing * sine))
     return np.exp(1j * half_phase.sum(axis=1, keepdims=True)) * np.column_stack([a, -b.conj()])
 
 
@@ -80,6 +80,14 @@ def _birefringence(material: Material, director: Array) -> Array:
         raise ValueError("optics needs the refractive indices n_o and n_e")
     sin2_tilt = director[..., 1] ** 2 / np.einsum("...i,...i", director, director)
     return n_o * n_e / np.sqrt(n_o**2 + (n_e**2 - n_o**2) * sin2_tilt) - n_o
+
+
+def _twice_azimuth(director: Array, origin: float) -> tuple[Array, Array]:
+    """The cosine and sine of twice the azimuth from `origin`, which cost less than that angle."""
+    along = director[..., 0] * np.cos(origin) - director[..., 2] * np.sin(origin)
+    across = -director[..., 2] * np.cos(origin) - director[..., 0] * np.sin(origin)
+    scale = 2 / np.maximum(along**2 + across**2, 1e-300)
+    return 1 - scale * across**2, scale * along * across
 
 
 def _jones_product(a: Array, b: Array) -> tuple[Array, Array]:

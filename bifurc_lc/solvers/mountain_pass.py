@@ -8,20 +8,24 @@ from bifurc_lc._types import Array
 from bifurc_lc.solvers.descent import CAREFUL_STEP, NUDGE, LocalFlow
 from bifurc_lc.solvers.linear.direct import SingularError
 from bifurc_lc.solvers.linear.linearisation import Work
-from bifurc_lc.solvers.metric import FAR, SAME_STATE, find_same, largest, norm
-from bifurc_lc.solvers.newton import LONGEST_STEP, MOST_STEPS, Accuracy, newton
+from bifurc_lc.solvers.metric import SAME_STATE, find_same, largest
+from bifurc_lc.solvers.newton import LONGEST_STEP, Accuracy, capped, newton
 from bifurc_lc.solvers.protocol import Problem
 from bifurc_lc.solvers.spectrum import Spectrum
 
 BEADS = 7  # between the ends; odd, so that one lies on a symmetric saddle
 MOST_SWEEPS = 10  # of one step for each bead
+MOST_CLIMBS = 50  # steps, in which a defect can cross the mesh of a search
 BEAD_STEP = 0.2  # in any component: with longer ones, neighbours fall into different valleys
 NEAR_PASS = 2  # the most unstable modes of a bead from which Newton's method is worth trying
 FLOOR = 0.1  # of the beads' density at the crest: that in the wells
 
 
 def passes(problem: Problem, a: Array, b: Array, accuracy: Accuracy, work: Work) -> Iterator[Array]:
-    """Saddles of index 1 near the crests of the string from `a` to `b`, until one is met again."""
+    """Saddles of index 1 near the crests of the string from `a` to `b`, until one is met again.
+
+    If Newton's method has found none by the time that the string is half relaxed, its top is climbed from.
+    """
     met: list[Array] = []
     try:
         for sweep, string in enumerate(_relaxing(problem, a, b, work)):
@@ -30,26 +34,39 @@ def passes(problem: Problem, a: Array, b: Array, accuracy: Accuracy, work: Work)
             if found and all(find_same(problem, u, met) is not None for u in found):
                 return
             met += found if sweep else []  # the straight string may cross a higher one
+            if sweep == MOST_SWEEPS // 2 and not met:
+                top = 1 + int(_energies(problem, string[1:-1]).argmax())
+                u = climb(problem, string[top], string[top + 1] - string[top - 1], accuracy, work)
+                if u is not None:
+                    yield u
     except SingularError:
         return
 
 
-def pass_near(problem: Problem, guess: Array, way: Array, accuracy: Accuracy) -> Array | None:
-    """The saddle of index 1 near a guess that is too rough for Newton's method, or None.
+def climb(
+    problem: Problem, u: Array, way: Array, accuracy: Accuracy, work: Work, most_steps: int = MOST_CLIMBS
+) -> Array | None:
+    """The saddle of index 1 that a guess leads to, where that is too rough for Newton's method; or None.
 
-    The state descends across `way`, which stands for the unstable mode, until that method takes over.
+    The state steps downhill across its lowest mode and uphill along it (Munro and Wales, 1999), until
+    Newton's method can take over. So a defect can travel to its place. `way` stands for that mode at first.
     """
-    u, flow, short = guess, LocalFlow(problem, Work(), LONGEST_STEP), NUDGE
+    flow, short = LocalFlow(problem, work, LONGEST_STEP), NUDGE
     try:
-        for _ in range(MOST_STEPS):
-            u, step, _ = flow.step(u, problem.residual(u), way)
-            if norm(problem, u - guess) > FAR or short < SAME_STATE or problem.manifold.has_collapsed(u):
+        for _ in range(most_steps):
+            u, across, _ = flow.step(u, problem.residual(u), way)
+            spectrum, size = Spectrum.at(problem, u), largest(problem, across)
+            is_in_well = not spectrum.index and size < NUDGE
+            if is_in_well or short < SAME_STATE or problem.manifold.has_collapsed(u):
                 break
-            if (size := largest(problem, step)) < short:
-                if (saddle := newton(problem, u, accuracy)) is not None:
-                    is_near = norm(problem, saddle - guess) < FAR
-                    return saddle if is_near and Spectrum.at(problem, saddle).index == 1 else None
-                short = size / 5
+            if spectrum.index:
+                way = (lowest := spectrum.lowest(1)).vectors[0]
+                along = capped(problem, -way * (way @ problem.residual(u)) / lowest.values[0], CAREFUL_STEP)
+                u, size = problem.manifold.retract(u, along), max(size, largest(problem, along))
+            if spectrum.index == 1 and size < short:
+                if (saddle := _pass_from(problem, u, accuracy, work)) is not None:
+                    return saddle
+                short = size / 3
     except SingularError:
         pass
     return None
@@ -102,8 +119,11 @@ def _respaced(problem: Problem, string: Array, density: Array | float = 1.0) -> 
 def _near_crests(problem: Problem, string: Array, accuracy: Accuracy, work: Work) -> Iterator[Array]:
     rises = np.diff(_energies(problem, string))
     for bead in string[1:-1][(rises[:-1] > 0) & (rises[1:] <= 0)]:
-        if Spectrum.at(problem, bead).index > NEAR_PASS:
-            continue
-        u = newton(problem, bead, accuracy, work)
-        if u is not None and Spectrum.at(problem, u).index == 1:
+        is_near = Spectrum.at(problem, bead).index <= NEAR_PASS
+        if is_near and (u := _pass_from(problem, bead, accuracy, work)) is not None:
             yield u
+
+
+def _pass_from(problem: Problem, guess: Array, accuracy: Accuracy, work: Work) -> Array | None:
+    u = newton(problem, guess, accuracy, work)
+    return u if u is not None and Spectrum.at(problem, u).index == 1 else None

@@ -11,7 +11,7 @@ from bifurc_lc.continuation.search.attempts import Start, attempt
 from bifurc_lc.continuation.search.deflated import search
 from bifurc_lc.continuation.search.schedule import Plan, Queue, Scope, Source
 from bifurc_lc.solvers.linear.linearisation import Work
-from bifurc_lc.solvers.mountain_pass import pass_near, passes
+from bifurc_lc.solvers.mountain_pass import climb, passes
 
 TRIPLE_WELL = [-1.0, -0.6, 0.1, 0.5, 1.2]
 at_each_scale = pytest.mark.parametrize("scale", [1e-7, 1e-4, 1.0, 1e5])
@@ -121,10 +121,13 @@ def test_a_string_follows_a_bent_valley_to_its_pass(monkeypatch):
     assert found[-1] == pytest.approx([0, 2], abs=1e-8)
 
 
-def test_a_rough_guess_descends_to_its_pass_only_if_that_is_near(monkeypatch):
+@pytest.mark.parametrize("guess", [(0.02, 3.0), (0.3, 1.5), (-0.4, 2.0)])
+def test_a_rough_guess_climbs_to_the_pass(monkeypatch, guess):
     monkeypatch.setitem(SPACES, 2, Unconstrained())
-    way = np.array([1.0, 0])
-    assert pass_near(BentValley(), np.array([0.02, 2.2]), way, OPTIONS.accuracy) == pytest.approx(
-        [0, 2], abs=1e-8
-    )
-    assert pass_near(BentValley(), np.array([0.02, 3.0]), way, OPTIONS.accuracy) is None
+    found = climb(BentValley(), np.array(guess), np.array([1.0, 0]), OPTIONS.accuracy, Work())
+    assert found == pytest.approx([0, 2], abs=1e-8)
+
+
+def test_a_climb_from_within_a_well_is_given_up(monkeypatch):
+    monkeypatch.setitem(SPACES, 2, Unconstrained())
+    assert climb(BentValley(), np.array([1.0, 0]), np.array([1.0, 0]), OPTIONS.accuracy, Work()) is None
