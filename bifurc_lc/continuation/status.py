@@ -41,6 +41,7 @@ class Status(StrEnum):
     PINNED = auto()
     UNCONFIRMED = auto()
     OTHER_INDEX = "index"
+    OTHER_SADDLE_INDEX = "saddle_index"
     UNDECIDED = auto()
     LAST_RESORT = auto()
     # Why a stable state has no barrier; run.json stores these values

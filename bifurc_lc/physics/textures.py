@@ -142,8 +142,10 @@ def _between_plates(
         traits |= {TURNED: np.sign(left)} if abs(left) > 1 - MINOR else {"twisted both ways": 0.0}
     if blind == 1 and columns == 1 and np.ptp(azimuths) > SLIGHT:
         traits["twisted"] = 0.0
-    if blind == len(PLATES) and not shape and (leaning := _leaning(tilts, up)):
-        return {leaning: 0.0}
+    if blind == len(PLATES) and not shape:
+        leaning = _leaning(tilts, up) if len(tilts) == 1 else _leaning_along_x(director, up, cell)
+        if leaning:
+            return {leaning: 0.0}
     if tilting > max(SLIGHT, MINOR * turning * is_turned):
         traits |= _tilting(tilts, up, shape, is_alone=not traits)
     return traits or {"tilted more at one plate" if np.ptp(tilts.mean(axis=0)) > SLIGHT else DISTORTED: 0.0}
@@ -152,12 +154,22 @@ def _between_plates(
 def _leaning(tilts: Array, up: float) -> str:
     """How the bulk leans from the normal of homeotropic plates; empty if it is the more upright."""
     leaning = np.cos(np.radians(tilts))
-    if len(tilts) > 1:
-        return "fanned about the normal" if abs(up) < MINOR else "tilted from the normal"
     plate, bulk = leaning[0, 0], leaning.mean()
     if abs(plate) > UPRIGHT and plate * bulk < 0:
         return "tilted past the normal"
     return "tilted from the normal" * bool(np.abs(leaning).max() > abs(plate) + UPRIGHT)
+
+
+def _leaning_along_x(director: Array, up: float, cell: CellValues) -> str:
+    """How a pattern leans from the normal of homeotropic plates, by the way that each column does."""
+    ways = (director[..., ::2] @ [1, 1j]).mean(axis=0) * np.sign(director[0, :, 1])
+    if np.abs(ways.imag).max() < max(MINOR * np.abs(ways).max(), SAME_DIRECTOR):
+        return "fanned about the normal" if abs(up) < MINOR else "tilted from the normal"
+    turns = np.angle(np.roll(ways, -1) * ways.conj())
+    if cell.geometry.periodic and np.abs(ways).min() > UPRIGHT and abs(turns.sum()) > np.pi:
+        return "tilted with an azimuth that turns along x"
+    is_one_way = np.ptp(ways.imag) < (1 + MINOR) * np.abs(ways.imag).max()
+    return "tilted along z" if is_one_way else "tilted both ways along z"
 
 
 def _tilting(tilts: Array, up: float, shape: Texture, is_alone: bool) -> Texture:

@@ -279,7 +279,8 @@ def _stability(
         if analysis.index == output.stability.index or is_unsigned:
             stability = output.stability
         else:
-            doubts.append(Status.OTHER_INDEX)
+            is_saddle = min(analysis.index, output.stability.index) > 0
+            doubts.append(Status.OTHER_SADDLE_INDEX if is_saddle else Status.OTHER_INDEX)
     freed, unit = release(family.at(value, state.level), state.u), family.at(value).stiffness
     if freed.unstable > stability.index or freed.change > GOOD_ENOUGH * max(unit, abs(state.energy)):
         stability = Stability(max(stability.index, freed.unstable, 1))

@@ -151,6 +151,21 @@ def test_homeotropic_plates_with_a_relief_are_no_hybrid(slope):
     assert section(lc.load_cell("grating"), fan) == "fanned about the normal"
 
 
+@pytest.mark.parametrize(
+    ("azimuth", "words"),
+    [
+        (lambda x: 1.5 + 0.4 * np.sin(2 * np.pi * x), "tilted along z"),
+        (lambda x: 1.2 * np.sin(2 * np.pi * x), "tilted both ways along z"),
+        (lambda x: 2 * np.pi * x, "tilted with an azimuth that turns along x"),
+    ],
+)
+def test_a_director_that_leaves_the_section_over_a_relief_is_not_called_fanned(azimuth, words):
+    def leaning(x, y):
+        return director_from_angles(np.pi / 2 - 1.2 * np.sin(np.pi * y), azimuth(x))
+
+    assert section(lc.load_cell("grating"), leaning) == words
+
+
 def test_wells_are_diagonal_or_rotated():
     def diagonal(x, y):
         return director_from_angles(np.arctan2(y * (1 - y), x * (1 - x)), 0.0)

@@ -41,6 +41,8 @@ MESSAGES: dict[str, str] = {
     Status.UNCONFIRMED: "states whose stability a finer mesh did not bear out were met and left out",
     Status.OTHER_INDEX: "the finer mesh gives another Morse index than the branch has, so an event may be "
     "missing; raise coarse_mesh",
+    Status.OTHER_SADDLE_INDEX: "the finer mesh gives these saddles another Morse index than their branch "
+    "has, so an event among unstable states may be missing",
     Status.UNDECIDED: "an eigenvalue is within the mesh's error of zero, so the index is uncertain and a "
     "nearby state may be missing; sweep through this point",
     Status.LAST_RESORT: "the Krylov solver did not converge, so LU was used",
