@@ -15,6 +15,7 @@ import ngsolve as ng
 import numpy as np
 from peers import ngsolve_tensor as peer
 from scipy.ndimage import distance_transform_edt
+from wells import luo_well
 
 import bifurc_lc as lc
 
@@ -137,25 +138,6 @@ def agree(name: str, case: Case) -> bool:
         flush=True,
     )
     return is_right and min(reached) > stable.energy.min() * 1e12 - AGREEMENT * abs(min(reached))
-
-
-def luo_well() -> dict:
-    """Luo, Majumdar and Erban's, at ε = 0.02."""
-
-    def wall(axis: str, sign: str) -> dict:
-        g = f"{sign}min(1, min({axis}, 1 - {axis}) / 0.06) / 2"
-        return {"Q": [f"1/6 + ({g})", 0, 0, f"1/6 - ({g})", 0]}
-
-    material = {"K1": 8, "K2": 8, "K3": 8, "landau_A": "-40000/3", "landau_B": 40000, "landau_C": 40000}
-    walls = {"bottom": wall("x", ""), "top": wall("x", ""), "left": wall("y", "-"), "right": wall("y", "-")}
-    geometry = {"shape": "rectangle", "thickness": 1}
-    return {
-        "model": "q-tensor",
-        "units": "scaled",
-        "material": material,
-        "geometry": geometry,
-        "boundary": walls,
-    }
 
 
 def luo_well_by_ngsolve() -> list[float]:

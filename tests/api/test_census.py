@@ -3,7 +3,7 @@
 import tomllib
 
 import pytest
-from census import layers, sections
+from census import devices, layers, sections
 
 import bifurc_lc as lc
 
@@ -22,3 +22,8 @@ def test_a_soft_wall_that_the_first_mesh_holds_loses_no_stable_state():
 @pytest.mark.parametrize("seed", [4, 6])
 def test_a_random_section_keeps_what_holds_for_any_cell(seed):
     assert sections.faults(seed) == []
+
+
+def test_a_lens_has_ngsolves_capacitance_just_before_its_wall_gets_a_finer_mesh():
+    row = lc.sweep(devices.draw(10), "V", [0, 3.93, 5.9], ramp=True, jobs=1).ramp.iloc[1]
+    assert [1e12 * row.energy, 1e12 * row.capacitance] == pytest.approx([-1564.646, 241.298], rel=5e-4)

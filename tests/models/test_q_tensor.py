@@ -5,6 +5,7 @@ from math import prod
 import numpy as np
 import pytest
 from census.models import differences
+from wells import luo_well
 
 import bifurc_lc as lc
 from bifurc_lc.continuation.pinning import release
@@ -15,6 +16,10 @@ from bifurc_lc.models.q_tensor import tensors
 from bifurc_lc.physics import energy, landau
 from bifurc_lc.physics.polynomial import Polynomial
 from bifurc_lc.runs.study import plan_sweep
+from bifurc_lc.runs.tasks import texture
+from bifurc_lc.solvers.descent import BOLD_STEP, minimise
+from bifurc_lc.solvers.linear.linearisation import Work
+from bifurc_lc.solvers.mountain_pass import passes
 from bifurc_lc.solvers.newton import Accuracy, newton
 
 EVERY_TERM = {
@@ -197,6 +202,16 @@ def test_a_pair_that_would_turn_away_is_unstable_however_the_mesh_holds_it(famil
         found.append(release(family.on(state.mesh).at(0.0), state.u))
     assert [each.unstable for each in found] == [0, 1]
     assert max(each.change for each in found) < 1e-3
+
+
+def test_one_defect_lies_on_the_pass_from_a_diagonal_state_to_a_rotated_one(family_of):
+    family = family_of(luo_well(), coarse_mesh=10)
+    problem, seeds = family.at(0.0), family.other_seeds(0.0, 1)[:2]
+    wells = [minimise(problem, problem.settle(seed), Accuracy(), BOLD_STEP) for seed in seeds]
+    saddle = next(passes(problem, *wells, Accuracy(), Work()))
+    assert [texture(problem, u, None) for u in wells] == [{"diagonal": 0}, {"rotated": 0}]
+    assert [abs(defect.strength) for defect in problem.defects(saddle)] == [0.5]
+    assert problem.energy(saddle) > max(map(problem.energy, wells))
 
 
 def test_the_corners_of_a_weak_well_do_not_make_its_states_pass_for_pinned(family_of):

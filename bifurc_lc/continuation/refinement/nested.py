@@ -23,6 +23,7 @@ from bifurc_lc.solvers.spectrum import Spectrum, typical_eigenvalue
 
 SMOOTH = 1e-3  # a roughness below this is no singularity, however slowly it falls
 FIRM = 0.01  # of a typical eigenvalue: a mesh that follows the state has the sign of a larger one right
+RESPONSE = 1.5  # times the energy's estimated error: that of its slope against a field, as in a capacitance
 LONGEST_REFINEMENT = 3  # times as fine: in a longer step Newton loses a singularity
 
 
@@ -99,7 +100,7 @@ def nested_iteration(
     """
     states: list[Array] = []
     levels: list[LevelResult] = []
-    while not _is_done(family, options, levels, family.at(value).stiffness, is_minor):
+    while not _is_done(family, options, levels, family.at(value), is_minor):
         level, work = len(levels), Work()
         roughness = levels[-1].roughness if levels else 0.0
         if roughness > SINGULAR and family.resolution(level) > LONGEST_REFINEMENT * family.resolution(
@@ -228,9 +229,10 @@ def _is_singular(family: Family, levels: list[LevelResult]) -> bool:
 
 
 def _is_done(
-    family: Family, options: Options, levels: list[LevelResult], unit: float, is_minor: bool
+    family: Family, options: Options, levels: list[LevelResult], problem: Problem, is_minor: bool
 ) -> bool:
     def is_within(tolerance: float) -> bool:
+        unit = problem.stiffness
         return energy_error(family, levels, unit) <= tolerance * max(unit, abs(levels[-1].energy))
 
     if is_minor and levels and is_within(GOOD_ENOUGH / 10):
@@ -239,4 +241,5 @@ def _is_done(
         return False
     if len(levels) > family.deepest_level:
         return True
-    return is_within(GOOD_ENOUGH if family.is_frugal else options.mesh_tolerance)
+    enough = GOOD_ENOUGH / RESPONSE if problem.drive else GOOD_ENOUGH
+    return is_within(enough if family.is_frugal else options.mesh_tolerance)
