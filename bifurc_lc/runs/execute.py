@@ -27,7 +27,7 @@ if TYPE_CHECKING:  # the heavy libraries are loaded late, while the workers load
     from bifurc_lc.runs.folder.results import Results
 
 BIG_JOB = 150_000  # unknowns summed over the points: enough to start workers at once
-BIG_SEARCH, BIG_SEARCH_IN_LAYER = 2500, 800  # unknowns of the coarse mesh, likewise; a layer has more starts
+BIG_SEARCH, BIG_PERIODIC_SEARCH, BIG_HOLD = 800, 2500, 2500  # unknowns of the coarse mesh, likewise
 
 
 @dataclass(frozen=True)
@@ -86,15 +86,19 @@ def execute(study: Study, how: Execution) -> "Results":
 def _is_big(study: Study, plans: list[MeshPlan], is_asked: bool) -> bool:
     """A plain periodic cell may cost no more than a layer, so unless they are asked for, its workers wait."""
     if isinstance(study, Switch):
-        return len(study.to) > 1 and plans[0].unknowns_at(0) > BIG_SEARCH
-    if not study.ramp and any(
-        p.unknowns_at(0) > (BIG_SEARCH_IN_LAYER if p.shape == "layer" else BIG_SEARCH) for p in plans
-    ):
+        return len(study.to) > 1 and plans[0].unknowns_at(0) > BIG_HOLD
+    if not study.ramp and any(map(_has_big_search, plans)):
         return True
     sizes = (
         p.unknowns_at(len(p.rows) - 1) for p in plans if is_asked or not p.periodic or p.grading or p.mesh
     )
     return (len(study.axis.values) if study.axis else 1) * sum(sizes) > BIG_JOB
+
+
+def _has_big_search(plan: MeshPlan) -> bool:
+    """In a periodic section many starts are solved as layers, so its search is big only on a larger mesh."""
+    is_periodic = plan.shape != "layer" and plan.periodic
+    return plan.unknowns_at(0) > (BIG_PERIODIC_SEARCH if is_periodic else BIG_SEARCH)
 
 
 def _is_older(manifest: dict[str, Any]) -> bool:
