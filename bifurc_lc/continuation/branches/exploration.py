@@ -106,7 +106,10 @@ class _Explorer:
                 for s in (wells if scope == Scope.PROBE else diagram.states_at(value))
             ]
             first_number = NUMBERS_PER_SEARCH * len(self._searched)
-            calls.append((tracer.options, value, scope, known, sorted(self._classes), first_number))
+            own = (
+                Scope.DOMAINS if scope == Scope.SWEEP and value == self._with_most_domains(values) else scope
+            )
+            calls.append((tracer.options, value, own, known, sorted(self._classes), first_number))
             self._searched.append(value)
         # Where solving is dear, one search costs far more than the others, so its starts are spread.
         if tracer.family.at(tracer.metric.high).is_dear and tracer.options.strategy != "paper":
@@ -123,6 +126,12 @@ class _Explorer:
                 tracer.follow(
                     value, *(Meshed(s.u) for s in result.states if s.index == index and not s.source)
                 )
+
+    def _with_most_domains(self, values: list[float]) -> float | None:
+        """The value with the strongest field, if there is one and it can hold domains."""
+        family = self._tracer.family
+        strongest = max(values, key=lambda value: family.at(value).drive)
+        return strongest if family.has_domains and family.at(strongest).drive else None
 
     def check(self, checks: Checks, first: float) -> None:
         """Run the checks until they add nothing. A missing ground state is lowest where others cross."""

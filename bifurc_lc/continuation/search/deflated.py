@@ -143,7 +143,7 @@ class _Search:
         if self._family.has_domains:
             # Newton's method is chaotic from the seeds of domains, and each is descended from anyway. A sweep
             # has traced the first seed's branch, and carries the states of closed classes to its probes.
-            seeds = seeds[scope == Scope.SWEEP :]
+            seeds = seeds[scope != Scope.ALONE :]
             others, welcome = welcome if scope == Scope.PROBE else others, []
         if scope != Scope.PROBE:
             self._queue.add(sources.from_seeds(seeds, self._guesses, welcome))

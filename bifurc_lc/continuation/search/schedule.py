@@ -24,6 +24,7 @@ Item = TypeVar("Item")
 class Scope(StrEnum):
     ALONE = auto()  # all that is known of the problem comes from this search
     SWEEP = auto()  # continuation and switching do most of the work, and join the saddles
+    DOMAINS = auto()  # the same, where a field holds the most domains, each of which multiplies the wells
     PROBE = auto()  # only descents are tried
 
 
@@ -66,6 +67,7 @@ class Plan:
             return cls(scope, budget, ceil(ALONE * starts), modes, pushes, steps, inf, patience)
         if scope == Scope.PROBE:
             return cls(scope, 0, ceil(starts))
+        starts *= ALONE if scope == Scope.DOMAINS else 1
         if effort >= 2:
             return cls(scope, budget / 6, ceil(starts), modes, pushes, DEFLATED_STEPS, options.max_index + 1)
         return cls(
