@@ -7,6 +7,7 @@ from scipy import sparse
 from toy_problems import OPTIONS, SPACES, Few, ScalarFamily, Unconstrained
 
 from bifurc_lc.continuation.protocol import SerialRunner, Unrestricted
+from bifurc_lc.continuation.remeshing import _pass_near
 from bifurc_lc.continuation.search.attempts import Start, attempt
 from bifurc_lc.continuation.search.deflated import search
 from bifurc_lc.continuation.search.schedule import Plan, Queue, Scope, Source
@@ -126,6 +127,14 @@ def test_a_rough_guess_climbs_to_the_pass(monkeypatch, guess):
     monkeypatch.setitem(SPACES, 2, Unconstrained())
     found = climb(BentValley(), np.array(guess), np.array([1.0, 0]), OPTIONS.accuracy, Work())
     assert found == pytest.approx([0, 2], abs=1e-8)
+
+
+def test_a_saddle_is_carried_to_a_new_mesh_only_if_it_is_near(monkeypatch):
+    monkeypatch.setitem(SPACES, 2, Unconstrained())
+    way = np.array([1.0, 0])
+    near = _pass_near(BentValley(), np.array([0.02, 2.2]), way, OPTIONS.accuracy)
+    assert near == pytest.approx([0, 2], abs=1e-8)
+    assert _pass_near(BentValley(), np.array([0.02, 3.0]), way, OPTIONS.accuracy) is None
 
 
 def test_a_climb_from_within_a_well_is_given_up(monkeypatch):
