@@ -140,10 +140,8 @@ class Form:
         `tested_by` is a basis to take the place of the patch's own as test functions.
         """
         count = self.patch.nodes.shape[1] if tested_by is None else tested_by.shape[-1]
-        shares, constraints = (
-            np.empty((len(self.patch.nodes), count, nodal.shape[1])),
-            np.empty(len(self.patch.nodes)),
-        )
+        shares = np.empty((len(self.patch.nodes), count, nodal.shape[1]))
+        constraints = np.empty(len(self.patch.nodes))
         for members, basis, outputs in self._evaluate(self._kernel.gradient, nodal, multipliers):
             if tested_by is not None:
                 basis = tested_by[members]
@@ -186,10 +184,14 @@ class Form:
             variables[slots + 1] = 0.0 if multipliers is None else multipliers[members, None]
             if self._given is not None:
                 variables[slots + 2 :] = self._given[:, members]
-            monomials = table.monomials(variables)
-            monomials *= weights
-            outputs = monomials.reshape(len(monomials), -1).T @ self._coefficients[table]
+            outputs = self._outputs(table, self._coefficients[table], variables, weights)
             yield members, basis, outputs.reshape(count, points, -1)
+
+    def _outputs(self, table: Table, coefficients: Array, variables: Array, weights: Array) -> Array:
+        """The table's polynomials times the weights, with a row for each point."""
+        monomials = table.monomials(variables)
+        monomials *= weights
+        return monomials.reshape(len(monomials), -1).T @ coefficients
 
 
 def basis_pairs(basis: Array) -> Array:

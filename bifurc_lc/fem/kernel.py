@@ -45,8 +45,8 @@ class Table:
                 part = products.setdefault(product, len(products))
                 place = part, monomials.setdefault(monomial, len(monomials))
                 entries.append((*place, column, coefficient))
-        degree = max(1, *map(len, monomials))
-        self._factors = np.array([(*m, *[0] * (degree - len(m))) for m in monomials]).T
+        self.degree = max(1, *map(len, monomials))
+        self._factors = np.array([(*m, *[0] * (self.degree - len(m))) for m in monomials]).T
         self._products = list(products)
         self._parts = np.zeros((len(products), len(monomials), len(outputs)))
         for *place_in_parts, coefficient in entries:
@@ -62,6 +62,22 @@ class Table:
         for factor in self._factors[1:]:
             result *= variables[factor]
         return result
+
+    @cached_property
+    def program(self) -> tuple[Array, Array, Array]:
+        """The monomials in an order in which each is an earlier one times a variable, with their terms.
+
+        A step has a degree, that variable, and the count of terms so far. Then come each term's output, and
+        its place among the coefficients.
+        """
+        numbers = {tuple(filter(None, factors)): i for i, factors in enumerate(self._factors.T.tolist())}
+        is_term, steps, places = np.count_nonzero(self._parts, axis=0), [], []
+        for monomial in sorted({whole[:degree] for whole in numbers for degree in range(len(whole) + 1)}):
+            if (number := numbers.get(monomial)) is not None:
+                places += (number * is_term.shape[1] + np.flatnonzero(is_term[number])).tolist()
+            steps.append((len(monomial), monomial[-1] if monomial else 0, len(places)))
+        terms = np.array(places, dtype=int)
+        return np.array(steps), terms % is_term.shape[1], terms
 
 
 class Kernel:
@@ -80,10 +96,8 @@ class Kernel:
         given: tuple[str, ...],
     ) -> None:
         names = [*(f"u{component}" for component in range(layout.components)), "phi"]
-        self._block, self._unknowns = (
-            block,
-            [f"{name},{axis}" for axis in ("", *axes) for name in names[:block]],
-        )
+        self._block = block
+        self._unknowns = [f"{name},{axis}" for axis in ("", *axes) for name in names[:block]]
         self._variables = [*self._unknowns, "multiplier", *given]
         *order, phi = (self._slot(name, "") for name in names)
         *grad_order, grad_phi = ([self._slot(name, axis) for axis in "xyz"] for name in names)

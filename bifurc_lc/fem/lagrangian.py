@@ -50,7 +50,11 @@ class Lagrangian:
         kernel = kernel_for(
             density, self.space.layout, self.space.grid.axes, self.space.block, self.constants
         )
-        return Form(self.placed.cells, kernel, self.constants)
+        if self.space.grid.axes != "xy":
+            return Form(self.placed.cells, kernel, self.constants)
+        from bifurc_lc.fem.plane import PlaneForm
+
+        return PlaneForm(self.placed.cells, kernel, self.constants)
 
     def energy(self, u: Array) -> float:
         """The Lagrangian: the free energy at an equilibrium, and second-order accurate near one."""

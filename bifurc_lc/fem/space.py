@@ -37,9 +37,8 @@ class Sparsity(NamedTuple):
     side_blocks: Array
     dielectric_blocks: Array
     diagonal: Array
-    fixed_blocks: Array  # those in a row or column with a fixed unknown
-    fixed_keep: Array
-    fixed_identity: Array
+    held_entries: Array  # in the row or column of a fixed unknown, among all the blocks' entries
+    held_diagonal: Array
 
 
 class Space:
@@ -141,10 +140,8 @@ class Space:
 
     @cached_property
     def sparsity(self) -> Sparsity:
-        inside, outside = (
-            self.grid.coupled,
-            self.whole.coupled[self.surroundings.regions >= 0 if self.surroundings else slice(0)],
-        )
+        inside = self.grid.coupled
+        outside = self.whole.coupled[self.surroundings.regions >= 0 if self.surroundings else slice(0)]
         count, members = len(self.whole.points), self.whole.coupled.ravel().astype(np.int32)
         starts = np.arange(len(self.whole.cells) + 1, dtype=np.int32) * self.grid.cells.shape[1]
         incidence = sparse.csr_array(
@@ -159,25 +156,29 @@ class Space:
             pairs = nodes[:, :, None].astype(np.int64) * count + nodes[:, None, :]
             return np.searchsorted(keys, pairs).reshape(len(nodes), nodes.shape[1] ** 2).astype(np.int32)
 
-        fixed = self._all_fixed
-        touched = fixed.sum(axis=1) > 0
-        edge = np.flatnonzero(touched[rows] | touched[graph.indices])
-        row_fixed, column_fixed = fixed[rows[edge], :, None], fixed[graph.indices[edge], None, :]
-        identity = (
-            (rows[edge] == graph.indices[edge])[:, None, None] & row_fixed & np.eye(self.block, dtype=bool)
-        )
         structure = graph.indices.astype(np.int32), graph.indptr.astype(np.int32)
         places = blocks(inside), blocks(self.loose_nodes), blocks(outside)
         diagonal = blocks(np.arange(count)[:, None])[:, 0]
-        return Sparsity(*structure, *places, diagonal, edge, ~(row_fixed | column_fixed), identity)
+        nodes, fields = np.divmod(self.fixed_entries, self.block)
+        held_diagonal = diagonal[nodes].astype(np.int64) * self.block**2 + fields * (self.block + 1)
+        return Sparsity(*structure, *places, diagonal, self._held_entries(rows, graph.indices), held_diagonal)
 
-    def matrix(self, data: Array, hold: bool = True) -> sparse.bsr_array:
-        """Summed blocks as a matrix; with `hold`, fixed unknowns get the rows of the identity."""
+    def _held_entries(self, rows: Array, columns: Array) -> Array:
+        """Of the blocks between these nodes. A dielectric's have no entry but the potential's."""
+        fixed, touched = self._all_fixed, self._all_fixed.sum(axis=1) > 0
+        edge = np.flatnonzero(touched[rows] | touched[columns])
+        is_held = (fixed[rows[edge], :, None] | fixed[columns[edge], None, :]).reshape(
+            len(edge), self.block**2
+        )
+        is_held[np.maximum(rows[edge], columns[edge]) >= len(self.fixed), :-1] = False
+        block, entry = np.nonzero(is_held)
+        return edge[block] * self.block**2 + entry
+
+    def matrix(self, data: Array, held: float = 1.0) -> sparse.bsr_array:
+        """Summed blocks as a matrix. Fixed unknowns get the rows of the identity, times `held`."""
         pattern, blocks = self.sparsity, data.reshape(-1, self.block, self.block)
-        if hold:
-            blocks[pattern.fixed_blocks] = (
-                blocks[pattern.fixed_blocks] * pattern.fixed_keep + pattern.fixed_identity
-            )
+        entries = blocks.reshape(-1)
+        entries[pattern.held_entries], entries[pattern.held_diagonal] = 0, held
         if self._matrix is None:
             self._matrix = sparse.bsr_array(
                 (blocks, pattern.indices, pattern.indptr), (self.primal_size,) * 2

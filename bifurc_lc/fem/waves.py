@@ -43,8 +43,7 @@ def wave_terms(equations: Lagrangian, u: Array) -> dict[tuple[int, int], sparse.
         np.add.at(data, pattern.cell_blocks, local)
         if equations.dielectrics and 2 in powers:
             data[:, -1] += equations.dielectrics.wave_hessian
-        data[pattern.fixed_blocks] *= pattern.fixed_keep.reshape(len(pattern.fixed_blocks), space.block**2)
-        terms[powers] = space.matrix(data, hold=False)
+        terms[powers] = space.matrix(data, held=0)
     return terms
 
 

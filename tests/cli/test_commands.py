@@ -111,3 +111,10 @@ def test_help_imports_no_numerical_library():
     assert "--points" in result.stdout
     assert "typer" in imported
     assert not imported & {"numpy", "scipy", "pandas", "matplotlib", "skfem", "pyamg", "joblib", "pint"}
+
+
+def test_a_layer_is_swept_without_the_compiler(tmp_path):
+    command = [sys.executable, "-X", "importtime", "-m", "bifurc_lc", "sweep", "planar-5cb", "--ramp"]
+    result = subprocess.run(command, capture_output=True, text=True, check=True, cwd=tmp_path)
+    assert "scipy" in result.stderr
+    assert "llvmlite" not in result.stderr

@@ -129,11 +129,9 @@ class TensorEquations(Equations):
         return residual
 
     def jacobian(self, u: Array) -> tuple[sparse.bsr_array, sparse.csr_array]:
-        (a, b), pattern, count = super().jacobian(u), self.space.sparsity, self.space.components
-        blocks = self.thermal_energy.hessian(self.space.order(u))
-        blocks[pattern.fixed_blocks] *= pattern.fixed_keep[:, :count, :count]
-        a.data[:, :count, :count] += blocks
-        return a, b
+        (a, b), count = super().jacobian(u), self.space.components
+        a.data[:, :count, :count] += self.thermal_energy.hessian(self.space.order(u))
+        return self.space.matrix(a.data), b
 
     def tangent_frames(self, u: Array) -> Array:
         """The two turns of the director. Relaxation alone looks after the stiffer changes of the order."""

@@ -12,7 +12,7 @@ from bifurc_lc.errors import InputError
 from bifurc_lc.mesh.plan import FINEST_MESH, MeshPlan
 
 GB = 1e9
-PROCESS = 0.15 * GB  # an interpreter with its libraries
+PROCESS = 0.25 * GB  # an interpreter with its libraries
 # Measured peaks: bytes for each unknown of a Krylov solve, by the number of fields.
 PER_UNKNOWN = {3: 1350, 4: 1450}
 PER_CURVED_UNKNOWN = 300

@@ -33,7 +33,7 @@ def _cycle(space: Space, a: sparse.bsr_array, b: sparse.csr_array, copies: Array
     order = elimination_order(space, np.arange(len(a.indptr) - 1), a.blocksize[0])
     table = order[np.argsort(copies[order], stable=True)].reshape(copies.max() + 1, -1)
     (count, size), free = table.shape, table.ravel()
-    entries = numbered_entries(a, b)[table[0]][:, free].tocoo()
+    entries = numbered_entries(a, b, table[0], free)
     copy, column = np.divmod(entries.col, size)
     neighbours, which = np.unique(copy, return_inverse=True)
     band = Band.of(entries.row, column, size)

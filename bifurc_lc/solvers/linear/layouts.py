@@ -1,8 +1,8 @@
 """The order in which a Jacobian is factorised. It depends on the pattern alone, so it is found once."""
 
 from collections.abc import Callable, Iterator
-from functools import partial
-from typing import NamedTuple
+from functools import cached_property, partial
+from typing import NamedTuple, Protocol
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -20,21 +20,39 @@ def elimination_order(space: Space, rank: Array, block: int) -> Array:
     return unknowns[~np.isin(unknowns, space.fixed_entries)]
 
 
-def numbered_entries(a: sparse.bsr_array, b: sparse.csr_array) -> sparse.csr_array:
-    """[[A, Bᵀ], [B, 0]] with each entry replaced by its place in [A.data, B.data], counted from one."""
-    numbers = np.arange(1, a.data.size + b.data.size + 1)
-    a_numbers = sparse.bsr_array((numbers[: a.data.size].reshape(a.data.shape), a.indices, a.indptr), a.shape)
-    b_numbers = sparse.csr_array((numbers[a.data.size :], b.indices, b.indptr), b.shape)
-    corner = sparse.csr_array((b.shape[0],) * 2, dtype=numbers.dtype)
-    # SciPy joins blocks without sorting only if all are in this format.
-    return sparse.block_array([[a_numbers.tocsr(), b_numbers.T.tocsr()], [b_numbers, corner]], format="csr")
+def numbered_entries(
+    a: sparse.bsr_array, b: sparse.csr_array, rows: Array, columns: Array
+) -> sparse.coo_array:
+    """These rows and columns of [[A, Bᵀ], [B, 0]], with each entry's place in [A.data, B.data], from one."""
+    size, block = a.shape[0], a.blocksize[0]
+    row_of, column_of = np.full((2, size + b.shape[0]), -1, dtype=np.int32)
+    row_of[rows], column_of[columns] = np.arange(len(rows)), np.arange(len(columns))
+    in_rows = row_of[:size].reshape(-1, block).repeat(np.diff(a.indptr), axis=0).repeat(block)
+    in_columns = column_of[:size].reshape(-1, block)[a.indices].repeat(block, axis=0).ravel()
+    multipliers = size + np.repeat(np.arange(b.shape[0]), np.diff(b.indptr))
+    i = np.concatenate([in_rows, row_of[multipliers], row_of[b.indices]])
+    j = np.concatenate([in_columns, column_of[b.indices], column_of[multipliers]])
+    kept = np.flatnonzero(np.minimum(i, j) >= 0)
+    places = 1 + kept - b.data.size * (kept >= a.data.size + b.data.size)
+    return sparse.coo_array((places, (i[kept], j[kept])), (len(rows), len(columns)))
+
+
+class Pivots(Protocol):
+    """A factorisation of the free unknowns. Unless it is `sound`, nothing else of it may be used."""
+
+    sound: bool
+
+    @property
+    def negative(self) -> int: ...
+
+    def solve(self, rhs: Array) -> Array: ...
 
 
 class Layout(NamedTuple):
     """`factorise` takes [A.data, B.data], and its factors solve for the `unknowns` in this order."""
 
     unknowns: Array
-    factorise: Callable[[Array], BandFactors | pivoted.Pivoted]
+    factorise: Callable[[Array], Pivots]
 
 
 def _band_layout(space: Space, a: sparse.bsr_array, b: sparse.csr_array) -> Layout | None:
@@ -43,20 +61,33 @@ def _band_layout(space: Space, a: sparse.bsr_array, b: sparse.csr_array) -> Layo
     if (np.abs(a.indices - np.repeat(nodes, np.diff(a.indptr))).max() + 1) * a.blocksize[0] >= WIDEST:
         return None
     unknowns = elimination_order(space, nodes, a.blocksize[0])
-    entries = numbered_entries(a, b)[unknowns][:, unknowns].tocsc().tocoo()
+    entries = numbered_entries(a, b, unknowns, unknowns)
     band, sources = Band.of(entries.row, entries.col, len(unknowns)), entries.data - 1
     if band is None:
         return None
     return Layout(unknowns, lambda data: BandFactors(band, band.stored(data.take(sources))))
 
 
-def _sparse_layout(space: Space, a: sparse.bsr_array, b: sparse.csr_array) -> Layout:
-    """FERAL finds its own order."""
-    rank = np.arange(len(a.indptr) - 1) if pivoted.HAS_FERAL else pivoted.minimum_degree(a)
-    unknowns = elimination_order(space, rank, a.blocksize[0])
-    lower = sparse.csc_array(sparse.tril(numbered_entries(a, b)[unknowns][:, unknowns]))
-    lower.sort_indices()
-    return Layout(unknowns, partial(pivoted.Pivoted, lower))
+class _SparseLayouts:
+    """In an order that keeps the fill small. Each way to factorise is prepared when it is first needed."""
+
+    def __init__(self, space: Space, a: sparse.bsr_array, b: sparse.csr_array) -> None:
+        is_free = np.ones(a.shape[0], dtype=bool)
+        is_free[space.fixed_entries] = False
+        rank = pivoted.fill_reducing_ranks(a, is_free.reshape(-1, a.blocksize[0]).sum(axis=1))
+        self._unknowns = elimination_order(space, rank, a.blocksize[0])
+        self._lower = sparse.tril(numbered_entries(a, b, self._unknowns, self._unknowns), format="csr")
+
+    @cached_property
+    def in_order(self) -> Layout:
+        from bifurc_lc.solvers.linear import supernodal  # Numba is slow to load, and layers never need it
+
+        pattern, sources = supernodal.Pattern(self._lower), self._lower.data - 1
+        return Layout(self._unknowns, lambda data: supernodal.SupernodalFactors(pattern, data.take(sources)))
+
+    @cached_property
+    def with_pivoting(self) -> Layout:
+        return Layout(self._unknowns, partial(pivoted.Pivoted, self._lower.tocsc()))
 
 
 class Layouts:
@@ -67,14 +98,16 @@ class Layouts:
         corners = np.flatnonzero(a.indices == nodes) * block**2
         self.diagonal = (corners[:, None] + np.arange(block) * (block + 1)).ravel()
         self._band = _band_layout(space, a, b)
-        self._sparse: Layout | None = None
+        self._sparse: _SparseLayouts | None = None
 
     def in_turn(self, space: Space, a: sparse.bsr_array, b: sparse.csr_array) -> Iterator[Layout]:
-        """A band is quicker, but cannot pivot."""
+        """The quick way, in a fixed order, and then one that can pivot."""
         if self._band:
             yield self._band
-        self._sparse = self._sparse or _sparse_layout(space, a, b)
-        yield self._sparse
+        self._sparse = self._sparse or _SparseLayouts(space, a, b)
+        if not (self._band or np.iscomplexobj(a.data)):
+            yield self._sparse.in_order
+        yield self._sparse.with_pivoting
 
 
 _LAYOUTS: WeakKeyDictionary[Space, Layouts] = WeakKeyDictionary()

@@ -50,8 +50,8 @@ class _Solvers(threading.local):
             solver = feral.Solver(
                 parallel=False, scaling="infnorm", ordering="amf", pivot_threshold=LEAST_PIVOT
             )
-            structure = pattern.indptr.astype(np.int64), pattern.indices.astype(np.int64)
-            lent = _Solver(pattern, solver, feral.CscMatrix(pattern.shape[0], *structure, entries), ref(user))
+            matrix = feral.CscMatrix(pattern.shape[0], *_structure(pattern), entries)
+            lent = _Solver(pattern, solver, matrix, ref(user))
         lent.matrix.set_values(entries)
         lent.user, gone = ref(user), [lent, *idle[:-MOST_IDLE]]
         self._all = [*(each for each in self._all if all(each is not other for other in gone)), lent]
@@ -100,15 +100,36 @@ class Pivoted:
         self.solve = lambda rhs: factors.solve(rhs.astype(matrix.dtype))
 
 
-def minimum_degree(a: sparse.bsr_array) -> Array:
-    """Each node's rank in SuperLU's ordering, which SciPy offers only within a factorisation."""
-    graph = sparse.csc_array((np.ones(len(a.indices)), a.indices, a.indptr))
+def fill_reducing_ranks(a: sparse.bsr_array, unknowns: Array) -> Array:
+    """Each node's turn in an elimination that makes little fill, given how many unknowns it has."""
+    # The orderings take no weights, so a node is there once for every two of its unknowns.
+    nodes = np.repeat(np.arange(len(unknowns)), (unknowns + 1) // 2)
+    graph = sparse.csc_array((np.ones(len(a.indices)), a.indices, a.indptr))[nodes][:, nodes]
+    ranks = np.zeros(len(unknowns), dtype=int)
+    ranks[nodes] = _minimum_fill(graph) if HAS_FERAL else _minimum_degree(graph)
+    return ranks
+
+
+def _minimum_fill(graph: sparse.csc_array) -> Array:
+    import feral
+
+    lower = sparse.tril(graph, format="csc")
+    matrix = feral.CscMatrix(lower.shape[0], *_structure(lower), lower.data)
+    return np.asarray(feral.analyze(matrix, ordering="amf").perm_inv)
+
+
+def _minimum_degree(graph: sparse.csc_array) -> Array:
+    """SuperLU's ordering, which SciPy offers only within a factorisation."""
     dominant = (graph + graph.shape[0] * sparse.eye_array(graph.shape[0])).tocsc()
     try:
         return splu(dominant, "MMD_AT_PLUS_A", 0.0, options={"SymmetricMode": True}).perm_c
     except RuntimeError as error:
         raise_if_lack_of_memory(error)
         raise
+
+
+def _structure(pattern: sparse.csc_array) -> tuple[Array, Array]:
+    return pattern.indptr.astype(np.int64), pattern.indices.astype(np.int64)
 
 
 def raise_if_lack_of_memory(error: RuntimeError) -> None:

@@ -1,11 +1,14 @@
 from concurrent.futures import ThreadPoolExecutor
+from unittest.mock import Mock
 
 import numpy as np
 import pytest
 from scipy import sparse
 
 import bifurc_lc as lc
-from bifurc_lc.solvers.linear import layouts, pivoted
+from bifurc_lc._compiled import compiled
+from bifurc_lc.solvers.linear import layouts, pivoted, supernodal
+from bifurc_lc.solvers.linear.direct import Factorisation
 
 
 @pytest.fixture(params=["feral", "superlu"])
@@ -50,12 +53,59 @@ def test_solutions_and_inertia_are_those_of_the_dense_matrix(library, imaginary)
     assert_right(factorised(matrix), matrix)
 
 
-@pytest.mark.parametrize("seed", range(3))
-def test_pivots_that_all_but_vanish_are_passed_on_or_reported(library, seed):
+def with_vanishing_pivots(seed):
     matrix, vector = random_matrix(seed), np.array([1.0, 0.7, -0.4])
     for node in range(0, len(matrix), 3):
         matrix[node : node + 3, node : node + 3] = np.outer(vector, vector) + 1e-15 * np.eye(3)
-    matrix += np.diag(np.full(len(matrix) - 3, 1e-3), 3) + np.diag(np.full(len(matrix) - 3, 1e-3), -3)
+    return matrix + np.diag(np.full(len(matrix) - 3, 1e-3), 3) + np.diag(np.full(len(matrix) - 3, 1e-3), -3)
+
+
+def in_order(matrix):
+    lower = sparse.csr_array(np.tril(matrix))
+    return supernodal.SupernodalFactors(supernodal.Pattern(lower), lower.data)
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_a_fixed_order_is_right_for_any_pattern(seed):
+    """From lone pivots to panels that are wider than one supernode, with zeros on the diagonal."""
+    random = np.random.default_rng(seed)
+    size, count = int(random.integers(1, 300)), int(random.integers(0, 10))
+    a = random.standard_normal((size, size)) * (random.random((size, size)) < 10 ** random.uniform(-3, -0.5))
+    a = a + a.T + np.diag(random.choice([-1, 1], size) * (1 + 2 * np.abs(a + a.T).sum(axis=1)))
+    b = np.eye(min(count, size), size) + 0.1 * (random.random((min(count, size), size)) < 0.02)
+    matrix = np.block([[a, b.T], [b, np.zeros((len(b), len(b)))]])
+    assert_right(in_order(matrix), matrix)
+
+
+def test_the_growth_of_factors_does_not_depend_on_the_units():
+    matrix = random_matrix(1) + 8 * np.eye(600)
+    units = 10 ** np.random.default_rng(0).uniform(-9, 9, len(matrix))
+    scaled = in_order(units[:, None] * matrix * units)
+    assert scaled.sound
+    assert scaled.negative == (np.linalg.eigvalsh(matrix) < 0).sum() > 0
+
+
+@pytest.mark.parametrize(
+    "matrix",
+    [np.ones((2, 2)), 1 - np.eye(2), np.diag([1.0, 0, 1]), np.diag([1, np.nan]), with_vanishing_pivots(0)],
+)
+def test_a_fixed_order_that_meets_a_vanishing_pivot_is_not_sound(matrix):
+    assert not in_order(matrix).sound
+
+
+def test_a_jacobian_whose_order_fails_is_factorised_with_pivoting():
+    pytest.importorskip("feral")
+    matrix, rhs = with_vanishing_pivots(0), np.ones(600)
+    space = Mock(fixed_entries=np.zeros(0, int), anchors=np.zeros(0, int), maximised=0)
+    a, b = sparse.bsr_array(matrix, blocksize=(3, 3)), sparse.csr_array((0, 600))
+    factors = Factorisation(space, a, b, np.zeros(600))
+    assert factors.unstable == (np.linalg.eigvalsh(matrix) < 0).sum()
+    assert matrix @ factors(rhs) == pytest.approx(rhs, abs=1e-6)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_pivots_that_all_but_vanish_are_passed_on_or_reported(library, seed):
+    matrix = with_vanishing_pivots(seed)
     if library == "feral":
         assert_right(factorised(matrix), matrix)
     else:
@@ -87,3 +137,10 @@ def test_either_library_gives_a_cell_its_states(library):
     rows = lc.solve("capillary", set={"mesh": 8, "coarse_mesh": 4, "effort": 0}, jobs=1).branches
     assert list(rows.stable[:2]) == [True, True]
     assert rows.energy[0] == pytest.approx(rows.energy_exact[0], rel=1e-2)
+
+
+def test_a_loop_is_compiled_even_where_it_cannot_be_kept():
+    names = {}
+    exec("def double(x):\n    x *= 2", names)  # it has no file, and so no folder for its machine code
+    compiled(names["double"])(x := np.ones(2))
+    assert list(x) == [2, 2]
