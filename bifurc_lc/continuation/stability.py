@@ -73,6 +73,7 @@ def _next_mesh_agrees(family: Family, options: Options, value: float, u: Array, 
     if np.abs(before).min() < least_significant(problem) * (1 - AGREEMENT):
         return False
     guess = problem.adopt(family.lift(u, 1))
+    problem = problem.for_saddle(guess) if coarse.index or coarse.is_soft else problem
     if problem.method == "direct" or not coarse.is_soft:
         finer = solve_surely(problem, guess, options.accuracy)
     else:  # one that only drifts along a valley would take many dear steps to fail

@@ -1,6 +1,7 @@
 """What a plan's hierarchy of meshes gives the solvers and the engine, whatever the model."""
 
 from collections.abc import Callable, Collection
+from copy import copy
 from dataclasses import replace
 from functools import cached_property, lru_cache
 from typing import Any, Literal, NamedTuple, Self
@@ -14,7 +15,7 @@ from bifurc_lc.fem.indicator import DEEPEST, adapted, cell_errors, importance, i
 from bifurc_lc.fem.kernel import Layout
 from bifurc_lc.fem.lagrangian import Lagrangian
 from bifurc_lc.mesh.forest import depths_of
-from bifurc_lc.mesh.plan import FINEST_MESH, MeshPlan
+from bifurc_lc.mesh.plan import FEW_UNKNOWNS, FINEST_MESH, MeshPlan
 from bifurc_lc.mesh.refined import forest_at
 
 LARGEST_FACTORISED = 24_000  # unknowns of a mesh on which the Morse index is counted a second time
@@ -49,9 +50,21 @@ class OnLevel(Lagrangian):
         """At each node, a basis of the changes of the order parameter that are allowed, in columns."""
         return np.tile(np.eye(self.space.components), (len(self.space.fixed), 1, 1))
 
+    @cached_property
+    def is_factorised(self) -> bool:
+        return self.hierarchy.plan.is_factorised(self.level)
+
+    def for_saddle(self, u: Array) -> Self:
+        """Relaxation amplifies a saddle's unstable modes, so there a factorisation pays for longer."""
+        if self.is_factorised or not self.hierarchy.plan.follows_state or len(u) > FEW_UNKNOWNS:
+            return self
+        problem = copy(self)
+        problem.is_factorised = True
+        return problem
+
     @property
     def method(self) -> Literal["direct", "geometric", "algebraic"]:
-        if self.hierarchy.plan.is_factorised(self.level):
+        if self.is_factorised:
             return "direct"
         return "algebraic" if self.hierarchy.plan.is_remeshed else "geometric"
 

@@ -104,8 +104,7 @@ def _by_search(
             images |= {-1 - len(ids) - i: symmetry for i, symmetry in enumerate(gained)}
         ids |= {number: len(ids) + i for i, number in enumerate([source, *images])}
         labels = [tasks.Label(ids[number], ids[number], images.get(number)) for number in (source, *images)]
-        is_minor = findings.states[source].index > 1 and family.follows_state and not family.is_cheap
-        arguments: tuple = (options, [start.u], [], labels, is_minor)
+        arguments: tuple = (options, [start.u], [], labels, findings.states[source].index)
         task = Task(
             tasks.solve_state, family.on(start.mesh), arguments, tuple(label.state for label in labels)
         )

@@ -58,7 +58,8 @@ def _severity(cause: Cause, is_saddle: bool) -> Severity:
     """Without a saddle that a finer mesh does not bear out, every stable state is still there."""
     if cause.status == Status.THIN_FRONT:
         return "info"
-    return "warning" if is_saddle and cause.status in (Status.DIVERGED, Status.LEFT_BRANCH) else "failure"
+    is_lost = cause.status in (Status.DIVERGED, Status.LEFT_BRANCH, Status.UNSETTLED)
+    return "warning" if is_saddle and is_lost else "failure"
 
 
 def solve_states(

@@ -175,13 +175,16 @@ def solve_state(
     states: list[Array],
     levels: list[LevelResult],
     labels: list[Label],
-    is_minor: bool = False,
+    index: int = 0,
 ) -> list[StateData | Cause]:
     """A state that was found on the coarse mesh or, given `levels`, solved on every level already."""
     try:
         at = family, options, 0.0
+        is_minor = index > 1 and family.follows_state and not family.is_cheap
         state = (
-            summarise(*at, states, levels) if levels else nested_iteration(*at, states[0], is_minor=is_minor)
+            summarise(*at, states, levels)
+            if levels
+            else nested_iteration(*at, states[0], index=index, is_minor=is_minor)
         )
         return _with_images(*at, state, labels)
     except (LostState, SingularError) as error:

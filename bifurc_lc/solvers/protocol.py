@@ -7,7 +7,7 @@ order one. A class that derives from one of these protocols inherits its default
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any, Literal, Protocol
+from typing import TYPE_CHECKING, Any, Literal, Protocol, Self
 
 import numpy as np
 from scipy import sparse
@@ -169,6 +169,10 @@ class Structure(Protocol):
     def is_dear(self) -> bool:
         """Whether a factorisation costs as much as many solves with it."""
         return False
+
+    def for_saddle(self, u: Array) -> Self:
+        """This problem, with the method that suits a saddle near `u`."""
+        return self
 
     @property
     def coarser(self) -> Coarser | None:

@@ -65,3 +65,16 @@ def test_the_spectrum_is_that_of_the_dense_reduced_hessian(family_of, ladder):
         exact[spectrum.index - 3 : spectrum.index + 3], rel=1e-5
     )
     assert spectrum.lowest(1).values == pytest.approx(exact[:1], rel=1e-5)
+
+
+def test_on_a_default_mesh_multigrid_solves_for_minima_and_a_factorisation_for_saddles(family_of):
+    cell = {
+        "units": "scaled",
+        "material": {"K1": 1, "K2": 1, "K3": 1},
+        "geometry": {"shape": "ellipse", "thickness": 1},
+        "boundary": {"wall": {"director": "normal"}},
+    }
+    default, given = (family_of(cell, **mesh).at(0.0, 2) for mesh in ({}, {"mesh": 32}))
+    u = np.zeros(default.space.size)
+    assert (default.for_saddle(u).method, default.method) == ("direct", "geometric")
+    assert given.for_saddle(u).method == "geometric"

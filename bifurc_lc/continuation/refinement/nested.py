@@ -16,7 +16,7 @@ from bifurc_lc.continuation.stability import PERSISTING, Eigenanalysis, analyse_
 from bifurc_lc.continuation.status import LostState, Status
 from bifurc_lc.solvers.descent import solve_surely
 from bifurc_lc.solvers.linear.linearisation import Work
-from bifurc_lc.solvers.metric import norm
+from bifurc_lc.solvers.metric import NEAR, norm
 from bifurc_lc.solvers.newton import NEAR_SOLUTION, Accuracy, JacobianCache, newton
 from bifurc_lc.solvers.protocol import Problem
 from bifurc_lc.solvers.spectrum import Spectrum, typical_eigenvalue
@@ -88,15 +88,15 @@ def nested_iteration(
     shifts: Sequence[float] = (),
     farthest: float = np.inf,
     predictor: RefinementPredictor | None = None,
+    index: int = 0,
     is_minor: bool = False,
-    is_minimum: bool = False,
 ) -> Refined:
     """Solve on each level in turn, or raise `LostState`.
 
     Near an event, level k is solved at `value + shifts[k]`, which is as far from that level's event as
     `value` is from the fine one. A state that drifts by more than `farthest` has fallen off its branch.
-    One that `is_minor` stops on the first level that gives it four digits. If the guess is known to be of a
-    minimum, descent may find that where Newton's method fails.
+    One that `is_minor` stops on the first level that gives it four digits. `index` is the Morse index that
+    the state should have: descent may find a minimum where Newton's method fails.
     """
     states: list[Array] = []
     levels: list[LevelResult] = []
@@ -111,11 +111,14 @@ def nested_iteration(
         problem = family.at(value + shift, level)
         lifted = problem.adopt(family.lift(u, level)) if level else u
         guess = predictor.improve(problem, level, lifted) if predictor else lifted
+        problem = problem.for_saddle(guess) if index else problem
         if roughness > ROUGH and problem.method != "direct":
             guess = _solve_near_singularities(problem, problem.admit(guess))
         cache = predictor.jacobians[level] if predictor and problem.method != "direct" else None
-        may_descend = partial(_was_minimum, family, value + shift, level, u) if level else lambda: is_minimum
+        may_descend = partial(_was_minimum, family, value + shift, level, u) if level else lambda: not index
         solution = solve_surely(problem, guess, options.accuracy, work, cache, may_descend)
+        if solution is None and index and level > 1 and levels[-1].drift > NEAR:  # it was never borne out
+            raise LostState(Status.UNSETTLED, family.resolution(level - 1))
         if solution is None:
             raise LostState(Status.DIVERGED, family.resolution(level))
         u, drift = solution, norm(problem, solution - lifted)
@@ -169,10 +172,8 @@ def summarise(
     coarse = states[-1]
     for k in range(last, 0, -1):
         coarse = family.inject(coarse, k)
-    error, is_singular = (
-        energy_error(family, levels, family.at(value, level).stiffness),
-        _is_singular(family, levels),
-    )
+    error = energy_error(family, levels, family.at(value, level).stiffness)
+    is_singular = _is_singular(family, levels)
     if level < last and not is_singular:
         error += abs(levels[-1].energy - levels[-2].energy)
     residual = float(np.linalg.norm(family.at(value, level).residual(by_level[level])))

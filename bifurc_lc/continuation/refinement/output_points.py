@@ -166,7 +166,7 @@ def solve_output_point(
         output.shifts,
         output.farthest * family.extent**0.5,
         predictor,
-        is_minimum=not output.stability.index,
+        output.stability.index,
     )
     if output.clearance < NEAR_EVENT:
         predictor.jacobians.clear()

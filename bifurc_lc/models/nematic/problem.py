@@ -33,6 +33,10 @@ class CellProblem(Equations):
     def method(self) -> Literal["direct", "geometric", "algebraic"]:
         return "geometric" if self.is_section and self.level else super().method
 
+    def for_saddle(self, u: Array) -> Self:
+        is_layer = self.reduction and self.reduction.reduced(u) is not None
+        return self if is_layer else super().for_saddle(u)
+
     @property
     def symmetry(self) -> Symmetry:
         return Symmetry(self, self._symmetries)

@@ -21,7 +21,7 @@ class TensorProblem(CellProblem, TensorEquations):
     @property
     def method(self) -> Literal["direct", "geometric", "algebraic"]:
         """A coarser mesh's corrections would change the order, so multigrid works on the director's turns."""
-        return "direct" if self.hierarchy.plan.is_factorised(self.level) else "algebraic"
+        return "direct" if self.is_factorised else "algebraic"
 
     @cached_property
     def reduction(self) -> None:
