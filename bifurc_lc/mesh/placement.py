@@ -5,7 +5,7 @@ dielectrics' thicknesses and the relief, so a state keeps its unknowns and a bra
 """
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -32,8 +32,12 @@ def _stops(grading: Grading) -> Array:
 
 def edge_moves(grading: Grading, values: CellValues, aspect: float) -> Moves | None:
     """How far each end of a band of columns has moved. None if edges have parted, met or passed."""
-    stops, is_periodic, result = _stops(grading), values.geometry.periodic, []
-    pairs = list(zip(grading.strips, strips_of(values, aspect), strict=True))
+    return _moves_to(grading, strips_of(values, aspect), values.geometry.periodic, aspect)
+
+
+@lru_cache(maxsize=8)
+def _moves_to(grading: Grading, strips: tuple[Strip, ...], is_periodic: bool, aspect: float) -> Moves | None:
+    stops, pairs, result = _stops(grading), list(zip(grading.strips, strips, strict=True)), []
     for is_top in (False, True):
         edges = [] if is_periodic else [(0.0, 0.0), (aspect, 0.0)]
         for built, now in pairs:

@@ -1,15 +1,17 @@
 """What the layout of a cell's electrodes says of its field: how strong it is, and where it turns."""
 
 from collections.abc import Iterator
+from functools import lru_cache
 from itertools import pairwise
 
 import numpy as np
 
 from bifurc_lc._types import Array
-from bifurc_lc.physics.values import PLATES, CellValues, Pattern
+from bifurc_lc.physics.values import PLATES, CellValues, Geometry, Pattern
 
 SAMPLES = 17  # along each electrode: the estimate only chooses a mesh
 TOUCHING = 1e-9  # of the width: rounding
+Placed = tuple[str, tuple[float, float] | None, Pattern]  # an electrode's wall, its span and its share
 
 
 def field_per_volt(values: CellValues) -> float:
@@ -17,10 +19,16 @@ def field_per_volt(values: CellValues) -> float:
 
     Where electrodes are nearer than the cell is narrow, their field is local and does not count in full.
     """
-    geometry = values.geometry
-    if geometry.shape in ("layer", "ellipse"):
+    if values.geometry.shape in ("layer", "ellipse"):
         return 1.0
-    sampled = [(points, share(*points.T)) for points, share in _electrodes(values) if len(points)]
+    named = [(name, None, wall.electrode) for name, wall in values.walls.items() if wall.electrode]
+    strips = [(e.side or e.name, e.span, e.share) for e in values.electrodes]
+    return _field_between(values.geometry, (*named, *strips))
+
+
+@lru_cache(maxsize=8)
+def _field_between(geometry: Geometry, electrodes: tuple[Placed, ...]) -> float:
+    sampled = [(points, share(*points.T)) for points, share in _sampled(geometry, electrodes) if len(points)]
     if not sampled:
         return 1.0
     points, shares = (np.concatenate(parts) for parts in zip(*sampled, strict=True))
@@ -33,11 +41,10 @@ def field_per_volt(values: CellValues) -> float:
     return float(np.nanmax(np.abs(shares[:, None] - shares) / distances, initial=0)) * geometry.thickness
 
 
-def _electrodes(values: CellValues) -> Iterator[tuple[Array, Pattern]]:
+def _sampled(geometry: Geometry, electrodes: tuple[Placed, ...]) -> Iterator[tuple[Array, Pattern]]:
     """Points on each, with those behind a plate's dielectrics taken to lie on that plate."""
-    geometry, mesh = values.geometry, values.geometry.mesh
-    named = [(name, None, wall.electrode) for name, wall in values.walls.items() if wall.electrode]
-    for name, span, share in named + [(e.side or e.name, e.span, e.share) for e in values.electrodes]:
+    mesh = geometry.mesh
+    for name, span, share in electrodes:
         if mesh:
             owner = mesh.whole if mesh.whole and name in mesh.whole.curves else mesh
             edges = mesh.boundaries.get(name, mesh.outline) if owner is mesh else owner.curves[name]

@@ -99,6 +99,7 @@ class _Explorer:
     def search(self, values: list[float], scope: Scope) -> None:
         """Search at these values, side by side, and follow what is found."""
         tracer, diagram, calls = self._tracer, self._diagram, []
+        crowded = self._with_most_domains(values) if scope == Scope.SWEEP else None
         for value in values:
             wells = [well.state_at(tracer.metric, value) for well in diagram.wells(value)]
             known = [
@@ -106,9 +107,7 @@ class _Explorer:
                 for s in (wells if scope == Scope.PROBE else diagram.states_at(value))
             ]
             first_number = NUMBERS_PER_SEARCH * len(self._searched)
-            own = (
-                Scope.DOMAINS if scope == Scope.SWEEP and value == self._with_most_domains(values) else scope
-            )
+            own = Scope.DOMAINS if value == crowded else scope
             calls.append((tracer.options, value, own, known, sorted(self._classes), first_number))
             self._searched.append(value)
         # Where solving is dear, one search costs far more than the others, so its starts are spread.

@@ -130,7 +130,9 @@ def rays(equations: Equations, u: Array) -> tuple[float | Array, Array]:
     columns = 1 if geometry.shape == "layer" else OPTICAL_COLUMNS
     slices = max(OPTICAL_SLICES, 2 * equations.hierarchy.plan.rows_at(equations.level))
     if warp:
-        columns, slices = max(PATTERN_COLUMNS, equations.hierarchy.plan.columns_at(1)), PATTERN_SLICES
+        sparseness = 1 if equations.level else 2  # the coarse mesh is less accurate still
+        columns = max(PATTERN_COLUMNS // sparseness, equations.hierarchy.plan.columns_at(1))
+        slices = PATTERN_SLICES // sparseness
     elif lines:
         slices = max(slices, min(MOST_SLICES, round(1 / lines[1][1])))
     gaps = np.diff(warp.plates(_steps(columns, True) * warp.stops[-1]), axis=0)[0] if warp else 1.0
