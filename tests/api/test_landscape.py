@@ -7,6 +7,8 @@ import pytest
 import bifurc_lc as lc
 from bifurc_lc.continuation.protocol import Options, SerialRunner
 from bifurc_lc.continuation.search.connections import Joiner
+from bifurc_lc.continuation.search.deflated import search
+from bifurc_lc.continuation.search.schedule import Scope
 from bifurc_lc.solvers.descent import minimise
 from bifurc_lc.solvers.newton import Accuracy
 
@@ -63,6 +65,16 @@ def test_escapes_of_opposite_skyrmion_number_are_joined_only_by_a_defect(family_
     nearest_unjoined = Joiner(family, SerialRunner(), Options()).nearest_unjoined
     assert nearest_unjoined(0.0, {"up": up, "down": down}, []) is None
     assert nearest_unjoined(0.0, {"up": up, "again": up}, []) == ("up", "again")
+
+
+@pytest.mark.parametrize("pitch", [1.0, -1.0])
+def test_descents_alone_find_the_skyrmion_that_a_cholesteric_channel_holds(family_of, pitch):
+    """Its energy is the one that release 1.1.0 gives on mesh 48, where a sweep meets it by chance."""
+    family = family_of("cholesteric-channel", pitch=pitch)
+    states = search(family, SerialRunner(), Options(), 0.0, Scope.PROBE).states
+    found = sorted((family.sector(0.0, s.u).charge, family.at(0.0).energy(s.u), s.index) for s in states)
+    expected = [(-1.5, 26.116, 0), (-0.5, 20.875, 0), (0.5, 20.875, 0), (1.5, 26.116, 0)]
+    np.testing.assert_allclose(found, expected, rtol=2e-3)
 
 
 def test_a_saddle_joins_the_two_states_of_the_supertwist(tmp_path):

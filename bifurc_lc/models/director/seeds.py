@@ -5,9 +5,12 @@ from functools import partial
 from itertools import islice, product
 
 import numpy as np
+from scipy.linalg import null_space
 
 from bifurc_lc._types import Array
 from bifurc_lc.fem.harmonic import extend
+from bifurc_lc.mesh.grid import point_tree
+from bifurc_lc.mesh.outline import unit
 from bifurc_lc.models.director.signs import Signs, asked_signs, automatic_signs
 from bifurc_lc.models.nematic.electrostatics import potential_per_volt
 from bifurc_lc.models.nematic.equations import Equations
@@ -64,10 +67,11 @@ def seed_directors(equations: Equations, turns: int) -> Iterator[Array]:
 
 
 def other_directors(equations: Equations, turns: int) -> Iterator[Array]:
-    """Those with the signs that "auto" adds, those that only a weak wall allows, domains and fans."""
+    """Those with the signs that "auto" adds, those that only a weak wall allows, and textures."""
     plates, t0 = _uniform_plates(equations), equations.constants["t0"]
     yield from _domains(equations)
     yield from _fans(equations)
+    yield from _skyrmions(equations, turns)
     if plates:
         if (
             any(equations.walls.is_automatic)
@@ -120,6 +124,21 @@ def _fans(equations: Equations) -> Iterator[Array]:
         yield plain + FAN_TILT * np.sin(np.pi * y) * director_from_angles(
             0.0, way * along + quarter * np.pi / 2
         )
+
+
+def _skyrmions(equations: Equations, turns: int) -> Iterator[Array]:
+    """Chirality can hold a skyrmion in a channel, and no smooth change of another seed makes one."""
+    grid = equations.space.grid
+    if not equations.constants["t0"] or grid.period is not None or _is_between_plates(equations):
+        return
+    plain, points = unit(next(seed_directors(equations, 0))), grid.points * [equations.stretch, 1]
+    depth = point_tree(points[np.unique(equations.space.outline.nodes)]).query(points)[0][:, None]
+    centre = depth.argmax()
+    x, y = np.hsplit(points - points[centre], 2)
+    tipped, across = np.pi * depth / (depth + np.hypot(x, y)), null_space(plain[[centre]]).T
+    for way, count, quarter in product((1, -1), range(1, turns + 2), range(4)):
+        phase = way * count * np.arctan2(y, x) + quarter * np.pi / 2
+        yield np.cos(tipped) * plain + np.sin(tipped) * np.hstack([np.cos(phase), np.sin(phase)]) @ across
 
 
 def _is_between_plates(equations: Equations) -> bool:
