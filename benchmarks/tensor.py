@@ -40,10 +40,8 @@ def cell_of(geometry: dict, boundary: dict, material: dict | None = None, **more
 
 def polygon(corners: np.ndarray, director: str, strength: float, folder: Path) -> Case:
     """The strength is in J/m², which is a thousand pN/nm."""
-    mesh, path = (
-        peer.outline(peer.polygon(corners), np.ptp(corners[:, 1]) / 14),
-        folder / f"{len(corners)}.msh",
-    )
+    mesh = peer.outline(peer.polygon(corners), np.ptp(corners[:, 1]) / 14)
+    path = folder / f"{len(corners)}.msh"
     nodes = [f"{v.nr + 1} {v.point[0]!r} {v.point[1]!r} 0" for v in mesh.vertices]
     cells = [f"{e.nr + 1} 2 2 0 1 " + " ".join(str(v.nr + 1) for v in e.vertices) for e in mesh.Elements()]
     parts = {

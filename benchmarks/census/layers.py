@@ -157,10 +157,8 @@ def minima(cell: sphere.Slab, rng: np.random.Generator) -> list[tuple[float, flo
 
 def lacking(cell: sphere.Slab, listed: np.ndarray, rng: np.random.Generator) -> list[str]:
     bottom, (tilt, azimuth) = cell.easy
-    as_written, reversed_top = (
-        minima(cell, rng),
-        minima(replace(cell, easy=(bottom, (-tilt, azimuth + np.pi))), rng),
-    )
+    as_written = minima(cell, rng)
+    reversed_top = minima(replace(cell, easy=(bottom, (-tilt, azimuth + np.pi))), rng)
     if not as_written:
         return []
     slack = 1e-5 * (sum(cell.K) + np.abs(listed).max())

@@ -31,10 +31,8 @@ def release(problem: Problem, u: Array) -> Release:
     inverse = border.inverse(Linearisation(problem, u).factorisation)
     responses = np.array([inverse(border.pad(coupling))[: len(u)] for coupling in couplings])
     values, modes = np.linalg.eigh(stiffnesses - couplings @ responses.T)
-    least, real = (
-        UNSIGNED * np.abs(values).max(),
-        np.abs(values).argsort()[len(phase_conditions(problem, u)) :],
-    )
+    least = UNSIGNED * np.abs(values).max()
+    real = np.abs(values).argsort()[len(phase_conditions(problem, u)) :]
     values, modes = values[real], modes[:, real]
     change = ((forces @ modes) ** 2 / (2 * np.maximum(np.abs(values), least))).sum()
     return Release(float(change), int((values < -least).sum()))

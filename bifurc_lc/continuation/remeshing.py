@@ -17,6 +17,7 @@ from bifurc_lc.solvers.protocol import Problem
 from bifurc_lc.solvers.spectrum import Spectrum
 
 RIVALRY = SAFETY * GOOD_ENOUGH  # relative: energies farther apart keep their order on any meshes that serve
+SHORT_CLIMB = 15  # steps: a wall that a mesh had held goes no farther than a cell or two
 
 
 def carried(family: Family, state: Meshed) -> Array:
@@ -87,5 +88,5 @@ def resolve(family: Family, options: Options, value: float, u: Array) -> Meshed 
 
 def _pass_near(problem: Problem, guess: Array, way: Array, accuracy: Accuracy) -> Array | None:
     """The saddle that a short climb reaches. One that lies far off may join other states than the guess."""
-    u = climb(problem, guess, way, accuracy, Work(), MOST_STEPS // 2)
+    u = climb(problem, guess, way, accuracy, Work(), SHORT_CLIMB)
     return u if u is not None and norm(problem, u - guess) < FAR else None

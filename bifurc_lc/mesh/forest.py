@@ -165,10 +165,8 @@ class Forest:
         keys = nodes[:, -1:] * PER_NODE + thirds @ [3 * WHOLE + 1, 1]
         for side in reference.sides:
             start, end = reference.nodes[side[:2]].astype(int)
-            (a, b), (p, q, middle) = (
-                np.moveaxis(thirds - 3 * WHOLE * start, -1, 0),
-                nodes[:, side].T[..., None],
-            )
+            (a, b) = np.moveaxis(thirds - 3 * WHOLE * start, -1, 0)
+            (p, q, middle) = nodes[:, side].T[..., None]
             run = np.maximum(np.abs(a), np.abs(b))
             between = middle * PER_NODE + np.where(p < q, run, 3 * WHOLE - run)
             on_side = np.select([run == 0, run == 3 * WHOLE], [p * PER_NODE, q * PER_NODE], between)

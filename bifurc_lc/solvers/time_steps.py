@@ -66,10 +66,8 @@ class Stepper:
         self.u = self._after_instant(met)
         self._origin, self._order, self._steps_at_order = time, 1, 0
         # Counted from the origin, so that short steps keep their digits.
-        self._times, self._states = (
-            np.array([0.0, -self._instant]),
-            [self.u, np.where(problem.mass, met, self.u)],
-        )
+        self._times = np.array([0.0, -self._instant])
+        self._states = [self.u, np.where(problem.mass, met, self.u)]
 
     @property
     def time(self) -> float:
@@ -96,11 +94,9 @@ class Stepper:
             if self._length < self._instant * self._tolerance or times[1] + self._length == times[1]:
                 raise StuckError
         self.travel += norm(self._problem, u - self.u)
-        self.u, self._times, self._states = (
-            u,
-            times[: HIGHEST_ORDER + 2],
-            [u, *self._states[: HIGHEST_ORDER + 1]],
-        )
+        self.u = u
+        self._times = times[: HIGHEST_ORDER + 2]
+        self._states = [u, *self._states[: HIGHEST_ORDER + 1]]
         known = np.flatnonzero(self._times >= 0)[: self._order + 2]
         at = self._origin + self._times[known]
         at[0] = end if length == left else at[0]

@@ -24,10 +24,8 @@ def find_crossings(
 ) -> list[tuple[int, Point]]:
     """Each crossing of these stable stretches, with the branch that is the ground state below it."""
 
-    found, limits = (
-        list[tuple[int, Point]](),
-        sorted({limit for stretch in stretches for limit in (stretch.low, stretch.high)}),
-    )
+    found = list[tuple[int, Point]]()
+    limits = sorted({limit for stretch in stretches for limit in (stretch.low, stretch.high)})
     for low, high in pairwise(limits):
         present = [stretch for stretch in stretches if stretch.low <= low and high <= stretch.high]
         if len(present) < 2:
@@ -64,10 +62,8 @@ def _crossings_among(
         slope = (high[1] - low[1]) / (high[0] - low[0])
         value = find_root(gap, low, high, SAME_VALUE * abs(high[1] - low[1]))
         value = (low[0] + high[0]) / 2 if value is None else value
-        x, event = (
-            np.append(solve(first, value)[1], value),
-            Event("crossing", solve(second, value)[1][None], slope),
-        )
+        x = np.append(solve(first, value)[1], value)
+        event = Event("crossing", solve(second, value)[1][None], slope)
         return metric.on(family).marked(Point(x, 0 * x, Stability(0), Stability(0), event))
 
     energies = np.array([[solve(stretch, value)[0] for stretch in rivals] for value in values])

@@ -281,10 +281,8 @@ class _Search:
 
     def _is_doubtful(self, number: int) -> bool:
         """Whether this is a saddle that is rough, or level with an earlier state."""
-        found, gaps = (
-            self._states[number],
-            np.abs(np.subtract([*self._expanded.values()], self._expanded[number])),
-        )
+        found = self._states[number]
+        gaps = np.abs(np.subtract([*self._expanded.values()], self._expanded[number]))
         is_level = (gaps < LEVEL * typical_eigenvalue(self._problem)).sum() > 1
         return bool(found.index and (is_level or self._problem.manifold.roughness(found.u) > ROUGH))
 

@@ -35,11 +35,9 @@ class Runs:
 
 def own_scatters(model: Model, minimum: Minimum) -> list[float]:
     """The scatter of each curve about the fit that it would have alone."""
-    residuals, freedoms, floors = (
-        model.y - minimum.readings,
-        _freedoms(model, minimum),
-        scatter.resolutions(model.curves),
-    )
+    residuals = model.y - minimum.readings
+    freedoms = _freedoms(model, minimum)
+    floors = scatter.resolutions(model.curves)
     sizes = []
     for part in model.parts:
         left, spare = _left_over(freedoms[part], residuals[part], model.y[part])
@@ -63,10 +61,8 @@ def _compared(
     model: Model, minimum: Minimum, deviations: Array, each: str, groups: dict[str, Array]
 ) -> Runs | None:
     """Chow's test (1960) on the linearised fit, with each group weighed by its own scatter and trend."""
-    residuals, freedoms = (
-        (model.y - minimum.readings) / deviations,
-        _freedoms(model, minimum) / deviations[:, None],
-    )
+    residuals = (model.y - minimum.readings) / deviations
+    freedoms = _freedoms(model, minimum) / deviations[:, None]
     sizes, floors = model.y / deviations, scatter.resolutions(model.curves) / deviations
     apart, weights, spares = np.zeros(len(sizes)), np.zeros(len(sizes)), []
     for rows in groups.values():

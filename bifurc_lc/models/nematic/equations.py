@@ -108,10 +108,8 @@ class Equations(OnLevel):
         """In the cell's unit of time, and in a layer with backflow. None if the material has no viscosity."""
         if (gamma1 := rotational_viscosity(self.values.material)) is None:
             return None
-        still, leslie = (
-            NodalFriction.uniform(self, gamma1 / self.scales.eigenvalue),
-            Leslie.of(self.values.material),
-        )
+        still = NodalFriction.uniform(self, gamma1 / self.scales.eigenvalue)
+        leslie = Leslie.of(self.values.material)
         return (
             with_backflow(self, u, still, leslie)
             if leslie and self.values.geometry.shape == "layer"

@@ -59,14 +59,14 @@ def core_shifts(equations: TensorEquations, u: Array) -> tuple[Array, Array, Arr
 
 def _derivatives(equations: TensorEquations, u: Array, carry: _Carry) -> tuple[Array, Array, Array, Array]:
     """By shifts in units of the room, so that those of all defects are of one size."""
-    step, rest = STEP, equations.energy(u)
+    rest = equations.energy(u)
     forces, bends, couplings = [], [], []
     for way in np.array([[1, 0], [0, 1], [1, 1]]):
-        ahead, behind = (_carried(equations, carry, sign * step * carry.room * way) for sign in (1, -1))
+        ahead, behind = (_carried(equations, carry, sign * STEP * carry.room * way) for sign in (1, -1))
         up, down = ahead.energy(u), behind.energy(u)
-        forces.append((up - down) / (2 * step))
-        bends.append((up + down - 2 * rest) / step**2)
-        couplings.append((ahead.residual(u) - behind.residual(u)) / (2 * step))
+        forces.append((up - down) / (2 * STEP))
+        bends.append((up + down - 2 * rest) / STEP**2)
+        couplings.append((ahead.residual(u) - behind.residual(u)) / (2 * STEP))
     xx, yy, both = bends
     xy = (both - xx - yy) / 2
     return (

@@ -13,10 +13,8 @@ from bifurc_lc.physics.textures import strength_label
 
 NUMBERS = ("a", "two", "three", "four", "five", "six", "seven", "eight")
 IN_LINE = 0.03  # of the cell's extent: defects this near to a line lie on it
-EXCHANGE, NO_GAP = (
-    0.8,
-    0.01,
-)  # the cosine between neighbours, and the least gap between them, where two eigenvalues exchange
+# Where two eigenvalues exchange: the cosine between neighbours, and the least gap between them.
+EXCHANGE, NO_GAP = 0.8, 0.01
 
 
 def core_words(equations: Equations, u: Array, defects: list[Defect]) -> str:

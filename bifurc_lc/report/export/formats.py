@@ -102,10 +102,8 @@ def _write_vtu(results: Results, row: TableRow, path: Path) -> list[Path]:
         stored = outside.densities(potential) * equations.scales.eigenvalue
         in_cells["energy_density"] = np.append(in_cells["energy_density"], stored)
         in_cells["region"] = np.pad(outside.regions + 1, (len(grid.cells), 0))
-        cells, cell_points = (
-            np.vstack([grid.cells, outside.grid.cells]),
-            np.vstack([grid.cell_points, outside.grid.cell_points]),
-        )
+        cells = np.vstack([grid.cells, outside.grid.cells])
+        cell_points = np.vstack([grid.cell_points, outside.grid.cell_points])
         grid = replace(outside.grid, cells=cells, cell_points=cell_points)
     points, cells, nodes = grid.unrolled()
     points = np.pad(points * equations.scales.length, [(0, 0), (0, 1)])

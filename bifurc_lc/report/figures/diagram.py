@@ -116,10 +116,8 @@ def states_diagram(results: Results, column: str, ax: Axes | None = None) -> Fig
     points["stability"] = stability_of(rows)
     events = points.assign(kind="", matters=True)[:0]
     series = _loggable(Series(points.assign(is_cut=True)[:0], points, events), column)
-    y, axes = (
-        _scale(results, column, series),
-        style.one_panel(results, ax, panel.stability_key(series, False), []),
-    )
+    y = _scale(results, column, series)
+    axes = style.one_panel(results, ax, panel.stability_key(series, False), [])
     panel.draw_series(axes, series, Scale("state"), y, {0: style.INK}, len(rows), 1.3)
     style.label_axes(axes, "state", y.label)
     _choose_ticks(axes, series, column)

@@ -43,10 +43,8 @@ def draw_series(
     """Stable parts lie on top. Each artist's gid says what it is, and names its group in an SVG file."""
     factors, look = np.array([x.factor, y.factor]), dict[str, Any]()
     for (branch, stability), points in strokes(series.lines).items():
-        is_stable, look = (
-            stability == "stable",
-            {"color": colours[branch], "gid": f"line {branch} {stability}"},
-        )
+        is_stable = stability == "stable"
+        look = {"color": colours[branch], "gid": f"line {branch} {stability}"}
         look |= (
             {"linewidth": 1.9 * size**0.5, "zorder": 3} if is_stable else {"linewidth": 0.9, "alpha": FADED}
         )

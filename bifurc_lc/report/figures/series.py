@@ -12,10 +12,8 @@ from bifurc_lc.runs.folder.results import Results
 ERRORS = ("theta_m_error", "energy_error", "mesh_error", "residual")  # drawn on a logarithmic axis
 STEADY_TILT = 1e-3
 MOSTLY_TWIST = 1.0  # times the range of the tilt: an upright director swings its azimuth about as far
-SWING, NEARLY_UPRIGHT = (
-    1.0,
-    1.3,
-)  # radians: such a step of ψm at such a tilt is the director passing the normal
+# Radians: such a step of ψm at such a tilt is the director passing the normal.
+SWING, NEARLY_UPRIGHT = 1.0, 1.3
 Point = tuple[float, float]
 
 

@@ -195,10 +195,8 @@ class Findings:
     def _rows_allow(self, step: Step) -> bool:
         """Whether `ground_state` marks this stretch throughout the step; or nothing, if it is striped."""
         assert step.stretch is not None
-        rows, own = (
-            self.results.tables["branches"],
-            [s for piece in step.stretch.pieces for s in piece.states],
-        )
+        rows = self.results.tables["branches"]
+        own = [s for piece in step.stretch.pieces for s in piece.states]
         rows = rows[rows[self._name].between(step.start, step.end)]
         ground = rows[rows["ground_state"].astype(bool)]
         if step.is_known:

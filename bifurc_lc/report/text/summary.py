@@ -53,11 +53,9 @@ def headline(results: Results) -> str:
         return switching.headline(results)
     table, parts = results.tables["branches"], []
     for axis in filter(None, (results.parameter, results.over)):
-        first, last, points = (
-            amount(axis, axis.values[0], 6),
-            amount(axis, axis.values[-1], 6),
-            len(axis.values),
-        )
+        first = amount(axis, axis.values[0], 6)
+        last = amount(axis, axis.values[-1], 6)
+        points = len(axis.values)
         parts.append(
             f"{axis.name} from {first} to {last} in {points} points"
             if points > 1
