@@ -45,6 +45,14 @@ def test_stability_shows_without_colour(planar):
     assert part(axes, "states 0 unstable").get_markerfacecolor() == "white"
 
 
+def test_the_energy_takes_the_place_of_a_tilt_that_never_moves(planar, tmp_path):
+    angles = {"theta_m": 1.0, "theta_m_exact": np.nan, "theta_mid": 0.0}
+    level = {name: planar.tables[name].assign(**angles) for name in ("branches", "curves")}
+    labels = [axes.get_ylabel().split()[0] for axes in draw(altered(planar, tmp_path, **level)).axes]
+    assert labels[:2] == ["energy", "relative"]
+    assert labels.count("energy") == 1
+
+
 def test_states_unstable_to_stripes_have_their_own_style(make_run):
     figure = draw(make_run(lc.sweep, "stripes", param="B", values=[2.9, 3.05]))
     assert part(figure.axes[0], "line 0 unstable to stripes").get_linestyle() == ":"

@@ -15,6 +15,7 @@ from bifurc_lc.report.figures.insets import add_insets
 from bifurc_lc.report.figures.relative import relative_energy
 from bifurc_lc.report.figures.series import (
     ERRORS,
+    STEADY_TILT,
     Series,
     part_of,
     series_of,
@@ -33,11 +34,16 @@ FLAT = 1e-7  # a column that varies by less than this share of its size is drawn
 
 
 def sweep_diagram(results: Results, stable: bool = False, branch: int | None = None) -> Figure:
-    """The tilt beside the energy and, if any state differs from the reference, the relative energy."""
+    """The tilt beside the energy and, if any state differs from the reference, the relative energy.
+
+    If the states differ but all have one tilt, the energy takes its place.
+    """
     assert results.parameter is not None
     column, x = tilt_column(results), parameter_scale(results.parameter)
     energy = series_of(results, "energy")
     split, reference = relative_energy(results, energy)
+    if _heights(split).any() and np.ptp(_heights(series_of(results, column))) < STEADY_TILT:
+        column = "energy"
     tilt, energy, split = (part_of(s, stable, branch) for s in (series_of(results, column), energy, split))
     groups, colours = _coloured(results, branch)
     if branch is None:  # mirror images have the same energy
@@ -49,13 +55,12 @@ def sweep_diagram(results: Results, stable: bool = False, branch: int | None = N
     columns = style.columns_for(names, 9.2)
     foot = below + style.key_height(len(names), columns) + 0.42
     figure = style.new_picture(results, 9.2, foot + 4.7, _detail(results, stable))
-    panels = [
-        (tilt, _scale(results, column, tilt)),
-        (replace(energy, jumps=[]), _scale(results, "energy", energy)),
-    ]
-    places = [(6.05, foot, 2.95, 4.2)]
-    if _heights(split).any():
+    panels, places = [(tilt, _scale(results, column, tilt))], [(6.05, foot, 2.95, 4.2)]
+    if column != "energy":
+        panels.append((replace(energy, jumps=[]), _scale(results, "energy", energy)))
+    if column == "energy" or _heights(split).any():
         panels.append((split, _scale(results, "energy", split, f"relative to {reference}")))
+    if len(panels) > 2:
         places = [(6.05, foot + 2.17, 2.95, 2.03), (6.05, foot, 2.95, 2.03)]
     main, *side = (style.add_axes(figure, *place) for place in ((0.8, foot, 4.3, 4.2), *places))
     for axes, (series, y) in zip((main, *side), panels, strict=True):
