@@ -18,6 +18,7 @@ DEFAULT_ROWS, PAPER_ROWS = 32, 8  # energies to about 1e-6; and the paper's coar
 FINEST_COARSE_ROWS, FINEST_COARSE_LAYER = 32, 2048  # finer ones cost too much to search
 ROWS_PER_WAVE_IN_LAYER, ROWS_PER_FIELD_WAVE, ROWS_PER_TWIST = 4, 1.25, 2  # the fewest that keep every state
 ROWS_WITH_CORES = 16  # a search has cores as large as its cells, and with larger ones a well loses states
+ROWS_WITH_SKYRMIONS = 16  # with fewer, descents tear the skyrmions that a cell with held walls has
 ROWS_PER_CORE = 1.3  # across its radius, in a cell so small that fewer rows resolve it
 FINEST_MESH = 16384  # rounding outweighs what a finer one gains
 SMALLEST_RATIO = 1.4  # between successive meshes; below it their difference says little about the error
@@ -164,7 +165,7 @@ def with_finer_coarse_mesh(plan: MeshPlan, keeps_finest: bool) -> MeshPlan | Non
 
 def plan_meshes(samples: list[CellValues], mesh: int | None, coarse: int | None, is_paper: bool) -> MeshPlan:
     """Choose levels that resolve the cell at each of these samples, unless the user has chosen them."""
-    geometry, has_cores = samples[0].geometry, WallRoles.of(samples[0]).has_cores
+    geometry, roles = samples[0].geometry, WallRoles.of(samples[0])
     field_number, twist_number = np.max([wavenumbers(values) for values in samples], axis=0)
     aspect = round(max(values.geometry.width / values.geometry.thickness for values in samples), 12)
     follows_state = not (mesh or is_paper)
@@ -180,9 +181,11 @@ def plan_meshes(samples: list[CellValues], mesh: int | None, coarse: int | None,
             2 * ceil(ROWS_PER_FIELD_WAVE * field_number / 2),
             8 * max(1, ceil(ROWS_PER_TWIST * twist_number / 8)),
         )
-        if has_cores:
+        if roles.has_cores:
             cores = max(values.geometry.thickness / values.material.core_radius for values in samples)
             needed = max(needed, min(ROWS_WITH_CORES, 2 * ceil(ROWS_PER_CORE * cores / 2)))
+        elif follows_state and roles.held == roles.named and any(v.can_hold_skyrmions for v in samples):
+            needed = max(needed, ROWS_WITH_SKYRMIONS)
         wanted = min(needed, FINEST_COARSE_ROWS)
         grading = None
         if geometry.shape == "rectangle":
@@ -193,14 +196,14 @@ def plan_meshes(samples: list[CellValues], mesh: int | None, coarse: int | None,
             wanted = min(graded, FINEST_COARSE_ROWS) if grading.is_singular else graded
     # The paper's algorithm searches every level, and counts its damping from its own first mesh.
     wanted = coarse or (PAPER_ROWS if is_paper and geometry.shape != "layer" else wanted)
-    common = (geometry.shape, aspect, geometry.periodic, WallRoles.of(samples[0]))
+    common = (geometry.shape, aspect, geometry.periodic, roles)
     needed = 0 if follows_state else needed
     if geometry.mesh is not None:
         plan = MeshPlan(*common, (), mesh=geometry.mesh, follows_state=follows_state)
         return _plan_imported(plan, mesh, coarse or max(wanted, 12), needed)
     adaptive = geometry.shape == "layer" and mesh is None
     final = mesh or (2 * wanted if adaptive else max(DEFAULT_ROWS, 2 * wanted))
-    is_dear = follows_state and has_cores and not adaptive
+    is_dear = follows_state and roles.has_cores and not adaptive
     if is_dear or (grading and (grading.is_singular or (follows_state and grading.columns))):
         final = mesh or ceil(STRIPS_RATIO * wanted)
     rows = (*(n for n in (wanted * 2**k for k in range(64)) if n * SMALLEST_RATIO <= final), final)

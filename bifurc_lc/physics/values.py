@@ -249,6 +249,17 @@ class CellValues:
         """Whether strips or a relief make the plates vary along x."""
         return any(self.geometry.relief) or any(electrode.span for electrode in self.electrodes)
 
+    @property
+    def is_between_plates(self) -> bool:
+        """Whether it has plates, and no other wall that anchors the director."""
+        anchored = {name for name, wall in self.walls.items() if wall.director is not None}
+        return self.geometry.has_plates and anchored <= {*PLATES}
+
+    @property
+    def can_hold_skyrmions(self) -> bool:
+        """Whether it is a chiral channel or well."""
+        return bool(self.material.t0) and not (self.geometry.periodic or self.is_between_plates)
+
 
 def director_from_angles(tilt: Array | float, azimuth: Array | float) -> Array:
     """n = (cos θ cos ψ, sin θ, −cos θ sin ψ), with the components along the last axis."""

@@ -248,7 +248,8 @@ def _with_images(
         }
         if (defects := problem.defects(image.u)) is not None:
             about["defects"] = [defect._asdict() for defect in defects]
-            about["core_words"] = problem.core_words(image.u)
+        if words := problem.core_words(image.u):
+            about["core_words"] = words
         if not stability.index:  # only minima are asked why they have no barrier
             about["sign_class"], about["charge"] = family.sector(value, family.at(value).admit(image.coarse))
         data = pack(problem, image.u, family.span.overrides(value), about)

@@ -28,6 +28,7 @@ def test_the_supertwists_folds_meet_in_a_cusp(tmp_path):
     pd.testing.assert_frame_equal(lc.open_run(tmp_path / "run").loci, run.loci)
 
 
+@pytest.mark.slow
 def test_without_pretilt_the_pitchfork_turns_subcritical():
     run = lc.sweep("supertwist", "V", [2.1, 2.8], over="twist=80:160:3", set={"pretilt": 0}, jobs=1)
     expected = [[2.366866, np.radians(104.3821)]]
@@ -50,6 +51,7 @@ def test_in_a_closed_box_the_folds_of_a_pretilt_meet_at_the_threshold():
     np.testing.assert_allclose(special(run, "cusp", "V", "slope"), [[threshold, 0]], rtol=1e-5)
 
 
+@pytest.mark.slow
 def test_a_slice_is_searched_again_for_the_event_of_a_locus_that_crosses_it():
     run = lc.sweep("pi-cell", "V", [0, 2], over="pretilt=5:30:2", jobs=1)
     assert "a second search found it" in repr(run)
@@ -67,14 +69,17 @@ def test_escapes_of_opposite_skyrmion_number_are_joined_only_by_a_defect(family_
     assert nearest_unjoined(0.0, {"up": up, "again": up}, []) == ("up", "again")
 
 
-@pytest.mark.parametrize("pitch", [1.0, -1.0])
-def test_descents_alone_find_the_skyrmion_that_a_cholesteric_channel_holds(family_of, pitch):
-    """Its energy is the one that release 1.1.0 gives on mesh 48, where a sweep meets it by chance."""
+@pytest.mark.parametrize(("pitch", "plain", "skyrmion"), [(-1.0, 20.875, 26.116), (2.0, 13.498, 23.294)])
+def test_descents_alone_find_the_skyrmion_that_a_cholesteric_channel_holds(family_of, pitch, plain, skyrmion):
+    """The energies are those of a sweep from a pitch of 1, where release 1.1.0 has the same on mesh 48."""
     family = family_of("cholesteric-channel", pitch=pitch)
     states = search(family, SerialRunner(), Options(), 0.0, Scope.PROBE).states
     found = sorted((family.sector(0.0, s.u).charge, family.at(0.0).energy(s.u), s.index) for s in states)
-    expected = [(-1.5, 26.116, 0), (-0.5, 20.875, 0), (0.5, 20.875, 0), (1.5, 26.116, 0)]
+    expected = [(-1.5, skyrmion, 0), (-0.5, plain, 0), (0.5, plain, 0), (1.5, skyrmion, 0)]
     np.testing.assert_allclose(found, expected, rtol=2e-3)
+    problem = family.at(0.0)
+    words = [problem.core_words(u) for u in sorted((s.u for s in states), key=problem.energy)]
+    assert words == ["", "", "twisted, with a skyrmion", "twisted, with a skyrmion"]
 
 
 def test_a_saddle_joins_the_two_states_of_the_supertwist(tmp_path):

@@ -10,6 +10,7 @@ from bifurc_lc.fem.assembly import Form
 from bifurc_lc.fem.harmonic import least_multipliers
 from bifurc_lc.fem.kernel import kernel_for
 from bifurc_lc.mesh.outline import unit
+from bifurc_lc.models.director.topology import charge
 from bifurc_lc.models.director.unit_length import DIRECTOR, UnitLength
 from bifurc_lc.models.nematic.equations import Equations
 from bifurc_lc.models.nematic.walls import ANCHORING_VECTORS
@@ -119,6 +120,13 @@ class DirectorEquations(Equations):
         within_sides = np.linalg.norm(np.ptp(easy, axis=1), axis=-1) > JUMP
         cores = np.flatnonzero(np.linalg.norm(director, axis=1) < 1 - SINGULAR)
         return np.append(cores, nodes[at_joints | within_sides, -1])
+
+    def core_words(self, u: Array) -> str:
+        """Skyrmions are counted in a chiral channel or well, whose walls alone may give half of one."""
+        if not self.values.can_hold_skyrmions:
+            return ""
+        count = int(abs(charge(self, u) or 0) + 1 / 4)
+        return f"twisted, with {'a skyrmion' if count == 1 else f'{count} skyrmions'}" if count else ""
 
     def tangent_frames(self, u: Array) -> Array:
         director = unit(self.space.order(u))

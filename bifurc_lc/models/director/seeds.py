@@ -63,7 +63,7 @@ def seed_directors(equations: Equations, turns: int) -> Iterator[Array]:
         for signs in asked_signs(equations):
             yield from _from_walls(equations, signs, turns)
     if equations.constants["t0"] and equations.values.geometry.shape != "layer":
-        yield from _helices(equations, "x" if _is_between_plates(equations) else "xy")
+        yield from _helices(equations, "x" if equations.values.is_between_plates else "xy")
 
 
 def other_directors(equations: Equations, turns: int) -> Iterator[Array]:
@@ -83,7 +83,7 @@ def other_directors(equations: Equations, turns: int) -> Iterator[Array]:
         return
     for signs in automatic_signs(equations):
         yield from islice(_from_walls(equations, signs, turns), 2)
-    if _is_between_plates(equations) and t0:
+    if equations.values.is_between_plates and t0:
         y, plain = equations.space.grid.points[:, 1:], _inward(equations, asked_signs(equations)[0])
         for count in sorted({np.floor(t0 / np.pi), np.ceil(t0 / np.pi)} - {0}):
             if count % 2 == 0 or equations.walls.reversible:
@@ -128,9 +128,9 @@ def _fans(equations: Equations) -> Iterator[Array]:
 
 def _skyrmions(equations: Equations, turns: int) -> Iterator[Array]:
     """Chirality can hold a skyrmion in a channel, and no smooth change of another seed makes one."""
-    grid = equations.space.grid
-    if not equations.constants["t0"] or grid.period is not None or _is_between_plates(equations):
+    if not equations.values.can_hold_skyrmions:
         return
+    grid = equations.space.grid
     plain, points = unit(next(seed_directors(equations, 0))), grid.points * [equations.stretch, 1]
     depth = point_tree(points[np.unique(equations.space.outline.nodes)]).query(points)[0][:, None]
     centre = depth.argmax()
@@ -141,16 +141,11 @@ def _skyrmions(equations: Equations, turns: int) -> Iterator[Array]:
         yield np.cos(tipped) * plain + np.sin(tipped) * np.hstack([np.cos(phase), np.sin(phase)]) @ across
 
 
-def _is_between_plates(equations: Equations) -> bool:
-    anchored = {name for name, wall in equations.values.walls.items() if wall.director is not None}
-    return equations.values.geometry.has_plates and anchored <= {"bottom", "top"}
-
-
 def _uniform_plates(equations: Equations) -> list[Wall]:
     """The anchored plates, from the bottom, if they are uniform and no other wall is anchored."""
     walls = (equations.values.walls.get(name, Wall()) for name in ("bottom", "top"))
     plates = [wall for wall in walls if wall.director is not None]
-    return plates if _is_between_plates(equations) and all(plate.angles for plate in plates) else []
+    return plates if equations.values.is_between_plates and all(plate.angles for plate in plates) else []
 
 
 def _between_plates(equations: Equations, turns: int, parities: tuple[int, ...]) -> Iterator[Array]:
