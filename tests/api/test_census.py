@@ -10,12 +10,13 @@ from bifurc_lc.continuation.branches import exploration
 from bifurc_lc.continuation.search.deflated import search
 
 
-@pytest.mark.parametrize("seed", [1, 10, 14])
+@pytest.mark.parametrize("seed", [1, *(pytest.param(seed, marks=pytest.mark.slow) for seed in (10, 14))])
 def test_a_random_layer_agrees_with_an_independent_solver(seed, monkeypatch):
     monkeypatch.setattr(layers, "STARTS", 4)
     assert layers.faults(seed) == []
 
 
+@pytest.mark.slow
 def test_a_soft_wall_that_the_first_mesh_holds_loses_no_stable_state():
     run = lc.sweep(tomllib.loads(layers.draw(62)[0]), jobs=1)
     assert (run.failures, run.branches["stable"].sum()) == ([], 11)

@@ -2,8 +2,6 @@
 
 import numpy as np
 import pytest
-from hypothesis import Phase, given, settings
-from hypothesis import strategies as st
 
 import bifurc_lc as lc
 from bifurc_lc.continuation.branches import checks, exploration
@@ -118,6 +116,7 @@ def test_tilted_arms_end_where_a_weak_cell_saturates_without_hysteresis(layer, t
     assert_rows_agree(run.branches)
 
 
+@pytest.mark.slow
 def test_a_planar_cell_to_forty_volts_has_both_stable_branches(layer):
     run = lc.sweep(
         layer('tilt = "1.5 deg"', 'tilt = "1.5 deg"', 'name = "E7"', 8),
@@ -131,6 +130,7 @@ def test_a_planar_cell_to_forty_volts_has_both_stable_branches(layer):
     assert_rows_agree(run.branches)
 
 
+@pytest.mark.slow
 def test_a_thin_wall_that_the_mesh_holds_is_never_stable():
     for run in (
         lc.sweep("planar-5cb", "V", [0, 6, 10], jobs=1),
@@ -171,8 +171,7 @@ def test_a_run_reports_what_its_checks_cannot_mend(monkeypatch):
     assert not run.branches.ground_state[run.branches.V == 3.4].any()
 
 
-@settings(max_examples=4, derandomize=True, deadline=None, database=None, phases=[Phase.generate])
-@given(st.integers(0, 10**6))
+@pytest.mark.parametrize("seed", [0, *(pytest.param(seed, marks=pytest.mark.slow) for seed in (1, 2, 3))])
 def test_reversing_a_wall_or_mirroring_the_cell_keeps_the_ground_energy(seed):
     rng = np.random.default_rng(seed)
     bottom, top = rng.standard_normal((2, 3))

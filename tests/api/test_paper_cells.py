@@ -98,6 +98,7 @@ def test_disclination_has_two_escapes_and_a_defect():
     )
 
 
+@pytest.mark.slow
 def test_raised_effort_reaches_other_windings():
     usual, raised = (
         lc.solve("tilt-twist", set={"shape": "layer", "effort": n}, mesh=128, jobs=1) for n in (1, 2)

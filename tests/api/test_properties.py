@@ -2,14 +2,12 @@
 
 import numpy as np
 import pandas as pd
-from hypothesis import Phase, given, settings
-from hypothesis import strategies as st
+import pytest
 
 import bifurc_lc as lc
 from bifurc_lc.runs.folder.states import discretised
 
 VALUES = np.linspace(0.3, 1.5, 7).round(9)
-quick = settings(max_examples=4, derandomize=True, deadline=None, database=None, phases=[Phase.generate])
 
 
 def random_layer(seed):
@@ -33,10 +31,17 @@ def sweep(changes, values=VALUES):
     return run
 
 
-@quick
-@given(st.integers(0, 10**6))
-def test_stored_states_solve_their_equations_and_the_index_changes_only_at_events(seed):
-    run = sweep(random_layer(seed))
+@pytest.fixture(scope="module", params=range(4))
+def layer(request):
+    return random_layer(request.param)
+
+
+@pytest.fixture(scope="module")
+def run(layer):
+    return sweep(layer)
+
+
+def test_stored_states_solve_their_equations_and_the_index_changes_only_at_events(run):
     for state in run.branches.state:
         equations, u = discretised(run.state(state))
         assert np.linalg.norm(equations.residual(u)) < 1e-8
@@ -47,22 +52,17 @@ def test_stored_states_solve_their_equations_and_the_index_changes_only_at_event
         assert ((rows.eigenvalue > 0) == (rows.morse_index == 0)).all()
 
 
-@quick
-@given(st.integers(0, 10**6))
-def test_events_do_not_depend_on_direction_or_number_of_points(seed):
-    up, down = sweep(random_layer(seed)), sweep(random_layer(seed), VALUES[::-3])
+def test_events_do_not_depend_on_direction_or_number_of_points(layer, run):
+    up, down = run, sweep(layer, VALUES[::-3])
     pd.testing.assert_frame_equal(up.events, down.events)
     shared = up.branches[up.branches.V.isin(VALUES[::-3])]
     columns = ["branch", "V", "theta_m", "energy", "morse_index"]
     np.testing.assert_allclose(shared[columns].astype(float), down.branches[columns].astype(float), atol=1e-7)
 
 
-@quick
-@given(st.integers(0, 10**6))
-def test_mirrored_cells_give_mirrored_tables(seed):
-    layer = random_layer(seed)
+def test_mirrored_cells_give_mirrored_tables(layer, run):
     mirrored = layer | {key: -layer[key] for key in ("t0", "bottom.tilt", "top.tilt", "top.azimuth")}
-    first, second = sweep(layer), sweep(mirrored)
+    first, second = run, sweep(mirrored)
 
     def states(run, sign):
         rows = run.branches.assign(tilt=sign * run.branches.theta_mid)[["V", "energy", "tilt", "morse_index"]]

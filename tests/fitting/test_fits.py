@@ -41,7 +41,14 @@ def planar():
     return made("planar-5cb")
 
 
-@pytest.mark.parametrize("kind", ["plain", "weak", "layer-thickness", "transmission"])
+@pytest.mark.parametrize(
+    "kind",
+    [
+        "plain",
+        "transmission",
+        *(pytest.param(kind, marks=pytest.mark.slow) for kind in ("weak", "layer-thickness")),
+    ],
+)
 def test_a_random_cell_is_recovered_from_a_start_far_off(kind, tmp_path):
     table = fit_coverage.trial(kind, 3, tmp_path)
     assert_recovered(table, table["true"])

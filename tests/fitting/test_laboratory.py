@@ -43,6 +43,7 @@ def runs():
     return {25: c_v(K1="7 pN"), 30: c_v(0.3, K1="6 pN")}
 
 
+@pytest.mark.slow
 def test_each_group_gets_what_it_gets_alone_and_a_failure_stops_no_other(runs, tmp_path):
     data = pd.concat({**runs, 20: runs[25][:2]}, names=["Temperature (C)"]).droplevel(1)
     fit = lc.fit("pretilted", data, ["K1"], each="Temperature", set=AREA, jobs=2, out=tmp_path)
@@ -108,6 +109,7 @@ def test_blocks_that_disagree_are_told_apart_by_their_setting(runs, tmp_path):
     assert "--each Frequency" in text
 
 
+@pytest.mark.slow
 def test_colours_share_their_constants_and_give_the_dispersion():
     data = {"U (V)": VOLTS}
     for nm in (450, 700):
@@ -120,6 +122,7 @@ def test_colours_share_their_constants_and_give_the_dispersion():
     assert not said(fit)
 
 
+@pytest.mark.slow
 def test_a_retarder_in_series_and_two_detectors_are_found_and_589_nm_is_stated(tmp_path):
     volts = np.linspace(0.5, 2, 30) ** 2
     light = np.sin(np.pi * (ramp(volts=volts)["retardation"] - 100e-9) / 589e-9) ** 2

@@ -113,6 +113,7 @@ def test_a_killed_worker_has_its_task_tried_again(undisturbed, tmp_path):
     assert tables(tmp_path) == undisturbed
 
 
+@pytest.mark.slow
 def test_loci_resume_after_a_kill_and_do_not_depend_on_the_workers(tmp_path):
     command = [
         *SWEEP[:4],
