@@ -22,7 +22,7 @@ def test_a_soft_wall_that_the_first_mesh_holds_loses_no_stable_state():
     assert (run.failures, run.branches["stable"].sum()) == ([], 11)
 
 
-@pytest.mark.parametrize("seed", [4, 6])
+@pytest.mark.parametrize("seed", [6, pytest.param(4, marks=pytest.mark.slow)])
 def test_a_random_section_keeps_what_holds_for_any_cell(seed):
     assert sections.faults(seed) == []
 
@@ -32,6 +32,7 @@ def test_a_lens_has_ngsolves_capacitance_just_before_its_wall_gets_a_finer_mesh(
     assert [1e12 * row.energy, 1e12 * row.capacitance] == pytest.approx([-1564.646, 241.298], rel=5e-4)
 
 
+@pytest.mark.slow
 def test_a_sweep_of_a_pixel_with_slits_meets_a_narrow_well_at_its_highest_voltage(monkeypatch):
     class SearchedError(Exception):
         """Carries the energies of the first search's minima."""

@@ -38,6 +38,7 @@ def test_thresholds(cell, name, values, changes, threshold):
     assert list(pitchforks.ravel()) == pytest.approx([threshold] * 2 * hands, rel=1e-6)
 
 
+@pytest.mark.slow
 def test_planar_cell_up_to_twenty_volts():
     run = sweep("planar-5cb", "V", [0, 1.1, 2, 5, 10, 20], effort=0)
     stable = run.branches[run.branches.stable & (run.branches.V > 0)]

@@ -115,6 +115,7 @@ def test_the_ramp_and_then_the_ground_state_are_told_and_stored_before_the_saddl
     assert table.stable.all()
 
 
+@pytest.mark.slow
 def test_an_instability_that_only_the_mesh_makes_is_refined_away():
     """Between free sides the wall in the gap drifts so softly that the usual mesh unsettles it at 8 V."""
     cell = VERTICAL | {"geometry": VERTICAL["geometry"] | {"width": "12 um", "periodic": False}}

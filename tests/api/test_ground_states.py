@@ -77,6 +77,7 @@ def test_higher_classes_are_mentioned_and_not_listed():
     assert repr(run).count("director reversed") == 1
 
 
+@pytest.mark.slow
 def test_a_cholesteric_wedge_gains_half_a_turn_at_each_grandjean_line(layer):
     cell = layer("tilt = 0", "tilt = 0", CHIRAL)
     run = lc.sweep(cell, "thickness", [1, 2.5, 7], mesh=64, jobs=1)
@@ -87,6 +88,7 @@ def test_a_cholesteric_wedge_gains_half_a_turn_at_each_grandjean_line(layer):
     assert run.state(run.branches.state[0]).director(0, [0, 1e-6])[:, 0] == pytest.approx([1, 1])
 
 
+@pytest.mark.slow
 def test_a_ground_state_that_is_wound_beyond_every_guess(layer):
     material = 'K1 = "19.1 pN", K2 = "11.1 pN", K3 = "45.1 pN", t0 = "0.904 /um", eps_perp = 6, eps_a = -2'
     run = lc.sweep(layer('tilt = "90 deg"', 'tilt = "88.6 deg"', material, 10.3), "V", [0, 4], jobs=1)
@@ -101,6 +103,7 @@ def test_solve_finds_both_wells_of_a_hysteresis_loop_and_the_saddle_between():
     assert list(rows.morse_index) == [0, 0, 1]
 
 
+@pytest.mark.slow
 def test_tilted_arms_end_where_a_weak_cell_saturates_without_hysteresis(layer, tmp_path):
     weak = 'tilt = 0, anchoring = "1e-5 J/m^2"'
     run = lc.sweep(layer(weak, weak), "V", [0, 1, 1.74, 3], out=tmp_path / "run", jobs=1)
@@ -141,6 +144,7 @@ def test_a_thin_wall_that_the_mesh_holds_is_never_stable():
         assert stable.ground_state.all()
 
 
+@pytest.mark.slow
 def test_stable_states_whose_twist_walls_drift_freely_are_carried_to_the_fine_mesh(layer):
     material = 'K1 = "13 pN", K2 = "5 pN", K3 = "31 pN", t0 = "0.2846 /um", chi_a = 1.4e-6'
     cell = layer('tilt = "2 deg"', 'tilt = "1 deg", azimuth = "270 deg"', material, 13.6)
@@ -171,7 +175,8 @@ def test_a_run_reports_what_its_checks_cannot_mend(monkeypatch):
     assert not run.branches.ground_state[run.branches.V == 3.4].any()
 
 
-@pytest.mark.parametrize("seed", [0, *(pytest.param(seed, marks=pytest.mark.slow) for seed in (1, 2, 3))])
+@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.slow
 def test_reversing_a_wall_or_mirroring_the_cell_keeps_the_ground_energy(seed):
     rng = np.random.default_rng(seed)
     bottom, top = rng.standard_normal((2, 3))

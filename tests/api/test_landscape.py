@@ -17,6 +17,7 @@ def special(run, kind, *names):
     return run.loci[run.loci.kind == kind][[*names]].drop_duplicates().to_numpy()
 
 
+@pytest.mark.slow
 def test_the_supertwists_folds_meet_in_a_cusp(tmp_path):
     run = lc.sweep("supertwist", "V", [2.6, 3.3], over="twist=190:260:3", out=tmp_path / "run", jobs=1)
     np.testing.assert_allclose(
@@ -37,6 +38,7 @@ def test_without_pretilt_the_pitchfork_turns_subcritical():
     assert set(meeting.kind) == {"pitchfork", "fold", "crossing", "tricritical"}
 
 
+@pytest.mark.slow
 def test_in_a_closed_box_the_folds_of_a_pretilt_meet_at_the_threshold():
     box = {
         "units": "scaled",

@@ -66,6 +66,7 @@ def test_the_reported_mesh_decides_on_which_side_of_its_threshold_a_value_lies()
     assert list(run.branches.groupby("K2").size()) == [1, 1, 3]
 
 
+@pytest.mark.slow
 def test_the_index_of_the_undistorted_state_rises_with_each_mode():
     run = lc.sweep("freedericksz", values=[0.5, 2, 2.5, 3], set={"effort": 0}, mesh=24, jobs=1)
     along_x = np.sqrt((1 + 4 * 1.32258) / (1 - 4 * 11.5 / (4 * 18.5 + 7)))
@@ -74,6 +75,7 @@ def test_the_index_of_the_undistorted_state_rises_with_each_mode():
     assert list(run.branches[run.branches.branch == 0].morse_index) == [0, 2, 3, 5]
 
 
+@pytest.mark.slow
 def test_max_index_widens_the_branches_that_are_followed():
     runs = [
         lc.sweep("freedericksz", values=[1, 2.5], set={"shape": "layer", "max_index": n}, jobs=1)
@@ -115,6 +117,7 @@ def test_cholesteric_has_stable_states_that_the_paper_missed():
     assert "stopped at its limit of work" in repr(run)
 
 
+@pytest.mark.slow
 def test_the_papers_algorithm_with_its_own_guesses():
     guesses = [["cos(pi/40)", f"{sign}sin(pi/40)", 0] for sign in "+-"]
     run = lc.solve("freedericksz", mesh=16, set={"strategy": "paper", "guesses": guesses}, jobs=1)

@@ -33,6 +33,7 @@ def test_weak_anchoring_on_a_curved_wall():
     assert list(rows.energy[rows.ground_state]) == pytest.approx([3.912], rel=1e-3)
 
 
+@pytest.mark.slow
 def test_sweeping_an_axis_gives_the_states_of_each_ellipse():
     swept = lc.sweep(
         "capillary", "width", [2, 2.6], set={"thickness": 2, "effort": 0}, mesh=16, jobs=1

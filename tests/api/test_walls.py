@@ -59,6 +59,7 @@ def test_a_grating_is_vertical_on_its_crest_though_its_outline_is_split_there(ce
     assert abs(run.state(state).director(x, y + 2e-8)[1]) > 0.999
 
 
+@pytest.mark.slow
 def test_a_twisted_capillary_has_its_axial_saddle(cell_file):
     text = """
     material = { K1 = "7 pN", K2 = "0.7 pN", K3 = "7 pN", K24 = "5 pN" }

@@ -45,8 +45,7 @@ def planar():
     "kind",
     [
         "plain",
-        "transmission",
-        *(pytest.param(kind, marks=pytest.mark.slow) for kind in ("weak", "layer-thickness")),
+        *(pytest.param(kind, marks=pytest.mark.slow) for kind in ("transmission", "weak", "layer-thickness")),
     ],
 )
 def test_a_random_cell_is_recovered_from_a_start_far_off(kind, tmp_path):
@@ -84,6 +83,7 @@ def test_derivatives_are_those_of_the_curve_although_the_mesh_moves(planar):
         assert np.linalg.norm(column - central) < 1e-4 * np.linalg.norm(central)
 
 
+@pytest.mark.slow
 def test_a_loop_of_hysteresis_is_fitted_up_and_down():
     data = made("supertwist", np.linspace(2.6, 3.8, 9), both_ways=True)
     fit = lc.fit("supertwist", data, ["K1", "K3"], set=AREA | {"K1": "16 pN", "K3": "14 pN"})
@@ -102,6 +102,7 @@ def test_what_the_data_cannot_determine_gets_no_number(planar):
 
 
 @pytest.mark.filterwarnings("ignore:.*(far from the curve|would help most)")
+@pytest.mark.slow
 def test_a_trend_is_named(planar):
     with pytest.warns(UserWarning, match="have a trend"):
         lc.fit("pretilted", planar, ["K1"], set=AREA)
@@ -115,6 +116,7 @@ def test_a_slip_is_named_by_its_line(planar):
 
 
 @pytest.mark.filterwarnings("ignore:.*(have a trend|would help most)")
+@pytest.mark.slow
 def test_a_bound_is_named(planar):
     # With K1 a little too low, only a pretilt below zero could delay the rise.
     with pytest.warns(UserWarning, match="pretilt rests on a bound"):

@@ -64,6 +64,7 @@ def test_each_group_gets_what_it_gets_alone_and_a_failure_stops_no_other(runs, t
     )
 
 
+@pytest.mark.slow
 def test_sheets_are_fitted_one_by_one_and_their_names_stay_text(runs, tmp_path):
     book, titles = openpyxl.Workbook(), ["=1+1", "007"]
     for title, run in zip(titles, runs.values(), strict=True):
@@ -143,6 +144,7 @@ def test_a_trend_gets_its_size_and_the_number_that_lacks():
     assert "freeing K3 would help most" in text
 
 
+@pytest.mark.slow
 def test_a_number_that_the_free_ones_make_up_for_is_never_advised():
     text = said(lc.fit("planar-5cb", c_v(0.1), ["K1", "K3", "eps_perp", "eps_a"], set=AREA))
     assert "freeing a pretilt" in text
@@ -155,6 +157,7 @@ def test_a_trend_is_seen_beside_the_spike_at_a_threshold(runs):
     assert has_trend(curve.at(np.arange(20.0), np.zeros(20, bool)), np.array(residuals, float), 2)
 
 
+@pytest.mark.slow
 def test_a_long_curve_is_solved_at_few_voltages_and_interpolated_past_its_threshold():
     volts, scatter, states = np.linspace(0, 5, 10_000), 1e-12, []
     data = pd.DataFrame({"U (V)": volts, "C (pF)": 1000 + volts})

@@ -147,6 +147,7 @@ def test_a_solve_in_two_dimensions_draws_the_rods_of_the_state(browse, capillary
     assert "a defect or a singular corner" in page["warnings"].text
 
 
+@pytest.mark.slow
 def test_the_page_marks_defects_and_comes_close_to_a_core(browse, tmp_path):
     run = lc.solve("nano-capillary", set={"thickness": "30 nm", "effort": 0}, mesh=8, jobs=1, out=tmp_path)
     page, first = browse(run.report()), run.defects.iloc[0]
@@ -199,6 +200,7 @@ def test_a_fit_shows_its_values_and_each_point(browse, fitted):
     assert "--free K1,K3,eps_a --map 1=V:V --map 2=capacitance:pF" in page["command"].text
 
 
+@pytest.mark.slow
 def test_a_series_shows_each_constant_and_leads_to_its_group(browse, fitted, tmp_path):
     data = fitted.residuals.assign(oven=lambda rows: 25 + 5 * (rows.index % 2))[["oven", "V", "measured"]]
     columns, changes = {"measured": "capacitance:F"}, {"area": "1 cm^2"}

@@ -8,9 +8,10 @@ import pytest
 ROOT = Path(__file__).parents[2]
 MANUAL = runpy.run_path(str(ROOT / "figures" / "recipes.py"))
 QUICK = [picture for picture, text in MANUAL["recipes"]().items() if "takes a minute" not in text]
+MARKS = dict.fromkeys(("temperatures", "phase"), pytest.mark.slow)
 
 
-@pytest.mark.parametrize("picture", QUICK)
+@pytest.mark.parametrize("picture", [pytest.param(name, marks=MARKS.get(name, ())) for name in QUICK])
 def test_a_recipe_prints_and_draws_what_the_manual_shows(picture, tmp_path):
     recipe = MANUAL["recipes"]()[picture]
     printed = MANUAL["follow"](recipe, tmp_path)

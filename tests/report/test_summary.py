@@ -149,6 +149,7 @@ def changed(results, **entries):
     return Results(results.folder, results.manifest | entries, results.tables)
 
 
+@pytest.mark.slow
 def test_after_stripes_neither_the_ramp_nor_the_ground_state_is_known(make_run):
     results = make_run(
         lc.sweep, ONE_PITCH, param="V", values=[2, 2.6], mesh=64, set={"effort": 0, "max_index": 0}

@@ -105,6 +105,7 @@ def test_a_sweep_that_is_stopped_in_every_way_ends_with_the_same_tables(undistur
     assert kept.items() <= stored(tmp_path).items()
 
 
+@pytest.mark.slow
 def test_a_killed_worker_has_its_task_tried_again(undisturbed, tmp_path):
     process = start(tmp_path, "--jobs", "2")
     wait_until(lambda: stored(tmp_path, "states"))
@@ -154,6 +155,7 @@ def test_a_task_that_always_kills_its_worker_fails_alone():
     assert results[3] == Failure("ValueError: invalid literal for int() with base 10: 'x'")
 
 
+@pytest.mark.slow
 def test_a_dask_cluster_gives_the_same_tables_though_a_worker_is_killed(undisturbed, tmp_path):
     from distributed import LocalCluster
 

@@ -107,6 +107,7 @@ def test_a_closed_section_decays_at_the_rate_of_its_lowest_wave_and_has_no_flow(
     assert "Leslie's coefficients give only gamma1" in str(run)
 
 
+@pytest.mark.slow
 def test_the_q_tensor_has_the_directors_backflow(viscosities):
     changes = viscosities[True] | {"top.azimuth": "90 deg", "model": "q-tensor"}
     run = lc.switch("pretilted", "V", 5, steps="0=0", until=1.4e-3, set=changes, jobs=1)
